@@ -1,0 +1,35 @@
+"""Sparse regression and classification with hierarchical pairwise interactions."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `hierpd --help` imports no numeric library.
+_HOMES = {
+    "ConvergenceWarning": "hierpd.errors",
+    "InputError": "hierpd.errors",
+    "Fit": "hierpd.solvers.fit",
+    "lambda_max": "hierpd.solvers.api",
+    "path": "hierpd.solvers.api",
+    "solve": "hierpd.solvers.api",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from hierpd.errors import ConvergenceWarning as ConvergenceWarning
+    from hierpd.errors import InputError as InputError
+    from hierpd.solvers.api import lambda_max as lambda_max
+    from hierpd.solvers.api import path as path
+    from hierpd.solvers.api import solve as solve
+    from hierpd.solvers.fit import Fit as Fit
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hierpd' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Data sets: synthetic, HIV, Parkinson and users' own tables."""

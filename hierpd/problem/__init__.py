@@ -1,0 +1,1 @@
+"""The optimisation problem: operator, losses, penalties, projections and dual norms."""

@@ -1,0 +1,40 @@
+"""A sparse list of model terms: the form in which every coefficient set travels."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+MAIN = -1
+"""The value of `second` for a main effect."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Term t is `value[t]` at Θ[first[t], second[t]] of output `output[t]`, or at v[first[t]] if it is MAIN."""
+
+    output: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    value: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @classmethod
+    def empty(cls) -> Self:
+        index = np.zeros(0, dtype=np.int64)
+        return cls(index, index, index, np.zeros(0))
+
+    def select(self, keep: np.ndarray) -> Self:
+        return type(self)(self.output[keep], self.first[keep], self.second[keep], self.value[keep])
+
+    def folded(self) -> Self:
+        """Each pair once, as first ≤ second, with its whole coefficient Θᵢⱼ + Θⱼᵢ. Zeros are dropped."""
+        swap = (self.second != MAIN) & (self.second < self.first)
+        first, second = np.where(swap, self.second, self.first), np.where(swap, self.first, self.second)
+        width = max(first.max(initial=0), second.max(initial=0)) + 2
+        keys = (self.output * width + first) * width + second + 1
+        _, where, slot = np.unique(keys, return_index=True, return_inverse=True)
+        value = np.bincount(slot, self.value, minlength=len(where)).astype(float)
+        return type(self)(self.output[where], first[where], second[where], value).select(value != 0)
