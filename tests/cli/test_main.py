@@ -1,0 +1,62 @@
+import json
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+import hierpd
+from hierpd.cli import console
+from hierpd.errors import InputError
+
+
+def test_help_loads_no_numeric_library():
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "hierpd", "--help"], capture_output=True, text=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in ended.stderr.splitlines()}
+    assert ended.returncode == 0
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "scipy", "numba", "pandas", "h5py", "matplotlib", "sklearn"}
+
+
+def test_version_and_unknown_command(cli):
+    assert cli("--version").out == f"hierpd {hierpd.__version__}\n"
+    assert cli("nonsense").status == 2
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "said"),
+    [
+        (InputError("bad [red]key"), 2, "Error: bad [red]key\n"),
+        (OSError("the disk is full"), 1, "Error: the disk is full\n"),
+        (ZeroDivisionError("oops"), 1, "--debug"),
+        (KeyboardInterrupt(), 130, "Interrupted"),
+    ],
+)
+def test_errors_become_one_message_and_a_status(cli, monkeypatch, error, status, said):
+    def command(*_, **__):
+        warnings.warn("look out", stacklevel=1)
+        raise error
+
+    monkeypatch.setattr("hierpd.cli.app", command)
+    outcome = cli("anything")
+    assert outcome.status == status
+    assert outcome.err.startswith("Warning: look out\n")
+    assert said in outcome.err
+    assert "Traceback" not in outcome.err
+    assert "Traceback" in cli("anything", "--debug").err
+
+
+def test_users_text_is_neither_markup_nor_control(capsys):
+    console.print_table(["[bold]name", "x"], [["[red]温度:smile:\x1b[2J\n", 0.123456]])
+    console.say("[/oops]\u202e")
+    out = capsys.readouterr().out
+    for shown in ("[bold]name", r"[red]温度:smile:\x1b[2J\n", "0.12346", r"[/oops]\u202e"):
+        assert shown in out
+
+
+def test_json_is_strict(capsys):
+    console.print_json({"gap": np.inf, "rows": np.int64(3), "ok": np.True_, "v": np.array([1.0, np.nan])})
+    assert json.loads(capsys.readouterr().out) == {"gap": None, "rows": 3, "ok": True, "v": [1.0, None]}

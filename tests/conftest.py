@@ -1,0 +1,43 @@
+"""Fixtures that every layer's tests share."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from hierpd.cli import main
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run `hierpd` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of the public data sets."""
+    folder = Path(os.environ.get("HIERPD_DATA", "")).resolve()
+    if "HIERPD_DATA" not in os.environ or not (folder / "hiv" / "NRTI_DATA.txt").is_file():
+        pytest.skip("needs the public data sets: set HIERPD_DATA to their folder")
+    return folder

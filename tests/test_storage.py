@@ -1,0 +1,120 @@
+import os
+import signal
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pytest
+
+from hierpd import storage
+from hierpd.errors import InputError
+
+
+@pytest.fixture
+def stored(tmp_path):
+    path = tmp_path / "stored.h5"
+    with storage.create_hdf5(path, "run", {"lambda": 8.0}, "abc") as file:
+        file["numbers"] = np.arange(5000.0)
+        storage.write_texts(file, "names", ["a/b", "..", "=1+1", "温度"])
+    return path
+
+
+def read_numbers(path, *kinds, **options):
+    with storage.open_hdf5(path, *kinds, **options) as file:
+        return file["numbers"][()]
+
+
+def test_a_file_reads_back_with_its_header_and_with_h5py_alone(stored):
+    with storage.open_hdf5(stored, "run") as file:
+        header = storage.read_header(file)
+        assert storage.read_texts(file, "names") == ["a/b", "..", "=1+1", "温度"]
+    assert (header.kind, header.config, header.data_hash) == ("run", {"lambda": 8.0}, "abc")
+    assert header.versions["numpy"] == np.__version__
+    with h5py.File(stored) as file:
+        assert file.attrs["format_version"] == 1
+        assert file["numbers"][-1] == 4999
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b"a,b\n", lambda b: b[:20000] + b"?" + b[20001:]],
+    ids=["truncated", "empty", "text", "one byte changed"],
+)
+def test_a_damaged_file_is_refused_by_name(stored, damage):
+    stored.write_bytes(damage(stored.read_bytes()))
+    with pytest.raises(storage.DamagedFileError, match=r"stored\.h5 is damaged"):
+        read_numbers(stored)
+
+
+def test_foreign_newer_and_other_kinds_are_told_apart(stored, tmp_path):
+    h5py.File(tmp_path / "foreign.h5", "w").close()
+    with pytest.raises(InputError, match=r"foreign\.h5 .* did not write it"):
+        read_numbers(tmp_path / "foreign.h5")
+    with pytest.raises(InputError, match="holds a run, but a model"):
+        read_numbers(stored, "model")
+    with h5py.File(stored, "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(InputError, match=r"stored\.h5 has the newer format version 2"):
+        read_numbers(stored)
+
+
+def test_a_file_edited_with_h5py_opens_unless_a_seal_is_required(stored):
+    with h5py.File(stored, "r+") as file:
+        file["numbers"][0] = 7
+    assert read_numbers(stored)[0] == 7
+    with pytest.raises(storage.DamagedFileError):
+        read_numbers(stored, sealed=True)
+
+
+def write_in_another_process(path, before, during):
+    code = (
+        "import os, pathlib, resource, sys\nfrom hierpd import storage\n"
+        f"{before}\nwith storage.atomic_write(pathlib.Path(sys.argv[1])) as file:\n"
+        f"    file.write(bytes(100_000)); file.flush(); {during}"
+    )
+    return subprocess.run([sys.executable, "-B", "-c", code, path], capture_output=True, text=True)
+
+
+def test_a_kill_during_a_write_keeps_the_old_file(stored):
+    assert write_in_another_process(stored, "", "os.kill(os.getpid(), 9)").returncode == -signal.SIGKILL
+    assert read_numbers(stored, sealed=True)[-1] == 4999
+
+
+def test_running_out_of_room_keeps_the_old_file_and_leaves_no_litter(stored):
+    ended = write_in_another_process(stored, "resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))", "")
+    assert "stored.h5: the disk is full" in ended.stderr
+    assert read_numbers(stored, sealed=True)[-1] == 4999
+    assert list(stored.parent.iterdir()) == [stored]
+
+
+def test_an_output_may_not_be_an_input_under_another_name(stored, tmp_path):
+    (tmp_path / "link.h5").symlink_to(stored)
+    with pytest.raises(InputError, match="would overwrite the input"):
+        storage.prepare_output(tmp_path / "link.h5", [None, stored])
+
+
+def test_an_impossible_folder_is_explained(stored):
+    with pytest.raises(InputError, match=r"Cannot write to .*stored\.h5"):
+        storage.prepare_output(stored / "inside" / "file.h5")
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    storage.write_text(pipe, "text")
+    assert os.read(reader, 10) == b"text"
+    os.close(reader)
+    assert pipe.is_fifo()
+
+
+def test_safe_names_stay_in_their_folder():
+    names = [storage.safe_name(text) for text in ("../../a b", "..", "-rf", "温度")]
+    assert names == ["a-b", "unnamed", "rf", "温度"]
+
+
+def test_the_hash_sees_values_and_shapes_but_not_layout():
+    X = np.arange(6).reshape(2, 3)
+    assert storage.hash_arrays(X, None) == storage.hash_arrays(np.asfortranarray(X, dtype=float), None)
+    different = [X, X + 1, X.reshape(3, 2), X[:0], ["a", "b"], ["ab", ""]]
+    assert len({storage.hash_arrays(array) for array in different}) == len(different)
