@@ -112,6 +112,13 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "-", text)[:50].strip("-") or "unnamed"
 
 
+def inert_cell(value: object) -> object:
+    """A value for a CSV cell. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if not isinstance(value, str) or re.fullmatch(r"[-+]?[\d.]*([eE][-+]?\d+)?", value):
+        return value
+    return f"'{value}" if re.match(r"\s*[=+@-]|[\t\r]", value) else value
+
+
 @contextmanager
 def create_hdf5(path: Path, kind: str, config: Mapping[str, Any], data_hash: str) -> Iterator[h5py.File]:
     """A new HDF5 file with our header, which replaces `path` atomically when the block ends."""

@@ -118,3 +118,8 @@ def test_the_hash_sees_values_and_shapes_but_not_layout():
     assert storage.hash_arrays(X, None) == storage.hash_arrays(np.asfortranarray(X, dtype=float), None)
     different = [X, X + 1, X.reshape(3, 2), X[:0], ["a", "b"], ["ab", ""]]
     assert len({storage.hash_arrays(array) for array in different}) == len(different)
+
+
+def test_formulas_are_disarmed_and_numbers_are_not():
+    cells = ["=1+1", " @x", "-a", "-1", "+", -2.5, "a=b"]
+    assert list(map(storage.inert_cell, cells)) == ["'=1+1", "' @x", "'-a", "-1", "+", -2.5, "a=b"]
