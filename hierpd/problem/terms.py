@@ -1,6 +1,7 @@
 """A sparse list of model terms: the form in which every coefficient set travels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -26,7 +27,11 @@ class Terms:
         index = np.zeros(0, dtype=np.int64)
         return cls(index, index, index, np.zeros(0))
 
-    def select(self, keep: np.ndarray) -> Self:
+    @classmethod
+    def concatenate(cls, parts: Sequence["Terms"]) -> Self:
+        return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+
+    def select(self, keep: np.ndarray | slice) -> Self:
         return type(self)(self.output[keep], self.first[keep], self.second[keep], self.value[keep])
 
     def folded(self) -> Self:

@@ -1,0 +1,29 @@
+"""The row term |vᵢ|: no hierarchy. It gives the lasso on all interactions, and on main effects alone."""
+
+import numpy as np
+
+from hierpd.problem.gradient import Gradient
+from hierpd.problem.jit import kernel
+from hierpd.problem.penalties.thresholds import soft
+
+
+@kernel
+def value(row: np.ndarray) -> float:
+    return abs(row[0])
+
+
+@kernel
+def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
+    row[0] = soft(row[0], lam / metric[0])
+
+
+@kernel
+def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+    """The larger of |gᵢ|/λ₁ and maxⱼ |Gᵢⱼ|/λ₂."""
+    ratio = np.empty(len(gradient.main))
+    for i in range(len(ratio)):
+        ratio[i] = gradient.main[i] / lam1
+    for t in range(len(gradient.pair)):
+        for row in (gradient.first[t], gradient.second[t]):
+            ratio[row] = max(ratio[row], gradient.pair[t] / lam2)
+    return ratio

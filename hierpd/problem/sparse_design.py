@@ -1,0 +1,99 @@
+"""The interaction operator for a SciPy sparse X, which is never made dense."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hierpd.problem.design import STRIP, Design, Pairs, Sieve, may_interact, pair_strength
+from hierpd.problem.jit import kernel
+from hierpd.problem.terms import MAIN, Terms
+
+
+class SparseDesign(Design):
+    def __init__(self, X: Any) -> None:
+        self.matrix = sparse.csc_array(X, dtype=float, copy=True)
+        self.matrix.sum_duplicates()
+        self._by_row = self.matrix.tocsr()
+        self._starts = self.matrix.indptr.astype(np.int64)
+        self._rows = self.matrix.indices.astype(np.int64)
+
+    def _columns(self, terms: Terms) -> Any:
+        """One sparse row for each term."""
+        parts = _products(self._starts, self._rows, self.matrix.data, terms.first, terms.second, terms.value)
+        return sparse.csr_array(parts, shape=(len(terms), self.n_rows))
+
+    def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
+        membership = (terms.output[:, None] == np.arange(n_outputs)).astype(float)
+        return np.ascontiguousarray((self._columns(terms).T @ membership).T)
+
+    def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
+        return self._columns(terms) @ vectors.T
+
+    def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
+        weighted = self._columns(left) @ sparse.diags_array(weights)
+        return (weighted @ self._columns(right).T).toarray(order="C")
+
+    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
+        weighted = (self.matrix.T @ sparse.diags_array(rho)).tocsr()
+        for top in range(0, self.n_features, STRIP):
+            strip = (weighted[top : top + STRIP] @ self._by_row).tocoo()
+            first, second = strip.row.astype(np.int64) + top, strip.col.astype(np.int64)
+            magnitude = np.abs(strip.data)
+            keep = _passes(first, second, magnitude, sieve, cut[0])
+            yield first[keep], second[keep], magnitude[keep]
+
+    def all_scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self._by_row @ v + self._by_row.multiply(self._by_row @ theta).sum(axis=1)
+
+    def all_correlations(self, rho: np.ndarray) -> np.ndarray:
+        return (self.matrix.T @ sparse.diags_array(rho) @ self.matrix).toarray(order="C")
+
+    def squared_row_norms(self) -> np.ndarray:
+        return self._by_row.multiply(self._by_row).sum(axis=1)
+
+
+@kernel
+def _passes(
+    first: np.ndarray, second: np.ndarray, magnitude: np.ndarray, sieve: Sieve, cut: float
+) -> np.ndarray:
+    keep = np.empty(len(first), np.bool_)
+    for t in range(len(first)):
+        i, j = first[t], second[t]
+        keep[t] = (
+            i <= j and may_interact(sieve.groups, i, j) and pair_strength(sieve, i, j, magnitude[t]) > cut
+        )
+    return keep
+
+
+@kernel
+def _products(
+    starts: np.ndarray,
+    rows: np.ndarray,
+    data: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    value: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each term's column in compressed form, by merging the sorted rows of its two features."""
+    capacity = 0
+    for t in range(len(value)):
+        i, j = first[t], first[t] if second[t] == MAIN else second[t]
+        capacity += min(starts[i + 1] - starts[i], starts[j + 1] - starts[j])
+    out_data, out_rows = np.empty(capacity), np.empty(capacity, np.int64)
+    out_starts = np.zeros(len(value) + 1, np.int64)
+    count = 0
+    for t in range(len(value)):
+        i, j = first[t], first[t] if second[t] == MAIN else second[t]
+        a, b = starts[i], starts[j]
+        while a < starts[i + 1] and b < starts[j + 1]:
+            row_a, row_b = rows[a], rows[b]
+            if row_a == row_b:
+                out_rows[count] = row_a
+                out_data[count] = value[t] * data[a] * (1.0 if second[t] == MAIN else data[b])
+                count += 1
+            a += row_a <= row_b
+            b += row_b <= row_a
+        out_starts[t + 1] = count
+    return out_data[:count], out_rows[:count], out_starts

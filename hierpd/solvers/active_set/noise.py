@@ -1,0 +1,15 @@
+"""What rounding can do to a gradient. No term enters on a gain below that, so the method cannot cycle."""
+
+import numpy as np
+
+from hierpd.problem.jit import kernel
+from hierpd.solvers.quadratic import Model
+
+
+@kernel
+def gradient_noise(model: Model, values: np.ndarray, out: np.ndarray) -> None:
+    energy = 0.0
+    for e in range(len(values)):
+        energy += model.scale[e] * (values[e] ** 2 + model.centre[e] ** 2)
+    for e in range(len(values)):
+        out[e] = 2e-16 * np.sqrt(model.scale[e] * energy) + 1e-13 * abs(model.slope[e])

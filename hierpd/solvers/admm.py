@@ -1,0 +1,104 @@
+"""ADMM: hierNet's splitting in paper mode, and a splitting of the loss from the rows in tuned mode."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.problem.jit import kernel
+from hierpd.solvers import first_order
+from hierpd.solvers.cholesky import back_substitute, forward_substitute
+from hierpd.solvers.driver import Budget
+from hierpd.solvers.first_order import consensus, prox_by_rows
+from hierpd.solvers.options import Options
+from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
+from hierpd.solvers.quadratic import Model
+
+_MAX_INNER = 100
+_INNER_TOLERANCE = 0.05
+"""Inner iterations end once a step is this small a share of the first one."""
+_RELAXATION = 1.6
+_RHO_RANGE = (1e-9, 1e3)
+
+
+def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    """Θ is split from a copy that is symmetric under strong hierarchy, and free under weak.
+
+    Each outer step solves a weak problem, plus ρ/2·‖Θ − copy + dual‖², by proximal gradient with the printed β.
+    """
+    step = 1 / (full.beta + options.rho)
+    w, offsets, _ = full.zero()
+    copy, dual = np.zeros((2, *w[..., 1:].shape))
+    while True:
+        travels: list[float] = []
+        while len(travels) < _MAX_INNER and (not travels or travels[-1] > _INNER_TOLERANCE * travels[0]):
+            descent, offset_descent = full.descent(w, offsets)
+            descent[..., 1:] -= options.rho * (w[..., 1:] - copy + dual)
+            new = full.prox(w + step * descent, step)
+            travels.append(float(np.linalg.norm(new - w) + step * np.linalg.norm(offset_descent)))
+            w, offsets = new, offsets + step * offset_descent
+        shifted = w[..., 1:] + dual
+        copy = symmetric_part(shifted) if full.penalty.strong else shifted
+        dual = shifted - copy
+        yield Iterate(w, offsets, len(travels))
+
+
+class Tuned(first_order.FirstOrder):
+    """Every row gets a copy of its variables, so one step is a cached Cholesky solve and the other an exact prox.
+
+    ρ multiplies a diagonal metric, and follows the balance of the two residuals.
+    """
+
+    def __init__(self) -> None:
+        self._rho = 0.1
+
+    def begin(
+        self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
+    ) -> first_order.Iterate:
+        copies, values = np.column_stack([model.centre, model.centre]), np.empty(len(metric))
+        factor, factored_rho = model.gram, 0.0
+
+        def iterate(count: int) -> np.ndarray:
+            nonlocal factor, factored_rho
+            if not factored_rho / 3 < self._rho < factored_rho * 3:
+                factored_rho = self._rho
+                shifted = model.gram + np.diag(factored_rho * metric + 1e-12 * model.scale)
+                factor = np.ascontiguousarray(np.linalg.cholesky(shifted).T)
+            balance = _iterate(model, factor, factored_rho * metric, copies, duals, count)
+            if balance > 0:
+                self._rho = float(np.clip(factored_rho * np.clip(balance, 0.1, 10), *_RHO_RANGE))
+            consensus(copies, values)
+            return values
+
+        return iterate
+
+
+@kernel
+def _iterate(
+    model: Model, factor: np.ndarray, metric: np.ndarray, copies: np.ndarray, duals: np.ndarray, count: int
+) -> float:
+    """Returns the factor by which ρ should change."""
+    size, n_copies = len(metric), model.layout.copies
+    smooth, previous, shifted = np.empty(size), np.empty((size, 2)), np.empty((size, 2))
+    primal_residual = dual_residual = 0.0
+    for _ in range(count):
+        for e in range(size):
+            mean = (copies[e, 0] + copies[e, 1]) / 2
+            smooth[e] = model.slope[e] + metric[e] * (mean - model.centre[e]) - duals[e, 0] - duals[e, 1]
+        forward_substitute(factor, size, smooth)
+        back_substitute(factor, size, smooth, smooth)
+        for e in range(size):
+            smooth[e] += model.centre[e]
+            for side in range(int(n_copies[e])):
+                previous[e, side] = copies[e, side]
+                over = (_RELAXATION - 1) * (smooth[e] - copies[e, side])
+                shifted[e, side] = duals[e, side] + over * metric[e] / n_copies[e]
+        prox_by_rows(model, metric, smooth, shifted, copies)
+
+        primal_residual = dual_residual = 0.0
+        for e in range(size):
+            weight = metric[e] / n_copies[e]
+            for side in range(int(n_copies[e])):
+                duals[e, side] = shifted[e, side] + weight * (smooth[e] - copies[e, side])
+                primal_residual += weight * (smooth[e] - copies[e, side]) ** 2
+                dual_residual += weight * (copies[e, side] - previous[e, side]) ** 2
+    return np.sqrt(primal_residual / dual_residual) ** 0.5 if dual_residual > 0 else 1.0

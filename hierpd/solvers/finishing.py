@@ -1,0 +1,79 @@
+"""The finishing step of the first-order methods: the exact minimum on the face that an iterate has found.
+
+It can tie entries or set them to zero, and never adds one. That is the first-order method's job.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
+from hierpd.solvers.active_set import PIVOTING, steps_per_call
+from hierpd.solvers.quadratic import Model, descent_at
+
+_MAX_NEWTON_STEPS = 30
+
+
+def finish(model: Model, values: np.ndarray) -> np.ndarray:
+    if model.penalty.kind in PIVOTING:
+        PIVOTING[model.penalty.kind](model, values, max(steps_per_call(model), len(values)), False)
+        return values
+    return _newton_on_support(model, values)
+
+
+def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
+    """With q = 2 the objective is smooth as long as no entry of Θ changes sign and no row passes through zero."""
+    descent = np.empty(len(values))
+    for _ in range(_MAX_NEWTON_STEPS):
+        descent_at(model, values, descent)
+        step, decrement = _newton_step(model, values, descent)
+        before = penalty_value(model.penalty, model.layout, values)
+        for trial in _trial_points(model, values, step):
+            moved = trial - values
+            change = moved @ (0.5 * (model.gram @ moved) - descent)
+            if change + penalty_value(model.penalty, model.layout, trial) <= before * (1 + 1e-15):
+                break
+        else:
+            return values
+        same_face = np.count_nonzero(trial) == np.count_nonzero(values)
+        values = trial
+        if same_face and decrement <= 1e-14 * before:
+            break
+    return values
+
+
+def _newton_step(model: Model, values: np.ndarray, descent: np.ndarray) -> tuple[np.ndarray, float]:
+    layout, penalty = model.layout, model.penalty
+    norms = row_values(EUCLIDEAN, layout, values)
+    free = np.flatnonzero((values != 0) | (layout.is_main & (norms[layout.ends[:, 0]] > 0)))
+    # The spare last place serves the variables with one end.
+    inverse = np.append(np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0), 0.0)
+    ends, w = layout.ends[free], values[free]
+    stiffness = penalty.lam1 * inverse[ends].sum(axis=1)
+    radial = np.zeros((len(inverse), len(free)))
+    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * inverse[ends] ** 1.5
+    hessian = model.gram[free][:, free] - penalty.lam1 * (radial.T @ radial)
+    hessian[np.diag_indices(len(free))] += stiffness + 1e-13 * (stiffness + model.scale[free])
+    force = (
+        descent[free] - stiffness * w - penalty.lam2 * (layout.copies * ~layout.is_main)[free] * np.sign(w)
+    )
+    unit = np.abs(hessian.diagonal()) ** -0.5
+    step = np.zeros(len(values))
+    step[free] = unit * np.linalg.solve(hessian * unit * unit[:, None], force * unit)
+    return step, float(step[free] @ force)
+
+
+def _trial_points(model: Model, values: np.ndarray, step: np.ndarray) -> Iterator[np.ndarray]:
+    """Shorter and shorter steps, each with whatever passes through zero left there."""
+    layout = model.layout
+    row_of_slot = layout.ends[layout.members, layout.sides]
+    outward = np.bincount(row_of_slot, (values * step)[layout.members], len(layout.mains))
+    squares = np.bincount(row_of_slot, (values * values)[layout.members], len(layout.mains))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        row_reach = np.append(np.where(outward < 0, -squares / outward, np.inf), np.inf)
+        reach = np.where((values * step < 0) & ~layout.is_main, -values / step, np.inf)
+    reach = np.minimum(reach, row_reach[layout.ends].min(axis=1))
+    first = min(reach.min(initial=1.0), 1.0)
+    lengths = [0.5**k for k in range(8) if 0.5**k > first] + [first * 0.5**k for k in range(8)]
+    for length in lengths:
+        yield np.where(reach <= length, 0.0, values + length * step)

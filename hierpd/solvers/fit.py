@@ -1,0 +1,99 @@
+"""What a solver returns: a sparse model, its certificate and its trace."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hierpd.errors import InputError
+from hierpd.problem.losses import softmax
+from hierpd.problem.memory import require_memory
+from hierpd.problem.problem import design_of
+from hierpd.problem.terms import MAIN, Terms
+from hierpd.solvers.inputs import as_covariates, as_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The score is intercept + xᵀv + xᵀΘx, plus the covariates' part.
+
+    Regression and two-class logistic fits have one coefficient set. Otherwise there is one for each class,
+    and `v`, `theta` and `intercept` have a leading axis of K.
+    """
+
+    terms: Terms = field(repr=False)
+    """The non-zero entries of v and Θ."""
+    n_features: int
+    intercepts: np.ndarray = field(repr=False)
+    covariate_coef: np.ndarray = field(repr=False)
+    classes: np.ndarray | None
+    loss: str
+    lam: float
+    lam2: float
+    objective: float
+    gap: float
+    """The duality gap divided by the objective: the optimum is at least objective × (1 − gap)."""
+    converged: bool
+    status: str
+    """Why the solver stopped: converged, max_iter, max_time, or stalled where rounding allows no progress."""
+    iterations: int
+    inner_iterations: int
+    seconds: float
+    solver: str
+    mode: str
+    trace: dict[str, np.ndarray] = field(repr=False)
+
+    @property
+    def v(self) -> np.ndarray:
+        mains = self.terms.select(self.terms.second == MAIN)
+        v = np.zeros((len(self.intercepts), self.n_features))
+        v[mains.output, mains.first] = mains.value
+        return self._per_class(v)
+
+    @property
+    def theta(self) -> np.ndarray:
+        """Θ as a dense array, built on request."""
+        shape = (len(self.intercepts), self.n_features, self.n_features)
+        require_memory(8 * np.prod(shape, dtype=float), "Θ as a dense array", "Read `terms` instead.")
+        pairs = self.terms.select(self.terms.second != MAIN)
+        theta = np.zeros(shape)
+        theta[pairs.output, pairs.first, pairs.second] = pairs.value
+        return self._per_class(theta)
+
+    @property
+    def intercept(self) -> Any:
+        return float(self.intercepts[0]) if len(self.intercepts) == 1 else self.intercepts
+
+    def decision_function(self, X: Any, covariates: Any = None) -> np.ndarray:
+        """The scores: (rows,) with one coefficient set, else (rows, K)."""
+        return self._per_class(self._scores(X, covariates)).T
+
+    def predict(self, X: Any, covariates: Any = None) -> np.ndarray:
+        scores = self._scores(X, covariates)
+        if self.classes is None:
+            return scores[0]
+        return self.classes[self._class_scores(scores).argmax(axis=0)]
+
+    def predict_proba(self, X: Any, covariates: Any = None) -> np.ndarray:
+        """Class probabilities, (rows, K), in the order of `classes`."""
+        if self.loss != "logistic":
+            raise InputError(f"The loss {self.loss!r} gives no probabilities. Fit with the loss 'logistic'.")
+        return softmax(self._class_scores(self._scores(X, covariates))).T
+
+    def _scores(self, X: Any, covariates: Any) -> np.ndarray:
+        X = as_matrix("X", X)
+        if X.shape[1] != self.n_features:
+            raise InputError(f"X has {X.shape[1]} features, and the model was fitted on {self.n_features}.")
+        columns, expected = as_covariates(covariates, X.shape[0]), self.covariate_coef.shape[1]
+        if columns.shape[1] != expected:
+            raise InputError(f"The model was fitted with {expected} covariates, and got {columns.shape[1]}.")
+        scores = design_of(X).scores(self.terms, len(self.intercepts))
+        return scores + self.intercepts[:, None] + self.covariate_coef @ columns.T
+
+    @staticmethod
+    def _class_scores(scores: np.ndarray) -> np.ndarray:
+        return np.vstack([np.zeros_like(scores), scores]) if len(scores) == 1 else scores
+
+    @staticmethod
+    def _per_class(array: np.ndarray) -> np.ndarray:
+        return array[0] if len(array) == 1 else array

@@ -1,0 +1,139 @@
+"""Weak-PD and Strong-PD: the Condat–Vũ iteration with epigraphical projections."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.problem.jit import kernel
+from hierpd.problem.penalties import EUCLIDEAN, Penalty, row_values, split_price, split_prox
+from hierpd.problem.penalties.thresholds import soft
+from hierpd.solvers import first_order
+from hierpd.solvers.driver import Budget
+from hierpd.solvers.options import Options
+from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
+from hierpd.solvers.quadratic import Model, descent_at
+
+_DUAL_SHARE = 0.15
+"""In tuned mode, σ as a share of β."""
+
+
+def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    """The paper's Algorithms 2 to 4. A row of `split` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `epigraph_dual` its dual."""
+    penalty, price = full.penalty, split_price(full.penalty)
+    tau = 1.9 / full.beta
+    sigma = (1 / tau - full.beta / 2) / (2 if penalty.strong else 1)
+    w, offsets, _ = full.zero()
+    split, epigraph_dual = np.zeros((2, *full.shape[:2], full.shape[2] + 1))
+    l1_dual, metric = np.zeros_like(w[..., 1:]), np.full(split.shape[2], sigma)
+    while True:
+        descent, offset_descent = full.descent(w, offsets)
+        new = split - tau * epigraph_dual
+        new[..., 0] = np.maximum(new[..., 0] + tau * (descent[..., 0] - price), 0)
+        new[..., 1] = np.maximum(new[..., 1] - tau * (descent[..., 0] + price), 0)
+        theta = new[..., 2:]
+        theta += tau * descent[..., 1:]
+        if penalty.strong:
+            theta[:] = symmetric_part(theta - tau * l1_dual)
+        else:
+            theta -= theta.clip(-tau * penalty.lam2, tau * penalty.lam2)
+
+        ahead = 2 * new - split
+        if penalty.strong:
+            l1_dual = (l1_dual + sigma * ahead[..., 2:]).clip(-penalty.lam2, penalty.lam2)
+        epigraph_dual += sigma * ahead
+        _conjugate_prox_rows(penalty, epigraph_dual.reshape(-1, len(metric)), metric)
+
+        split, w, offsets = new, new[..., 1:].copy(), offsets + tau * offset_descent
+        w[..., 0] = new[..., 0] - new[..., 1]
+        yield Iterate(w, offsets)
+
+
+@kernel
+def _conjugate_prox(penalty: Penalty, dual: np.ndarray, sigma: np.ndarray, scratch: np.ndarray) -> None:
+    """Moreau's identity: u ← u − σ·P(u/σ)."""
+    for j in range(len(dual)):
+        scratch[j] = dual[j] / sigma[j]
+    split_prox(penalty, scratch[: len(dual)], sigma)
+    for j in range(len(dual)):
+        dual[j] -= sigma[j] * scratch[j]
+
+
+@kernel
+def _conjugate_prox_rows(penalty: Penalty, duals: np.ndarray, sigma: np.ndarray) -> None:
+    scratch = np.empty(len(sigma))
+    for i in range(len(duals)):
+        _conjugate_prox(penalty, duals[i], sigma, scratch)
+
+
+class Tuned(first_order.FirstOrder):
+    """The same iteration on a working set, with the true β and a step for each variable.
+
+    Θᵢⱼ and Θⱼᵢ are one variable, so symmetry needs no projection and ℓ1 moves from the dual into the primal step.
+    """
+
+    def begin(
+        self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
+    ) -> first_order.Iterate:
+        layout, values = model.layout, model.centre.copy()
+        # Splitting v doubles its curvature, so its two parts get twice the metric.
+        beta = first_order.lipschitz_constant(model.gram, metric)
+        metric = metric * np.where(layout.is_main, 2, 1)
+        sigma = _DUAL_SHARE * beta * metric / layout.copies
+        tau = 1 / (beta * (0.5 / 0.95 + _DUAL_SHARE) * metric)
+        totals = row_values(model.penalty.kind, layout, values)
+        if model.penalty.kind == EUCLIDEAN:
+            totals = np.abs(values[layout.mains])
+        negative = np.zeros(len(values))
+        negative[layout.mains] = (totals - values[layout.mains]) / 2
+
+        def iterate(count: int) -> np.ndarray:
+            _iterate(model, tau, sigma, values, negative, duals, count)
+            return values
+
+        return iterate
+
+
+@kernel
+def _iterate(
+    model: Model,
+    tau: np.ndarray,
+    sigma: np.ndarray,
+    values: np.ndarray,
+    negative: np.ndarray,
+    duals: np.ndarray,
+    count: int,
+) -> None:
+    """`negative` holds v⁻. The two duals of a main effect are those of v⁺ and v⁻; a pair's are its rows'."""
+    layout, penalty, price = model.layout, model.penalty, split_price(model.penalty)
+    descent, longest = np.empty(len(values)), len(layout.members) + 1
+    row, row_sigma, scratch = np.empty(longest), np.empty(longest), np.empty(longest)
+    for _ in range(count):
+        descent_at(model, values, descent)
+        for e in range(len(values)):
+            if layout.is_main[e]:
+                plus, minus = values[e] + negative[e], negative[e]
+                new_plus = max(plus + tau[e] * (descent[e] - price - duals[e, 0]), 0.0)
+                new_minus = max(minus - tau[e] * (descent[e] + price + duals[e, 1]), 0.0)
+                duals[e, 0] += sigma[e] * (2 * new_plus - plus)
+                duals[e, 1] += sigma[e] * (2 * new_minus - minus)
+                values[e], negative[e] = new_plus - new_minus, new_minus
+            else:
+                moved = values[e] + tau[e] * (descent[e] - duals[e, 0] - duals[e, 1])
+                new = soft(moved, tau[e] * layout.copies[e] * penalty.lam2)
+                for side in range(int(layout.copies[e])):
+                    duals[e, side] += sigma[e] * (2 * new - values[e])
+                values[e] = new
+
+        for i in range(len(layout.mains)):
+            main, start, length = (
+                layout.mains[i],
+                layout.starts[i],
+                layout.starts[i + 1] - layout.starts[i] + 1,
+            )
+            for j in range(length):
+                e, side = (main, j) if j < 2 else (layout.members[start + j - 1], layout.sides[start + j - 1])
+                row[j], row_sigma[j] = duals[e, side], sigma[e]
+            _conjugate_prox(penalty, row[:length], row_sigma[:length], scratch)
+            for j in range(length):
+                e, side = (main, j) if j < 2 else (layout.members[start + j - 1], layout.sides[start + j - 1])
+                duals[e, side] = row[j]
