@@ -2,12 +2,13 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
 
 from hierpd.cli import main
+from hierpd.datasets import downloads
 
 
 @dataclass
@@ -19,6 +20,14 @@ class Outcome:
     @property
     def json(self):
         return json.loads(self.out)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_downloads():
+    """No test may reach the real addresses."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(downloads, "FILES", [replace(file, addresses=()) for file in downloads.FILES])
+        yield
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from functools import cache
 
 from hierpd.cli import console
 from hierpd.cli.app import app
@@ -21,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # not every terminal can show λ
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            warn_once = cache(console.warn)  # a sweep reads one table many times
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             # Taken out here so that it works after the command's name too.
             app([word for word in arguments if word != "--debug"] or ["--help"], prog_name="hierpd")
     except SystemExit as stop:

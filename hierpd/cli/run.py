@@ -1,0 +1,128 @@
+"""`hierpd run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from hierpd.cli import console
+from hierpd.cli.metrics import metric_name, metric_value
+from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
+
+if TYPE_CHECKING:
+    from hierpd.experiments.records import Record
+    from hierpd.experiments.results import Results
+
+_TERMS_SHOWN = 15
+
+
+def run(
+    config: ConfigArgument = "synthetic",
+    overrides: SetOption = None,
+    out: FolderOption = Path("results"),
+    as_json: JsonOption = False,
+) -> None:
+    """Run one experiment: print its errors, certificate and strongest terms, and store its trace."""
+    with console.progress_bar("Starting (the first run compiles the solvers)") as update:
+        from hierpd.experiments.experiment import read_experiment
+
+        experiment = read_experiment(config, overrides or ())
+        experiment.config()  # a bad key is reported before the solvers load
+
+        from hierpd.experiments.run import run_experiment
+
+        results = run_experiment(experiment, out, update)
+    if as_json:
+        console.print_json(_as_json(results))
+    else:
+        _print(results)
+    unfinished = [record for record in results.records if not record.done]
+    for record in unfinished:
+        which = f"Repeat {record.repeat}" if len(results.records) > 1 else "The solver"
+        console.warn(f"{which} {record.problem}. Raise max_iter, max_time or tol, or try another solver.")
+    if unfinished:
+        raise typer.Exit(1)
+
+
+def _as_json(results: "Results") -> dict[str, Any]:
+    from hierpd.experiments.summary import mean_and_std
+
+    first = results.records[0]
+    mean, std = mean_and_std(results.records)
+    return _fit_as_json(first) | {
+        "converged": all(record.converged for record in results.records),
+        "intercept": first.intercepts if len(first.intercepts) > 1 else first.intercepts[0],
+        "terms": first.named_terms(),
+        "repeats": [_fit_as_json(record) for record in results.records],
+        "mean": mean,
+        "std": std,
+        "config": results.header.config,
+        "output": results.file,
+    }
+
+
+def _fit_as_json(record: "Record") -> dict[str, Any]:
+    names = (
+        "objective",
+        "gap",
+        "converged",
+        "status",
+        "iterations",
+        "inner_iterations",
+        "seconds",
+        "metrics",
+    )
+    chosen = {"solver": record.solver_used, "lambda": record.lam, "lambda2": record.lam2}
+    return chosen | {name: getattr(record, name) for name in names}
+
+
+def _print(results: "Results") -> None:
+    from hierpd.experiments.summary import mean_and_std
+
+    first, repeats = results.records[0], len(results.records)
+    mean, std = mean_and_std(results.records)
+    console.say(f"{first.data_name}: {_model(first.config)}", "bold")
+    for record in results.records:
+        prefix = f"Repeat {record.repeat}: " if repeats > 1 else ""
+        console.say(prefix + _penalty(record, chosen=bool(results.path)))
+        console.say(" " * len(prefix) + _certificate(record))
+    console.say()
+    values = [metric_value(key, mean[key], std[key]) for key in first.metrics]
+    console.print_table([metric_name(key) for key in first.metrics], [values], text_columns=0)
+    console.say()
+    _print_terms(first, " in repeat 0" if repeats > 1 else "")
+    console.say(f"Saved {results.file}")
+
+
+def _model(config: dict[str, Any]) -> str:
+    norm = "q = 2" if config["q"] == 2 else f"r = {config['r']}"
+    model = f"{config['constraint']} hierarchy, {norm}" if config["constraint"] else config["model"]
+    return f"{model}, {config['loss'].replace('_', ' ')} loss"
+
+
+def _penalty(record: "Record", chosen: bool) -> str:
+    weights = f"λ = {record.lam:g}" + ("" if record.lam2 is None else f", λ₂ = {record.lam2:g}")
+    judge = "held-out training rows" if record.config["holdout"] else "the validation set"
+    return f"{weights}, chosen on {judge}" if chosen else weights
+
+
+def _certificate(record: "Record") -> str:
+    ending = "converged" if record.converged else f"stopped ({record.status})"
+    inner = f" ({record.inner_iterations:,} inner)" if record.inner_iterations else ""
+    return (
+        f"{record.solver_used} ({record.config['mode']}) {ending} after {record.iterations:,} "
+        f"iterations{inner} and {record.seconds:.3g} s: "
+        f"objective {record.objective:.8g}, relative gap {record.gap:.1e}"
+    )
+
+
+def _print_terms(record: "Record", where: str) -> None:
+    terms = record.named_terms()
+    mains, pairs = record.sparsity["mains"], record.sparsity["pairs"]
+    ending = ". The strongest:" if len(terms) > _TERMS_SHOWN else ":" if terms else "."
+    console.say(f"{mains:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
+    if terms:
+        columns = ["name", "class", "coefficient"] if record.classes else ["name", "coefficient"]
+        rows = [[term[column] for column in columns] for term in terms[:_TERMS_SHOWN]]
+        console.print_table(["term", *columns[1:]], rows, text_columns=len(columns) - 1)
+    console.say()

@@ -1,0 +1,104 @@
+"""Records as three HDF5 tables of columns: `fits`, `terms` and `trace`. See docs/formats.md."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hierpd.experiments.records import Record
+from hierpd.problem.terms import Terms
+from hierpd.storage import read_texts, write_texts
+
+_TEXTS = ("data_name", "data_hash", "status", "message", "solver_used")
+_NUMBERS = ("repeat", "objective", "gap", "iterations", "inner_iterations", "seconds")
+_MEASURES = ("metrics", "sparsity")
+_NAMES = ("feature_names", "classes", "covariate_names")
+_Columns = Mapping[str, np.ndarray]
+
+
+def write_records(group: h5py.Group, records: Sequence[Record]) -> None:
+    fits = group.create_group("fits")
+    # Compressed bytes, since the configs of a sweep are long and nearly equal.
+    _write_column(fits, "config", np.array([json.dumps(record.config).encode() for record in records]))
+    for name in _TEXTS:
+        write_texts(fits, name, (getattr(record, name) for record in records))
+    for name in _NUMBERS:
+        fits[name] = [getattr(record, name) for record in records]
+    for name in ("lambda", "lambda2"):
+        fits[name] = np.array([record.config[name] for record in records], dtype=float)
+    for name in _MEASURES:
+        measures = [getattr(record, name) for record in records]
+        columns = fits.create_group(name, track_order=True)
+        for key in _all_keys(measures):
+            columns[key] = np.array([measure.get(key, np.nan) for measure in measures], dtype=float)
+    fits["names"] = _write_names(group.create_group("names"), records)
+    _write_table(group, "terms", [vars(record.terms) for record in records])
+    _write_table(group, "trace", [record.trace for record in records])
+    _write_table(group, "unpenalised", [_unpenalised(record) for record in records])
+
+
+def read_records(group: h5py.Group) -> list[Record]:
+    fits = group["fits"]
+    columns: dict[str, list[Any]] = {"config": [json.loads(text) for text in fits["config"][()]]}
+    count = len(columns["config"])
+    columns |= {name: read_texts(fits, name) for name in _TEXTS}
+    columns |= {name: fits[name][()].tolist() for name in _NUMBERS}
+    for name in _MEASURES:
+        stored = {key: column[()].tolist() for key, column in fits[name].items()}
+        columns[name] = [{k: c[i] for k, c in stored.items() if not np.isnan(c[i])} for i in range(count)]
+    for name in _NAMES:
+        lists = {int(number): read_texts(names, name) for number, names in group["names"].items()}
+        columns[name] = [lists[number] for number in fits["names"][()]]
+    columns["terms"] = [
+        Terms(**part) if part else Terms.empty() for part in _read_table(group["terms"], count)
+    ]
+    columns["trace"] = list(_read_table(group["trace"], count))
+    free = zip(_read_table(group["unpenalised"], count), columns["covariate_names"], strict=True)
+    matrices = [part.get("value", np.zeros(0)).reshape(-1, 1 + len(names)) for part, names in free]
+    columns |= {"intercepts": [m[:, 0] for m in matrices], "covariate_coef": [m[:, 1:] for m in matrices]}
+    return [Record(**{name: column[i] for name, column in columns.items()}) for i in range(count)]
+
+
+def _unpenalised(record: Record) -> _Columns:
+    return {"value": np.column_stack([record.intercepts, record.covariate_coef]).ravel()}
+
+
+def _write_names(group: h5py.Group, records: Sequence[Record]) -> list[int]:
+    """Each distinct set of names once. Returns the number of each record's set."""
+    numbers: dict[tuple[tuple[str, ...], ...], int] = {}
+    keys = (tuple(tuple(getattr(record, name)) for name in _NAMES) for record in records)
+    used = [numbers.setdefault(key, len(numbers)) for key in keys]
+    for lists, number in numbers.items():
+        names = group.create_group(str(number))
+        for name, texts in zip(_NAMES, lists, strict=True):
+            write_texts(names, name, texts)
+    return used
+
+
+def _write_table(group: h5py.Group, name: str, parts: Sequence[_Columns]) -> None:
+    """Each record's rows in turn, under a column `fit` that says whose they are. Gaps hold NaN."""
+    table = group.create_group(name, track_order=True)
+    lengths = [max(map(len, part.values()), default=0) for part in parts]
+    _write_column(table, "fit", np.repeat(np.arange(len(parts)), lengths))
+    for key in _all_keys(parts):
+        pieces = [part.get(key, np.full(n, np.nan)) for part, n in zip(parts, lengths, strict=True) if n]
+        _write_column(table, key, np.concatenate(pieces or [np.zeros(0)]))
+
+
+def _read_table(table: h5py.Group, count: int) -> Iterator[dict[str, np.ndarray]]:
+    columns = {name: column[()] for name, column in table.items()}
+    bounds = np.searchsorted(columns.pop("fit"), np.arange(count + 1))
+    for start, end in pairwise(bounds):
+        yield {name: c[start:end] for name, c in columns.items() if not np.isnan(c[start:end]).all()}
+
+
+def _write_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    large = values.nbytes > 4096  # below this, compression's index costs more than it saves
+    group.create_dataset(name, data=values, compression="gzip" if large else None, shuffle=large)
+
+
+def _all_keys(mappings: Sequence[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for mapping in mappings for key in mapping))

@@ -1,0 +1,87 @@
+"""Solving tasks in local worker processes."""
+
+import os
+import signal
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from threading import Thread
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from hierpd.experiments.records import Record
+from hierpd.experiments.tasks import Task, solve_task
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ATTEMPTS = 2
+
+
+class _Worker:
+    """A pool of one process. In a shared pool, one death would fail the tasks of all the others."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
+
+    def submit(self, task: Task) -> Future[list[Record]]:
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+        try:
+            with _interrupts_held():
+                return self._pool.submit(solve_task, task)
+        except BrokenExecutor:  # it died since its last task began
+            self.stop()
+            return self.submit(task)
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def solve_in_processes(tasks: Iterator[Task], jobs: int) -> Generator[list[Record], None, None]:
+    """Each task's records, as they finish. A task whose worker dies is tried once more on a new one."""
+    workers = [_Worker() for _ in range(jobs)]
+    running: dict[Future[list[Record]], tuple[_Worker, Task, int]] = {}
+    try:
+        for worker, first in zip(workers, tasks, strict=False):
+            running[worker.submit(first)] = (worker, first, 1)
+        while running:
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            worker, task, attempt = running.pop(future)
+            died = isinstance(future.exception(), BrokenExecutor)
+            if died and attempt < _ATTEMPTS:
+                running[worker.submit(task)] = (worker, task, attempt + 1)
+                continue
+            yield (
+                task.failed("its worker died twice, perhaps for lack of memory") if died else future.result()
+            )
+            if (following := next(tasks, None)) is not None:
+                running[worker.submit(following)] = (worker, following, 1)
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started in here never sees Ctrl-C, which is its parent's to handle."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow(parent: int) -> None:
+    """Make this worker end with its parent, even one that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()

@@ -1,0 +1,85 @@
+"""One experiment: choose λ if the config does not, fit, and store the trace."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from hierpd import storage
+from hierpd.datasets.base import Dataset
+from hierpd.errors import ConvergenceWarning
+from hierpd.experiments.config import Config
+from hierpd.experiments.experiment import Experiment
+from hierpd.experiments.fitting import OnProgress, cell_at, fit_cells, thinned
+from hierpd.experiments.records import Record, validation_error
+from hierpd.experiments.results import Results, load_results, output_file, save_results
+from hierpd.experiments.selection import automatic_lambdas, has_clearly_risen, trial_fits
+from hierpd.solvers.driver import Progress
+
+_ITERATIVE = ("pd", "fista", "admm")
+
+
+def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], None]) -> Results:
+    """`show` is given a line of progress now and then."""
+    config = experiment.config()
+    if experiment.axes:
+        warnings.warn(
+            f"`hierpd run` ignores the sweep in {experiment.origin}. Use `hierpd sweep`.", stacklevel=2
+        )
+    if config.track_limit is None and config.solver in _ITERATIVE:
+        config = config.model_copy(update={"track_limit": True})
+    storage.prepare_folder(folder)
+    records: list[Record] = []
+    tried: list[Record] = []
+    for repeat in range(config.repeats):
+        data = config.load_data(repeat)
+        settings = config.resolve(data)
+        file = output_file(folder, "run", experiment.file, settings)
+        stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
+        record, path = _run_once(config, repeat, data, _describer(show, stage))
+        records.append(record)
+        tried += path
+    save_results(file, "run", settings, records, tried)
+    return load_results(file)
+
+
+def _run_once(
+    config: Config, repeat: int, data: Dataset, progress: OnProgress
+) -> tuple[Record, list[Record]]:
+    if config.lam is not None:
+        (record,) = fit_cells([cell_at(config, repeat, data, config.lam)], data, progress)
+        return record, []
+    path = _search(config, repeat, data, progress)
+    best = min(path, key=lambda trial: validation_error(trial.metrics))
+    _warn_of_doubts(path, best)
+    (record,) = fit_cells([cell_at(config, repeat, data, best.lam)], data, progress)
+    return replace(record, metrics=best.metrics | record.metrics), path
+
+
+def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:
+    cells = [cell_at(config, repeat, data, lam) for lam in automatic_lambdas(config, data)]
+    path: list[Record] = []
+    for trial in trial_fits(cells, data, progress):
+        path.append(thinned(trial))
+        if config.model != "ridge" and has_clearly_risen(path):  # ridge starts at its weakest penalty
+            break
+    return path
+
+
+def _warn_of_doubts(path: list[Record], best: Record) -> None:
+    if best is path[-1]:
+        advice = "smallest tried, so a smaller one may be better. Lower lambda_min_ratio"
+        warnings.warn(f"The best λ, {best.lam:g}, is at the end of the path: the {advice}.", stacklevel=2)
+    elif best is path[0]:
+        advice = "largest tried, and no smaller one did better on validation data"
+        warnings.warn(f"The best λ, {best.lam:g}, is at the end of the path: the {advice}.", stacklevel=2)
+    if rough := [f"{trial.lam:g}" for trial in path if not trial.done]:
+        message = f"While choosing λ, the fits at λ = {', '.join(rough)} ended above tol."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+
+
+def _describer(show: Callable[[str], None], stage: str) -> OnProgress:
+    def describe(state: Progress) -> None:
+        show(f"{stage}λ = {state.lam:.4g}, iteration {state.iteration:,}, gap {state.gap:.1e}")
+
+    return describe

@@ -1,0 +1,100 @@
+"""A grid of experiments that resumes: plan the cells, solve those not stored yet, and gather them."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from hierpd import storage
+from hierpd.errors import InputError
+from hierpd.experiments import cell_store
+from hierpd.experiments.cluster import solve_on_cluster
+from hierpd.experiments.config import solver_options
+from hierpd.experiments.experiment import Experiment
+from hierpd.experiments.plan import CellPath, DataCache, make_plan
+from hierpd.experiments.processes import solve_in_processes
+from hierpd.experiments.records import Record
+from hierpd.experiments.results import CELLS, output_file, save_results
+from hierpd.experiments.tasks import Task, solve_task
+from hierpd.solvers import api
+
+
+@dataclass(frozen=True)
+class SweepOutcome:
+    file: Path
+    records: list[Record]
+    reused: int
+    solved: int
+
+
+def run_sweep(
+    experiment: Experiment,
+    folder: Path,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    show: Callable[[int, int], None] = lambda solved, total: None,
+) -> SweepOutcome:
+    """`show` is told how many cells have been solved, of those that were not stored."""
+    configs = experiment.grid()
+    storage.prepare_folder(folder)
+    storage.prepare_folder(folder / CELLS)
+    with threadpool_limits(1):
+        plan = make_plan(configs)
+        keys = [cell.key() for path in plan.paths for cell in path.cells]
+        file = output_file(folder, "sweep", experiment.file, sorted(keys))
+        _check_replaceable(file)
+        records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
+        reused = len(records)
+        show(0, len(keys) - reused)
+        with closing(_solve(_unfinished(plan.paths, records), jobs, scheduler)) as solved:
+            for path in solved:
+                if any(record.done for record in path):
+                    cell_store.save_path(folder / CELLS, path)
+                records |= {record.key(): record for record in path}
+                show(len(records) - reused, len(keys) - reused)
+    gathered = [records[key] for key in keys] + plan.impossible
+    save_results(file, "sweep", configs[0].as_dict() | {"sweep": experiment.axes}, gathered)
+    return SweepOutcome(file, gathered, reused, len(keys) - reused)
+
+
+def _check_replaceable(file: Path) -> None:
+    """A file from a newer release raises; a damaged one is only named."""
+    try:
+        if file.exists():
+            with storage.open_hdf5(file, "sweep"):
+                pass
+    except storage.DamagedFileError:
+        warnings.warn(f"{file} is damaged. It will be written again.", stacklevel=2)
+
+
+def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[CellPath]:
+    rest = [replace(path, cells=[c for c in path.cells if c.key() not in finished]) for path in paths]
+    return [path for path in rest if path.cells]
+
+
+def _solve(paths: list[CellPath], jobs: int, scheduler: str | None) -> Generator[list[Record], None, None]:
+    if scheduler and paths:
+        return solve_on_cluster(_tasks(paths), scheduler)
+    if min(jobs, len(paths)) > 1:
+        _compile_once(paths)
+        return solve_in_processes(_tasks(paths), min(jobs, len(paths)))
+    return (solve_task(task) for task in _tasks(paths))
+
+
+def _compile_once(paths: list[CellPath]) -> None:
+    """Here, so that the workers find the kernels in the cache and do not each compile them."""
+    for options in {tuple(solver_options(path.cells[0].config).items()) for path in paths}:
+        api.warm_up(**dict(options))
+
+
+def _tasks(paths: list[CellPath]) -> Iterator[Task]:
+    """Data is loaded again as each task's turn comes, so a sweep never holds all of it."""
+    cache = DataCache()
+    for path in paths:
+        data = cache.load(path.config, path.cells[0].repeat)
+        if data.hash != path.cells[0].data_hash:
+            raise InputError(f"{data.title} changed during the sweep. Run the sweep again.")
+        yield Task(path.cells, data)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from hierpd.datasets.synthetic import Synthetic
+from hierpd.errors import InputError
+from hierpd.problem.terms import MAIN
+
+
+def load(**options):
+    return Synthetic.parse(options).load(np.random.default_rng(1))
+
+
+def dense_truth(data):
+    n, truth = len(data.feature_names), data.truth
+    v, theta, main = np.zeros(n), np.zeros((n, n)), truth.second == MAIN
+    v[truth.first[main]] = truth.value[main]
+    theta[truth.first[~main], truth.second[~main]] = truth.value[~main]
+    return v, theta
+
+
+def signal(data, X):
+    v, theta = dense_truth(data)
+    return X @ v + np.einsum("li,ij,lj->l", X, theta, X)
+
+
+@pytest.mark.parametrize(("preset", "features"), [("Dataset30-345", 30), ("Dataset100-030", 100)])
+def test_the_presets_follow_the_inferred_protocol(preset, features):
+    data = load(preset=preset.upper())
+    v, theta = dense_truth(data)
+    assert data.title == preset
+    assert [rows.X.shape for rows in data.splits.values()] == [(300, features)] * 3
+    assert list(np.flatnonzero(v)) == list(range(10))
+    assert set(np.abs(v[:10])) <= {1, 2, 3, 4, 5}
+    assert np.count_nonzero(theta) == np.count_nonzero(theta[:10, :10]) == 30
+    assert set(np.abs(theta).ravel()) <= {0, 2, 4, 6, 8, 10}
+    assert np.array_equal(theta, theta.T)
+    assert not theta.diagonal().any()
+    noise = np.concatenate([rows.y - signal(data, rows.X) for rows in data.splits.values()])
+    assert noise.var() == pytest.approx(10**-0.5, rel=0.15)
+
+
+def test_snr_db_is_signal_power_over_noise_power():
+    data = load(snr_db=5, samples=20_000, mains=30)
+    rows = data.splits["train"]
+    clean = signal(data, rows.X)
+    assert 10 * np.log10(clean.var() / (rows.y - clean).var()) == pytest.approx(5, abs=0.2)
+
+
+def test_defaults_shrink_to_fit_few_features():
+    v, theta = dense_truth(load(features=4))
+    assert (np.count_nonzero(v), np.count_nonzero(theta)) == (4, 12)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"features": 5, "mains": 6}, "cannot exceed"),
+        ({"mains": 3, "interactions": 4}, "only 3 pairs"),
+        ({"snr_db": 5, "noise_variance": 1}, "not both"),
+        ({"features": 10**9, "samples": 10**9}, "dataset.samples"),
+    ],
+)
+def test_impossible_options_are_refused(options, said):
+    with pytest.raises(InputError, match=said):
+        load(**options)

@@ -1,0 +1,155 @@
+"""Faults that take real processes."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import hierpd
+from hierpd.cli import main
+from hierpd.experiments import cell_store, cluster
+from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, stored_paths, sweep, wait_until
+
+LONG = GRID.replace("repeats: 2", "repeats: 15")
+ENDLESS = SMALL + "lambda: 1\nsolver: pd\nmode: paper\ntrack_limit: no\ntol: 0\nmax_time: 600\n"
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "grid.yaml").write_text(LONG)
+    assert main(["sweep", str(folder / "grid.yaml"), "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def spawn(cli):
+    started = []
+
+    def process(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    Path("grid.yaml").write_text(LONG)
+    yield process
+    for each in started:
+        with suppress(ProcessLookupError):
+            os.killpg(each.pid, signal.SIGKILL)
+        each.communicate()
+
+
+def workers_of(pid):
+    return [child for child in psutil.Process(pid).children() if "popen_loky" in " ".join(child.cmdline())]
+
+
+def has_ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(cli, spawn, unbroken, stop, status):
+    process = spawn("hierpd", "sweep", "grid.yaml", "--jobs", 2)
+    wait_until(stored_paths)
+    workers = workers_of(process.pid)
+    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+    _, err = process.communicate(timeout=30)
+    assert (process.returncode, len(workers), "Traceback" in err) == (status, 2, False)
+    wait_until(lambda: all(map(has_ended, workers)), 10)
+    finished = len(stored_paths())
+    assert finished < 30
+    assert sweep(cli, LONG).json["reused"] == 3 * finished
+    assert_same_results("results", unbroken)
+
+
+def test_ctrl_c_stops_a_long_solve(spawn):
+    Path("endless.yaml").write_text(ENDLESS)
+    process = spawn("hierpd", "run", "endless.yaml")
+    wait_until(Path("results").exists)
+    with pytest.raises(subprocess.TimeoutExpired):
+        process.wait(1.5)
+    process.send_signal(signal.SIGINT)
+    assert process.communicate(timeout=10) == ("", "Interrupted.\n")
+    assert process.returncode == 130
+
+
+def after_first_path(monkeypatch, action):
+    save, actions = cell_store.save_path, [action]
+
+    def save_then_act(*arguments):
+        save(*arguments)
+        while actions:
+            actions.pop()()
+
+    monkeypatch.setattr(cell_store, "save_path", save_then_act)
+
+
+def test_a_worker_that_dies_costs_nothing(cli, unbroken, monkeypatch):
+    after_first_path(monkeypatch, lambda: [worker.kill() for worker in workers_of(os.getpid())][1])
+    assert sweep(cli, LONG, "--jobs", 2).status == 0
+    assert_same_results("results", unbroken)
+
+
+def test_two_sweeps_share_a_folder(cli, spawn, unbroken):
+    pair = [spawn("hierpd", "sweep", "grid.yaml") for _ in range(2)]
+    assert [process.wait(120) for process in pair] == [0, 0]
+    assert counts_nothing_to_solve(sweep(cli, LONG))
+    assert_same_results("results", unbroken)
+
+
+def counts_nothing_to_solve(outcome):
+    return (outcome.json["solved"], "damaged" in outcome.err) == (0, False)
+
+
+def test_a_full_disk_loses_no_finished_path(cli, spawn, unbroken):
+    room = max(file.stat().st_size for file in stored_paths(unbroken)) + 1000  # too little to gather them
+    process = spawn(
+        *("hierpd", "sweep", "grid.yaml"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    assert "the disk is full" in process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert counts_nothing_to_solve(sweep(cli, LONG))
+
+
+def test_data_beyond_a_memory_cap_is_refused_before_it_is_made(spawn):
+    process = spawn(
+        *("hierpd", "run", "--set", "dataset={samples: 100000, features: 3000}"),
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)),
+    )
+    assert "Lower dataset.samples" in process.communicate(timeout=120)[1]
+    assert process.returncode == 2
+
+
+def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, spawn, unbroken, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    (elsewhere := Path("elsewhere").resolve()).mkdir()
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    options = {"cwd": elsewhere, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    scheduler = spawn("dask", "scheduler", *local, "--port", 0, "--scheduler-file", "at.json", **options)
+    at = elsewhere / "at.json"
+    address = json.loads(wait_until(lambda: at.exists() and at.read_text()))["address"]
+    single = ("--no-nanny", "--nthreads", 1, "--local-directory", ".")
+    workers = [spawn("dask", "worker", address, *local, *single, **options) for _ in range(2)]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+    after_first_path(monkeypatch, workers[0].kill)
+    assert sweep(cli, LONG, "--scheduler", address).status == 0
+    assert workers[0].wait(10) == -9
+    assert not list(elsewhere.rglob("*.h5"))
+    assert_same_results("results", unbroken)
+
+    scheduler.kill()
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    unreachable = sweep(cli, GRID, "--scheduler", address, "--out", "other")
+    assert (unreachable.status, address in unreachable.err) == (2, True)
+    assert len(hierpd.load_sweep()) == 90
