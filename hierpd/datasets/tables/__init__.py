@@ -1,0 +1,1 @@
+"""Users' tables. Data flows: `files` (cells) → `layout` (named columns) → `columns` (values) → `training`."""

@@ -1,0 +1,146 @@
+"""What becomes of each kind of column."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hierpd import InputError
+
+N = 24
+A, Y = np.sqrt(np.arange(N) + 2).round(2), np.cos(np.arange(N)).round(2)
+
+
+def table(**columns):
+    """Columns a and y, with others that repeat their values down the rows."""
+    cycled = {name: np.resize(np.array(values, dtype=object), N) for name, values in columns.items()}
+    return pd.DataFrame({"a": A, "y": Y} | cycled).to_csv(index=False)
+
+
+def test_text_is_categorical_and_two_levels_need_one_feature(read):
+    result, said = read(table(sex=["m", "f"], site=["x", "None", "z"], ok=["TRUE", "false", "true"]))
+    assert result.features.names == ["a", "sex=m", "site=None", "site=x", "site=z", "ok"]
+    assert result.X[:2, 1:].tolist() == [[1, 0, 1, 0, 1], [0, 1, 0, 0, 0]]
+    assert "sex (2 levels), site (3 levels)" in said
+
+
+def test_numbers_can_be_categories(read):
+    result, _ = read(table(zone=["10", "2", "2.0", "1"]), categorical="zone")
+    assert result.features.names == ["a", "zone=1", "zone=2", "zone=10"]
+
+
+def test_missing_values_and_targets_are_counted(read):
+    result, said = read(table(b=["?", 1.5, 2, 7], y=[*Y[:-2], "", "NA"]))
+    assert len(result.y) == N - 2
+    assert np.isnan(result.X).sum() == 6
+    assert "Dropped 2 rows with a missing target: row 24, 25" in said
+    assert "Filled 6 missing values" in said
+
+
+def test_a_further_spelling_of_missing(read):
+    assert np.isnan(read(table(b=[-999, 1, 2]), missing="-999")[0].X[:, 1]).sum() == 8
+
+
+def test_useless_columns_are_named_and_left_out(read):
+    names, codes = [f"person {i}" for i in range(N)], np.random.default_rng(0).permutation(N) + 900
+    content = table(
+        same=[7], blank=[""], copy=A, leak=Y, name=names, n=range(1, N + 1), CaseID=codes, size=codes
+    )
+    result, said = read(content)
+    assert result.features.names == ["a", "size"]
+    for line in ("constant: 'same'", "empty: 'blank'", "duplicate of 'a': 'copy'", "target 'y': 'leak'"):
+        assert line in said
+    assert "identifier-like: 'name', 'n', 'CaseID'" in said
+    assert "n" in read(content, numeric="n")[0].features.names
+
+
+@pytest.mark.parametrize("word", ["about 3", "inf", "<0.1", "1.2.3"])
+def test_a_stray_word_is_reported_with_its_row(read, word):
+    result, said = read(table(a=[*A[:5], word, *A[6:]]))
+    assert f"'{word}' in row 7" in said
+    np.testing.assert_array_equal(result.X[:, 0], np.where(np.arange(N) == 5, np.nan, A))
+
+
+def test_a_stray_word_in_the_first_row_does_not_make_it_a_header(read):
+    result, said = read(table(b=["oops", *A[1:] + 1]).split("\n", 1)[1], "2")
+    assert len(result.y) == N
+    assert "'oops' in row 1" in said
+
+
+def test_a_lone_outlier_is_pointed_out_and_kept(read):
+    result, said = read(table(a=[*A[:-1], 500]))
+    assert "500 in 'a', row 25" in said
+    assert result.X[-1, 0] == 500
+
+
+def test_numbers_mixed_with_many_words_are_categories_aloud(read):
+    result, said = read(table(doors=[2, 3, 4, "5more"]))
+    assert "doors=5more" in result.features.names
+    assert "'5more' in row 5" in said
+
+
+def test_levels_that_differ_in_case_are_kept_apart_aloud(read):
+    result, said = read(table(gene=["AA", "Aa", "aa"]))
+    assert len(result.features.names) == 4
+    assert "differ only in case" in said
+
+
+@pytest.mark.parametrize(
+    "pattern", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%Y-%m-%dT00:00Z"]
+)
+def test_dates_become_days(read, pattern):
+    result, _ = read(table(day=pd.date_range("1971-01-01", periods=N).strftime(pattern)))
+    assert result.X[:, 1].tolist() == list(range(365, 365 + N))
+
+
+def test_dates_of_unclear_order_are_left_out_aloud(read):
+    result, said = read(table(day=["01/02/2024", "03/04/2024"]))
+    assert result.features.names == ["a"]
+    assert "day first or month first" in said
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "classes"),
+    [
+        (["yes", "no", "Yes", "yes"], {}, ["no", "yes"]),
+        ([0, 1], {}, ["0", "1"]),
+        (["+", "-"], {}, ["+", "-"]),
+        ([3, 10, 5], {}, None),
+        ([3, 10, 5], {"task": "classification"}, ["3", "5", "10"]),
+        ([3, 10, "-"], {"task": "classification"}, ["3", "10", "-"]),
+        ([0, 1], {"task": "regression"}, None),
+    ],
+)
+def test_the_task_follows_the_target(read, values, options, classes):
+    result, said = read(table(y=values), **options)
+    assert result.classes == classes
+    assert f"Task: {result.task}" in said
+
+
+def test_columns_are_named_in_any_case_by_number_or_in_a_list(read):
+    content = table(b=A * 2, c=A * 3, w=[1, 0, 2], g=["u", "v"])
+    result, _ = read(content, "Y", ignore="b,4", weights="w", group="-1")
+    assert result.features.names == ["a"]
+    assert result.weights.tolist() == [1, 2] * 8
+    assert result.groups[:4].tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (table(price=A), {"target": "prise"}, "Did you mean 'price'"),
+        (table(), {"target": "0"}, "numbered from 1 to 2"),
+        (table(), {"ignore": "y"}, "both --target and --ignore"),
+        (table(), {"ignore": "a"}, "no usable feature"),
+        (table(y=[*Y[1:], "oops"]), {}, "'oops' in row 25"),
+        (table(y=["a", "b"]), {"task": "regression"}, "not all numbers"),
+        (table(y=["a"]), {}, "one class only"),
+        (table(y=[""]), {}, "0 rows with a value"),
+        (table(), {"task": "classification"}, "too many for classes"),
+        (table(w=[1, -1]), {"weights": "w"}, "'-1' in row 3"),
+        (table(g=["u", ""]), {"group": "g"}, "empty in row 3"),
+    ],
+    ids=range(11),
+)
+def test_bad_choices_are_refused(read, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **options)
