@@ -10,7 +10,12 @@ _HOMES = {
     "ConvergenceWarning": "hierpd.errors",
     "InputError": "hierpd.errors",
     "Fit": "hierpd.solvers.fit",
+    "HierarchicalClassifier": "hierpd.estimators.classifiers",
+    "HierarchicalClassifierCV": "hierpd.estimators.classifiers",
+    "HierarchicalRegressor": "hierpd.estimators.regressors",
+    "HierarchicalRegressorCV": "hierpd.estimators.regressors",
     "lambda_max": "hierpd.solvers.api",
+    "load_sweep": "hierpd.experiments.results",
     "path": "hierpd.solvers.api",
     "solve": "hierpd.solvers.api",
 }
@@ -19,6 +24,11 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from hierpd.errors import ConvergenceWarning as ConvergenceWarning
     from hierpd.errors import InputError as InputError
+    from hierpd.estimators.classifiers import HierarchicalClassifier as HierarchicalClassifier
+    from hierpd.estimators.classifiers import HierarchicalClassifierCV as HierarchicalClassifierCV
+    from hierpd.estimators.regressors import HierarchicalRegressor as HierarchicalRegressor
+    from hierpd.estimators.regressors import HierarchicalRegressorCV as HierarchicalRegressorCV
+    from hierpd.experiments.results import load_sweep as load_sweep
     from hierpd.solvers.api import lambda_max as lambda_max
     from hierpd.solvers.api import path as path
     from hierpd.solvers.api import solve as solve

@@ -1,0 +1,61 @@
+"""Held-out error along a λ path, and the choice of λ from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+SELECTIONS = ("best", "1se")
+_PATIENCE = 4
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One row per λ, largest first, and one column per fold."""
+
+    lams: np.ndarray
+    fold_losses: np.ndarray
+    """Mean squared error, log loss or squared hinge loss."""
+    fold_scores: np.ndarray
+    """R² against the variance of all rows, or accuracy."""
+    fold_weights: np.ndarray
+
+    @property
+    def loss(self) -> np.ndarray:
+        return self._mean(self.fold_losses)
+
+    @property
+    def score(self) -> np.ndarray:
+        return self._mean(self.fold_scores)
+
+    def select(self, selection: str) -> int:
+        """The λ of least loss, or the largest within one standard error of that."""
+        best = int(self.loss.argmin())
+        if selection == "best":
+            return best
+        return int(np.argmax(self.loss <= self.loss[best] + self._error(self.fold_losses)[best]))
+
+    def is_exhausted(self, floor: float) -> bool:
+        """Whether the loss has clearly risen, or has stopped falling. Losses under `floor` count as equal."""
+        loss, best = self.loss, self.select("best")
+        rise, error = self.mean_and_error(self.fold_losses[-1] - self.fold_losses[best])
+        if len(loss) - best > 2 and rise > 2 * error:
+            return True
+        return len(loss) > _PATIENCE and bool(
+            loss[:-_PATIENCE].min() - loss[best] <= _NEGLIGIBLE * (loss[best] + floor)
+        )
+
+    def table(self) -> pd.DataFrame:
+        errors = {"loss_se": self._error(self.fold_losses), "score_se": self._error(self.fold_scores)}
+        return pd.DataFrame({"lambda": self.lams, "loss": self.loss, "score": self.score} | errors)
+
+    def mean_and_error(self, per_fold: np.ndarray) -> tuple[float, float]:
+        return self._mean(per_fold[None])[0], self._error(per_fold[None])[0]
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        return np.average(values, axis=1, weights=self.fold_weights)
+
+    def _error(self, values: np.ndarray) -> np.ndarray:
+        variance = self._mean((values - self._mean(values)[:, None]) ** 2)
+        return np.sqrt(variance / max(len(self.fold_weights) - 1, 1))

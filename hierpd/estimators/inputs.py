@@ -1,0 +1,96 @@
+"""Checks what callers hand to an estimator, and turns it into a matrix of features."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from hierpd.encoding.features import Features, is_text
+from hierpd.errors import InputError, did_you_mean
+from hierpd.estimators.fitting import Sample
+from hierpd.notes import Notes, quoted
+
+
+def training_sample(estimator: Any, X: Any, y: Any, sample_weight: Any, classifying: bool) -> Sample:
+    """Also sets the estimator's `n_features_in_` and `feature_names_in_`."""
+    validate_data(estimator, X, y, skip_check_array=True)
+    has_text = isinstance(X, pd.DataFrame) and any(is_text(values) for _, values in X.items())
+    if not has_text:
+        X = _numbers(estimator, X)
+    names = list(getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])]))
+    covariates = _covariate_names(estimator.covariates, names)
+    if has_text:
+        features = Features.learn(X.set_axis(names, axis=1), covariates)
+        X = _encoded(estimator, X, features)
+    else:
+        features = Features.of_numbers(names, covariates)
+    if features.is_covariate.all():
+        raise InputError("Every feature is a covariate or a constant, so there is nothing to select.")
+    y = column_or_1d(y, warn=True)
+    y = check_array(y, ensure_2d=False, dtype=None if classifying else float, input_name="y")
+    check_consistent_length(X, y)
+    weights = _weights(sample_weight, len(y))
+    if not classifying:
+        return Sample(X, y, weights, features)
+    check_classification_targets(y)
+    classes, codes = np.unique(y, return_inverse=True)
+    if len(np.unique(codes[weights > 0])) < 2:
+        raise InputError("The rows of positive weight hold one class only. A classifier needs two or more.")
+    return Sample(X, codes, weights, features, classes)
+
+
+def new_rows(estimator: Any, X: Any, features: Features) -> Any:
+    if all(column.levels is None for column in features.columns):
+        return validate_data(estimator, X, reset=False, **_array_rules(estimator))
+    validate_data(estimator, X, reset=False, skip_check_array=True)
+    return _encoded(estimator, pd.DataFrame(X), features)
+
+
+def _array_rules(estimator: Any) -> dict[str, Any]:
+    finite = "allow-nan" if estimator.fill_missing else True
+    return {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": finite}
+
+
+def _numbers(estimator: Any, X: Any) -> Any:
+    X = check_array(X, input_name="X", estimator=estimator, **_array_rules(estimator))
+    estimator.n_features_in_ = X.shape[1]
+    if sparse.issparse(X) and not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    return X
+
+
+def _encoded(estimator: Any, frame: pd.DataFrame, features: Features) -> np.ndarray:
+    if not estimator.fill_missing and (gaps := frame.isna().any()).any():
+        raise InputError(f"X has NaN in {quoted(frame.columns[gaps])}. Fill them, or set fill_missing=True.")
+    return check_array(features.matrix(frame, Notes()), ensure_all_finite="allow-nan", input_name="X")
+
+
+def _covariate_names(covariates: Any, names: list[str]) -> set[str]:
+    found = set()
+    for wanted in [] if covariates is None else covariates if np.ndim(covariates) else [covariates]:
+        if isinstance(wanted, str):
+            if wanted not in names:
+                raise InputError(f"covariates: X has no column {wanted!r}. {did_you_mean(wanted, names)}")
+            found.add(wanted)
+        elif np.issubdtype(type(wanted), np.integer) and -len(names) <= wanted < len(names):
+            found.add(names[wanted])
+        else:
+            raise InputError(f"covariates takes names of X's columns, or indices below {len(names)}.")
+    return found
+
+
+def _weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    given = np.full(n_rows, sample_weight) if isinstance(sample_weight, int | float) else sample_weight
+    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (n_rows,):
+        raise InputError(f"sample_weight has the shape {weights.shape}. Give one weight a row: ({n_rows},).")
+    if weights.min() < 0 or weights.max() == 0:
+        raise InputError("Sample weights must not be negative, and must not all be zero.")
+    return weights

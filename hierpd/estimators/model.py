@@ -1,0 +1,118 @@
+"""A fitted model: what estimators wrap and files store. It predicts without loading any solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hierpd.encoding.features import Features
+from hierpd.encoding.scaling import Scaling
+from hierpd.problem.terms import MAIN, Terms
+
+
+@dataclass(frozen=True)
+class Model:
+    """Scores are `intercepts` plus `terms` on the scaled features, covariates included as main effects."""
+
+    features: Features
+    scaling: Scaling
+    terms: Terms
+    """Each pair once, with its whole coefficient."""
+    intercepts: np.ndarray
+    classes: np.ndarray | None
+    loss: str
+    lam: float
+    lam2: float
+    objective: float = 0.0
+    gap: float = 0.0
+    converged: bool = True
+    iterations: int = 0
+    solver: str = "none"
+
+    def scores(self, X: Any) -> np.ndarray:
+        """One column per coefficient set. Centring first keeps the digits of features far from zero."""
+        return self.scaled_scores(self.scaling.apply(X))
+
+    def scaled_scores(self, Z: Any) -> np.ndarray:
+        scores = Z @ main_effects(self.terms, len(self.intercepts), Z.shape[1]).T + self.intercepts
+        pairs = self.terms.select(self.terms.second != MAIN)
+        used, index = np.unique([pairs.first, pairs.second], return_inverse=True)
+        part, (first, second) = Z[:, used], index.reshape(2, -1)
+        for output in np.unique(pairs.output):
+            own = pairs.output == output
+            theta = sparse.csc_array((pairs.value[own], (first[own], second[own])), (len(used), len(used)))
+            scores[:, output] += ((part @ theta) * part).sum(axis=1)
+        return scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        scores = self.scores(X)
+        return scores[:, 0] if self.classes is None else self.classes[self.per_class(scores).argmax(axis=1)]
+
+    def probabilities(self, X: Any) -> np.ndarray:
+        """For the logistic loss."""
+        return softmax(self.per_class(self.scores(X)))
+
+    def per_class(self, scores: np.ndarray) -> np.ndarray:
+        """Two-class logistic has one coefficient set: the log-odds of the second class."""
+        shared = self.classes is not None and scores.shape[1] < len(self.classes)
+        return np.column_stack([np.zeros(len(scores)), scores]) if shared else scores
+
+    @cached_property
+    def in_user_units(self) -> tuple[np.ndarray, Terms]:
+        """Intercepts and terms for the raw features, by multiplying out c·(xᵢ − mᵢ)(xⱼ − mⱼ)."""
+        center, factor, terms = self.scaling.center, self.scaling.factor, self.terms
+        pair = terms.second != MAIN
+        slope = terms.value * factor[terms.first] * np.where(pair, factor[terms.second], 1)
+        constant = slope * center[terms.first] * np.where(pair, center[terms.second], -1)
+        output, first, second = terms.output[pair], terms.first[pair], terms.second[pair]
+        expanded = Terms(
+            output=np.concatenate([terms.output, output, output]),
+            first=np.concatenate([terms.first, first, second]),
+            second=np.concatenate([terms.second, np.full(2 * len(output), MAIN)]),
+            value=np.concatenate([slope, -slope[pair] * center[second], -slope[pair] * center[first]]),
+        )
+        return self.intercepts + np.bincount(terms.output, constant, len(self.intercepts)), expanded.folded()
+
+    def term_table(self, fold_terms: list[Terms] | None = None) -> pd.DataFrame:
+        """The terms by name, strongest first, with the share of `fold_terms` that has each."""
+        raw, scaled = _by_key(self.in_user_units[1]), _by_key(self.terms)
+        keys = sorted(raw | scaled, key=lambda key: (-abs(scaled.get(key, 0.0)), key))
+        table = self.name_terms(keys)
+        table["coefficient"] = np.array([raw.get(key, 0.0) for key in keys])
+        table["standardized"] = np.array([scaled.get(key, 0.0) for key in keys])
+        if fold_terms:
+            chosen = [_by_key(terms) for terms in fold_terms]
+            table["frequency"] = np.array([np.mean([key in fold for fold in chosen]) for key in keys])
+        return table
+
+    def name_terms(self, keys: list[tuple[int, int, int]]) -> pd.DataFrame:
+        """Names for (output, first, second). A main effect's `second` is empty."""
+        names = [*self.features.names, ""]  # MAIN is -1
+        columns = {
+            "name": [names[i] if j == MAIN else f"{names[i]}:{names[j]}" for _, i, j in keys],
+            "first": [names[i] for _, i, _ in keys],
+            "second": [names[j] for _, _, j in keys],
+        }
+        table = pd.DataFrame(columns, dtype=str)
+        if self.classes is not None and len(self.intercepts) > 1:
+            table.insert(1, "class", self.classes[[output for output, _, _ in keys]])
+        return table
+
+
+def main_effects(terms: Terms, n_outputs: int, n_features: int) -> np.ndarray:
+    mains, v = terms.select(terms.second == MAIN), np.zeros((n_outputs, n_features))
+    v[mains.output, mains.first] = mains.value
+    return v
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _by_key(terms: Terms) -> dict[tuple[int, int, int], float]:
+    keys = zip(terms.output.tolist(), terms.first.tolist(), terms.second.tolist(), strict=True)
+    return dict(zip(keys, terms.value.tolist(), strict=True))
