@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hierpd import __version__
-from hierpd.cli import console
+from hierpd.cli import config, console, data, fit, generate, predict, run, sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -30,4 +30,11 @@ def _options(
     """Sparse regression and classification with hierarchical pairwise interactions."""
 
 
-# One line per command, in the order of the help: app.command()(module.function)
+# One line per command, in the order of the help.
+app.command()(run.run)
+app.command()(sweep.sweep)
+app.command()(fit.fit)
+app.command()(predict.predict)
+app.command()(generate.generate)
+app.command()(config.config)
+app.add_typer(data.app, name="data")

@@ -1,0 +1,31 @@
+"""What the commands that read a user's table share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hierpd.cli import console
+from hierpd.notes import Notes
+
+READING = "Reading the file (each is detected unless given)"
+
+TableArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A CSV, TSV, text, xlsx or Parquet table.")
+]
+HeaderOption = Annotated[
+    bool | None,
+    typer.Option("--header/--no-header", help="Whether a row names the columns.", rich_help_panel=READING),
+]
+SheetOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.", rich_help_panel=READING)
+]
+DecimalOption = Annotated[
+    str | None, typer.Option(metavar="point|comma", help="The decimal mark.", rich_help_panel=READING)
+]
+
+
+def printed_notes(notes_are_results: bool) -> Notes:
+    """Warnings go to standard error, and so do the other notes where standard output is for programs."""
+    say = console.say if notes_are_results else console.note
+    return Notes(lambda level, text: console.warn(console.plain(text)) if level == "warning" else say(text))

@@ -1,0 +1,63 @@
+"""The tutorial's commands and the examples for analysts run as printed."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+import hierpd
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def blocks(page, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL))
+
+
+def test_the_tutorial(cli):
+    for line in blocks("tutorial.md", "sh").splitlines():
+        program, arguments = line.split(" ", 1)
+        if program == "hierpd":
+            outcome = cli(*shlex.split(arguments))
+            assert outcome.status == 0, outcome.err
+        else:
+            subprocess.run(f"{shlex.quote(sys.executable)} {arguments}", shell=True, check=True)
+    # The patient's body mass index is well above the mean, and the mean outcome is 152.
+    assert 152 < pd.read_csv("predictions.csv").prediction.item() < 300
+
+
+def test_the_estimator_example():
+    names = {}
+    exec(blocks("estimators.md", "python"), names)
+    assert {"age", "bmi", "s5"} <= set(names["model"].terms_.name)
+
+
+def test_the_mapping_gives_hiernets_problem():
+    names = {}
+    exec(blocks("hiernet.md", "python"), names)
+    Z, y, lam = names["Z"], names["y"], names["lam"]
+    plus, minus, th = cp.Variable(10, nonneg=True), cp.Variable(10, nonneg=True), cp.Variable((10, 10))
+    products = np.einsum("li,lj->lij", Z, Z).reshape(len(y), -1)
+    scores = Z @ (plus - minus) + (products - products.mean(axis=0)) @ cp.vec(th, "C") / 2
+    objective = cp.sum_squares(y - y.mean() - scores) / 2 + lam * (
+        cp.sum(plus + minus) + cp.sum(cp.abs(th)) / 2
+    )
+    hierarchy = [cp.sum(cp.abs(th), axis=1) <= plus + minus, cp.diag(th) == 0]
+    best = cp.Problem(cp.Minimize(objective), hierarchy).solve(cp.CLARABEL)
+    assert np.abs(th.value).max() > 1
+    assert names["fit"].objective == pytest.approx(best, rel=2e-6)
+    np.testing.assert_allclose(names["beta"], plus.value - minus.value, atol=0.05)
+    np.testing.assert_allclose(names["th"] + names["th"].T, th.value + th.value.T, atol=0.05)
+
+
+def test_a_balanced_design_gives_a_pair_with_zero_main_effects():
+    X = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]])
+    fit = hierpd.solve(X, X[:, 0] * X[:, 1], 0.1, squares=False)
+    assert fit.theta[0, 1] > 0.4
+    np.testing.assert_allclose(fit.v, 0, atol=1e-6)
