@@ -11,7 +11,7 @@ from hierpd.experiments import builtin
 
 
 def config(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Leave out to list them.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to this new file.")] = None,
 ) -> None:
     """List the built-in configs, or write one out as a starting point."""

@@ -23,7 +23,7 @@ def list_files() -> None:
 
 @app.command()
 def fetch(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="hiv or parkinson; else both.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="hiv or parkinson; else both.")] = None,
 ) -> None:
     """Download what is missing or damaged."""
     from hierpd.datasets import downloads

@@ -1,6 +1,12 @@
 """How commands show metrics."""
 
 import math
+from collections.abc import Iterable
+
+
+def in_order(keys: Iterable[str]) -> list[str]:
+    """Each key once: training, then validation, then test."""
+    return sorted(dict.fromkeys(keys), key=lambda key: (not key.startswith("train"), key.startswith("test")))
 
 
 def metric_name(key: str) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 ConfigArgument = Annotated[
-    str, typer.Argument(metavar="[CONFIG]", help="A YAML file, or a built-in name from `hierpd config`.")
+    str, typer.Argument(metavar="CONFIG", help="A YAML file, or a built-in name from `hierpd config`.")
 ]
 SetOption = Annotated[
     list[str] | None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.metrics import metric_name, metric_value
+from hierpd.cli.metrics import in_order, metric_name, metric_value
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
 
 if TYPE_CHECKING:
@@ -87,8 +87,9 @@ def _print(results: "Results") -> None:
         console.say(prefix + _penalty(record, chosen=bool(results.path)))
         console.say(" " * len(prefix) + _certificate(record))
     console.say()
-    values = [metric_value(key, mean[key], std[key]) for key in first.metrics]
-    console.print_table([metric_name(key) for key in first.metrics], [values], text_columns=0)
+    metrics = in_order(first.metrics)
+    values = [metric_value(key, mean[key], std[key]) for key in metrics]
+    console.print_table([metric_name(key) for key in metrics], [values], text_columns=0)
     console.say()
     _print_terms(first, " in repeat 0" if repeats > 1 else "")
     console.say(f"Saved {results.file}")
@@ -119,6 +120,9 @@ def _certificate(record: "Record") -> str:
 def _print_terms(record: "Record", where: str) -> None:
     terms = record.named_terms()
     mains, pairs = record.sparsity["mains"], record.sparsity["pairs"]
+    if len(record.intercepts) == len(record.classes) == 2:  # the first class mirrors the second
+        terms = [term for term in terms if term["class"] == record.classes[1]]
+        mains, pairs, where = mains / 2, pairs / 2, f" a class{where}"
     ending = ". The strongest:" if len(terms) > _TERMS_SHOWN else ":" if terms else "."
     console.say(f"{mains:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
     if terms:

@@ -1,6 +1,5 @@
 """`hierpd sweep`."""
 
-import math
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.metrics import metric_name, metric_value
+from hierpd.cli.metrics import in_order, metric_name, metric_value
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
 from hierpd.errors import InputError
 
@@ -71,21 +70,32 @@ def _print(methods: list["Method"]) -> None:
         return
     curve = len(methods) == 1 and len(methods[0].points) <= _CURVE_ROWS
     shown = [(m, point) for m in methods for point in (m.points if curve or not m.best else [m.best])]
-    metrics = list(dict.fromkeys(key for _, point in shown for key in point.records[0].metrics))
-    metrics.sort(key=lambda key: (not key.startswith("train"), key.startswith("test")))
-    halved = all(point.lam2 in (None, point.lam / 2) for m in methods for point in m.points)
-    headers = [*methods[0].label, "λ", *([] if halved else ["λ₂"]), *map(metric_name, metrics), "terms"]
-    rows = [
-        ["" if value is None else value for value in method.label.values()]
-        + [("* " if curve and point is method.best else "") + f"{point.lam:g}"]
-        + ([] if halved else [point.lam2 or ""])
-        + [metric_value(key, point.mean.get(key, math.nan), point.std.get(key, math.nan)) for key in metrics]
-        + [f"{point.mean['mains'] + point.mean['pairs']:,.0f}"]
-        for method, point in shown
+    metrics = in_order(key for _, point in shown for key in point.records[0].metrics)
+    rows = [_columns(point, metrics, starred=curve and point is method.best) for method, point in shown]
+    hidden = []
+    if all(point.lam2 in (None, point.lam / 2) for method in methods for point in method.points):
+        hidden += ["λ₂"]
+    if all(record.converged for _, point in shown for record in point.records):
+        hidden += ["worst gap"]
+    names = [name for name in rows[0] if name not in hidden]
+    cells = [
+        ["" if value is None else value for value in method.label.values()] + [row[name] for name in names]
+        for (method, _), row in zip(shown, rows, strict=True)
     ]
     console.say(_title(methods, curve), "bold")
-    console.print_table(headers, rows, text_columns=len(methods[0].label))
+    console.print_table([*methods[0].label, *names], cells, text_columns=len(methods[0].label))
     console.say()
+
+
+def _columns(point: "Point", metrics: list[str], starred: bool) -> dict[str, object]:
+    mean, std = point.mean, point.std
+    return {
+        "λ": f"{'* ' if starred else ''}{point.lam:g}",
+        "λ₂": point.lam2 or "",
+        **{metric_name(k): metric_value(k, mean[k], std[k]) if k in mean else "" for k in metrics},
+        "terms": f"{mean['mains'] + mean['pairs']:,.0f}",
+        "worst gap": f"{max(record.gap for record in point.records):.1e}",
+    }
 
 
 def _title(methods: list["Method"], curve: bool) -> str:
@@ -93,7 +103,7 @@ def _title(methods: list["Method"], curve: bool) -> str:
     parts = [] if "data" in methods[0].label else [methods[0].points[0].records[0].data_name]
     if repeats[-1] > 1:
         parts.append(f"Mean ± standard deviation over {' or '.join(map(str, repeats))} repeats")
-    if any(method.best for method in methods):
+    if any(method.best and len(method.points) > 1 for method in methods):
         parts.append("* is best on validation data" if curve else "λ picked on validation data")
     return "".join(f"{part}. " for part in parts).strip()
 

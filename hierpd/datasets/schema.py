@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
+from unicodedata import normalize
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -16,7 +17,7 @@ from hierpd.errors import InputError, did_you_mean
 
 def spelling(name: object) -> str:
     """The form in which names are compared: `Max-Iter` is `max_iter`."""
-    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+    return re.sub(r"[\s-]+", "_", normalize("NFKC", str(name)).strip().lower())
 
 
 def match_choice(value: object, choices: tuple[str, ...]) -> str:
@@ -68,7 +69,8 @@ class Section(BaseModel):
         known = cls.key_names()
         for key in values:
             if key not in known:
-                raise InputError(f"unknown key {prefix + key!r:.80}. {did_you_mean(key, known)}")
+                owner = f" for {values['name']}" if "name" in values else ""
+                raise InputError(f"unknown key {prefix + key!r:.80}{owner}. {did_you_mean(key, known)}")
         try:
             return cls.model_validate({key: value for key, value in values.items() if value is not None})
         except ValidationError as invalid:

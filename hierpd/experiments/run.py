@@ -67,12 +67,14 @@ def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) ->
 
 
 def _warn_of_doubts(path: list[Record], best: Record) -> None:
-    if best is path[-1]:
-        advice = "smallest tried, so a smaller one may be better. Lower lambda_min_ratio"
-        warnings.warn(f"The best λ, {best.lam:g}, is at the end of the path: the {advice}.", stacklevel=2)
+    at_end = f"The best λ, {best.lam:g}, is at the end of the path"
+    if best.config["model"] == "ridge":
+        if best is path[0] or best is path[-1]:
+            warnings.warn(f"{at_end}. To look beyond it, sweep lambda.", stacklevel=2)
+    elif best is path[-1]:
+        warnings.warn(f"{at_end}, so a smaller one may be better. Lower lambda_min_ratio.", stacklevel=2)
     elif best is path[0]:
-        advice = "largest tried, and no smaller one did better on validation data"
-        warnings.warn(f"The best λ, {best.lam:g}, is at the end of the path: the {advice}.", stacklevel=2)
+        warnings.warn(f"{at_end}: no term that a smaller one adds helps on validation data.", stacklevel=2)
     if rough := [f"{trial.lam:g}" for trial in path if not trial.done]:
         message = f"While choosing λ, the fits at λ = {', '.join(rough)} ended above tol."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from hierpd import storage
@@ -78,9 +79,9 @@ def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[Cell
 def _solve(paths: list[CellPath], jobs: int, scheduler: str | None) -> Generator[list[Record], None, None]:
     if scheduler and paths:
         return solve_on_cluster(_tasks(paths), scheduler)
-    if min(jobs, len(paths)) > 1:
+    if (workers := min(jobs, len(paths), cpu_count())) > 1:
         _compile_once(paths)
-        return solve_in_processes(_tasks(paths), min(jobs, len(paths)))
+        return solve_in_processes(_tasks(paths), workers)
     return (solve_task(task) for task in _tasks(paths))
 
 

@@ -67,7 +67,7 @@ BOMB = "k0: &a0 [1, 1]\n" + "".join(f"k{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         ("lamda: 1", "unknown key 'lamda'. Did you mean 'lambda'"),
         ("swep: {r: [1]}", "Did you mean 'sweep'"),
         ("drug: AZT", "Did you mean 'dataset.drug'"),
-        ("dataset: {name: hiv, drugs: AZT}", "'dataset.drugs'. Did you mean 'drug'"),
+        ("dataset: {name: hiv, drugs: AZT}", "'dataset.drugs' for hiv. Did you mean 'drug'"),
         ("dataset: hvi", "dataset: 'hvi' .* 'hiv'"),
         ("solver: fsta", "solver: 'fsta' .* 'fista'"),
         ("lambda: 1\nLambda: 2", "line 2: the key 'lambda' is repeated"),

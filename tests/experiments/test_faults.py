@@ -8,6 +8,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import joblib
 import psutil
 import pytest
 
@@ -18,6 +19,7 @@ from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, st
 
 LONG = GRID.replace("repeats: 2", "repeats: 15")
 ENDLESS = SMALL + "lambda: 1\nsolver: pd\nmode: paper\ntrack_limit: no\ntol: 0\nmax_time: 600\n"
+needs_two_cores = pytest.mark.skipif(joblib.cpu_count() < 2, reason="--jobs 2 needs two cores")
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +56,7 @@ def has_ended(process):
     return True
 
 
+@needs_two_cores
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_sweep_leaves_no_worker_and_resumes(cli, spawn, unbroken, stop, status):
     process = spawn("hierpd", "sweep", "grid.yaml", "--jobs", 2)
@@ -91,20 +94,22 @@ def after_first_path(monkeypatch, action):
     monkeypatch.setattr(cell_store, "save_path", save_then_act)
 
 
+@needs_two_cores
 def test_a_worker_that_dies_costs_nothing(cli, unbroken, monkeypatch):
-    after_first_path(monkeypatch, lambda: [worker.kill() for worker in workers_of(os.getpid())][1])
-    assert sweep(cli, LONG, "--jobs", 2).status == 0
+    killed = []
+    after_first_path(monkeypatch, lambda: killed.extend(w.kill() for w in workers_of(os.getpid())))
+    assert (sweep(cli, LONG, "--jobs", 2).status, len(killed)) == (0, 2)
     assert_same_results("results", unbroken)
 
 
 def test_two_sweeps_share_a_folder(cli, spawn, unbroken):
     pair = [spawn("hierpd", "sweep", "grid.yaml") for _ in range(2)]
     assert [process.wait(120) for process in pair] == [0, 0]
-    assert counts_nothing_to_solve(sweep(cli, LONG))
+    assert found_all_stored(sweep(cli, LONG))
     assert_same_results("results", unbroken)
 
 
-def counts_nothing_to_solve(outcome):
+def found_all_stored(outcome):
     return (outcome.json["solved"], "damaged" in outcome.err) == (0, False)
 
 
@@ -116,7 +121,7 @@ def test_a_full_disk_loses_no_finished_path(cli, spawn, unbroken):
     )
     assert "the disk is full" in process.communicate(timeout=120)[1]
     assert process.returncode == 1
-    assert counts_nothing_to_solve(sweep(cli, LONG))
+    assert found_all_stored(sweep(cli, LONG))
 
 
 def test_data_beyond_a_memory_cap_is_refused_before_it_is_made(spawn):
