@@ -1,5 +1,6 @@
 """Solving tasks on a Dask cluster."""
 
+import logging
 import time
 import warnings
 from collections.abc import Generator, Iterator
@@ -35,11 +36,15 @@ def solve_on_cluster(tasks: Iterator[Task], address: str) -> Generator[list[Reco
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install hierpd with its extra, as hierpd[cluster]."
         ) from None
+    for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report in a line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # a client with a malformed address hangs as it closes
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
     except (OSError, ValueError) as error:
         raise InputError(

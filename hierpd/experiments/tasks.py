@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import scipy.linalg  # noqa: F401 (the solvers load its BLAS late, and a limit reaches only loaded ones)
 from threadpoolctl import threadpool_limits
 
 import hierpd

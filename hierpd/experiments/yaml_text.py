@@ -20,6 +20,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 100_000
 _TAG = "tag:yaml.org,2002:"
 _SCALAR_TAGS = {_TAG + name for name in ("str", "int", "float", "bool", "timestamp", "value", "merge")}
+_BACKSLASH = "A backslash is special inside double quotes. Use single quotes."
 _TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels, or an alias contains itself."
 
 
@@ -43,6 +44,10 @@ def parse(text: str) -> Any:
         raise InputError(_explain(error, text)) from None
     except yaml.YAMLError:
         raise InputError("it holds control characters, so it is not a YAML text file.") from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError):  # PyYAML's answer to an escape such as \U99999999
+        raise InputError(f"it holds an escape that names no character. {_BACKSLASH}") from None
     trees = [tree for tree in trees if tree is not None]
     if len(trees) > 1:
         raise InputError("it holds several YAML documents. Remove the `---` between them.")
@@ -111,7 +116,7 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     if "'\\t'" in problem:
         advice = "YAML does not allow a tab here. Use spaces."
     elif "escape" in problem:
-        advice = "A backslash is special inside double quotes. Use single quotes."
+        advice = _BACKSLASH
     else:
         advice = f"{problem}. Write each line as `key: value`, with a space, and check the indentation."
     return f"line {index + 1} ({line.strip()!r:.80}) is not valid YAML: {advice}"

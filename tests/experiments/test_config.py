@@ -82,6 +82,8 @@ BOMB = "k0: &a0 [1, 1]\n" + "".join(f"k{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         ("q: 2\nr: inf", "q: 2"),
         ("tol: 0", "max_iter"),
         ("dataset:\n\tname: hiv", "line 2 .* tab"),
+        (r'dataset: {path: "C:\Users"}', "single quotes"),
+        (r'dataset: "\U9999999a"', "single quotes"),
         ("r: 1\n---\nr: inf", "several YAML documents"),
         ("sweep: {lambda: []}", "lambda has no values"),
         ("sweep: {lambda: [1, -1]}", "lambda: .* greater than 0"),

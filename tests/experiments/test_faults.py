@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,7 +48,11 @@ def spawn(cli):
 
 
 def workers_of(pid):
-    return [child for child in psutil.Process(pid).children() if "popen_loky" in " ".join(child.cmdline())]
+    workers = []
+    for child in psutil.Process(pid).children():
+        with suppress(psutil.NoSuchProcess):
+            workers += [child] if "popen_loky" in " ".join(child.cmdline()) else []
+    return workers
 
 
 def has_ended(process):
@@ -70,6 +75,14 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(cli, spawn, unbroken, stop
     assert finished < 30
     assert sweep(cli, LONG).json["reused"] == 3 * finished
     assert_same_results("results", unbroken)
+
+
+@needs_two_cores
+def test_ctrl_c_while_workers_start_shows_no_traceback(spawn):
+    process = spawn("hierpd", "sweep", "grid.yaml", "--jobs", 2)
+    wait_until(lambda: [w for w in workers_of(process.pid) if w.cpu_times().user > 0.1])
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.communicate(timeout=30) == ("", "Interrupted.\n")
 
 
 def test_ctrl_c_stops_a_long_solve(spawn):
@@ -100,6 +113,16 @@ def test_a_worker_that_dies_costs_nothing(cli, unbroken, monkeypatch):
     after_first_path(monkeypatch, lambda: killed.extend(w.kill() for w in workers_of(os.getpid())))
     assert (sweep(cli, LONG, "--jobs", 2).status, len(killed)) == (0, 2)
     assert_same_results("results", unbroken)
+
+
+def test_a_task_runs_every_blas_on_one_thread():
+    code = (
+        "from hierpd.experiments.tasks import Task, solve_task; import hierpd, threadpoolctl\n"
+        "solve_task(Task([], None)); hierpd.solve([[1.0], [2.0]], [1.0, 3.0], 0.1)\n"
+        "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
+    )
+    two = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=two, text=True) == "{1}\n"
 
 
 def test_two_sweeps_share_a_folder(cli, spawn, unbroken):
@@ -157,4 +180,5 @@ def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, s
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     unreachable = sweep(cli, GRID, "--scheduler", address, "--out", "other")
     assert (unreachable.status, address in unreachable.err) == (2, True)
+    assert sweep(cli, GRID, "--scheduler", "127.0.0.1:port", "--out", "other").status == 2
     assert len(hierpd.load_sweep()) == 90
