@@ -96,6 +96,13 @@ def test_predict_fills_gaps_and_unseen_levels_aloud(fit, frame, predict):
     assert "unseen level: 'moon'" in outcome.err
 
 
+def test_every_row_gets_its_prediction(cli, fit):
+    fit()
+    Path("new.csv").write_text("note,dose,age,site\n,,,\nx,1,50,west\n\nAverage,2,30,south\n,,,\n")
+    predicted = table(cli("predict", "model.h5", "new.csv")).prediction
+    assert_allclose(predicted[1:], [10, 14], atol=0.1)
+
+
 def test_files_without_a_header(fit, frame, predict):
     frame[["y", "dose", "age", "site"]].to_csv("data.csv", index=False, header=False)
     assert fit(target=1).status == 0

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -48,6 +48,8 @@ class Grid:
     separator: str | None = None
     named: bool = False
     """Whether the format itself makes the first row the header."""
+    hollow: Sequence[int] = ()
+    """The numbers of the rows that have cells, all of them empty."""
 
 
 def read_grid(path: Path, sheet: str | None, expected: Collection[str]) -> Grid:
@@ -80,12 +82,14 @@ def _read_text(path: Path, data: bytes, expected: Collection[str]) -> Grid:
         lines[0] = "\n"
     try:
         separator = declared[1] if declared else _find_separator(lines, expected)
-        rows = list(_split(lines, separator))
+        records = list(_split(lines, separator))
     except csv.Error as error:
         raise InputError(f"{path} cannot be split into cells ({error}). Look for an open quote.") from error
-    _refuse_open_quote(path, lines, rows, separator)
+    rows = [row for row in records if any(row.cells)]
+    hollow = [row.number for row in records if not any(row.cells)]
+    _refuse_open_quote(path, lines, records, separator)
     split_by = f"separated by {_SEPARATORS.get(separator, repr(separator))}" if separator else "one column"
-    return Grid(rows, f"{encoding} text, {split_by}", separator)
+    return Grid(rows, f"{encoding} text, {split_by}", separator, hollow=hollow)
 
 
 def _decode(path: Path, data: bytes) -> tuple[str, str]:
@@ -106,9 +110,8 @@ def _split(lines: list[str], separator: str | None) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     number = 1
     for raw in reader:
-        cells = [tidy(cell) for cell in raw]
-        if any(cells):
-            yield Row(number, cells)
+        if len(raw) > 1 or lines[number - 1].strip():
+            yield Row(number, [tidy(cell) for cell in raw])
         number = reader.line_num + 1
 
 
@@ -119,7 +122,7 @@ def _find_separator(lines: list[str], expected: Collection[str]) -> str | None:
         return None
     best, best_score = None, 0.0
     for separator in _SEPARATORS:
-        rows = [row.cells for row in _split(top, separator) if not row.cells[0].startswith("# ")]
+        rows = [row.cells for row in _split(top, separator) if any(row.cells) and row.cells[0][:2] != "# "]
         width = usual_width(rows)
         if width > 1:
             even = [cells for cells in rows if len(cells) == width]

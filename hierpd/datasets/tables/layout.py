@@ -14,7 +14,8 @@ from hierpd.errors import InputError, did_you_mean
 from hierpd.notes import Notes, count, listing, quoted
 
 _MAX_TITLE_ROWS = 100
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
+_MEAN = re.compile("mean|average", re.IGNORECASE)
+_SUMMARY = re.compile(rf"(grand )?(totals?|sum|summe|{_MEAN.pattern}):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Table:
     unnamed: list[str]
     """The columns that the header leaves without a name."""
     separator: str | None
+    hollow: list[int]
+    """Rows below the header that hold nothing but separators. They are not in `cells`."""
 
     def match(self, name: str) -> str | None:
         """The column of that name, or the only one that differs from it just in case or spacing."""
@@ -73,7 +76,8 @@ def read_table(
         f"Read {path}: {grid.format}, {where}; {count(len(body), 'row')}, {count(len(names), 'column')}."
     )
     unnamed = [label for label, name in zip(labels, names, strict=True) if head and not name]
-    return Table(path, cells, head is not None, unnamed, grid.separator)
+    hollow = [number for number in grid.hollow if number > (head or body[0]).number]
+    return Table(path, cells, head is not None, unnamed, grid.separator, hollow)
 
 
 def _split(
@@ -87,11 +91,11 @@ def _split(
     start = 0 if named is None else named + 1
     while start < min(len(top), len(rows) - 1) and shape.is_above_data(rows[start].cells, named is not None):
         start += 1
-    at: int | None = named if named is not None else _best_header(rows[:start], shape.width)
+    at = named if named is not None else _best_header(rows[:start], shape.width)
     if header and at is None:
         at, start = start, start + 1
     elif header is False and at is not None:
-        at, start = None, at
+        start, at = at, None
     end = len(rows)
     while end > start + 1 and shape.is_below_data(rows[end - 1].cells):
         end -= 1
@@ -133,7 +137,9 @@ class _Shape:
     def is_below_data(self, cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
         if _SUMMARY.fullmatch(filled[0]) and any(self.numeric) and len(cells) == self.width:
-            return self.values[cells.index(filled[0])][filled[0]] <= 1
+            seen = self.values[cells.index(filled[0])]
+            # Among a few rows, a lone "Average" may well be a level.
+            return seen[filled[0]] <= 1 and (seen.total() > 10 or not _MEAN.match(filled[0]))
         out_of_place = len(cells) != self.width or (self.numeric[0] and bool(cells[0]))
         lone_word = len(filled) == 1 < self.width and is_word(filled[0]) and not self._known(cells)
         return out_of_place and (lone_word or _is_comment(cells))
@@ -180,12 +186,12 @@ def _row_with_names(rows: list[Row], expected: Collection[str], width: int) -> i
     # A small whole number stands for a position, and would match data.
     names = {loosely(name) for name in expected if not re.fullmatch(r"-?[0-9]{1,3}", name)} - {""}
     hits = [
-        (len(names & set(map(loosely, _uncomment(cells, width)))), len(cells) == width, -index)
+        (len(names & set(map(loosely, _uncomment(cells, width)))), sum(map(bool, cells[:width])), -index)
         for index, (_, cells) in enumerate(rows)
         if not (_is_comment(cells) and len(_uncomment(cells, width)) != width)
         and (index == 0 or sum(map(is_word, cells)) > max(sum(map(is_number, cells)), width > 1))
     ]
-    best = max(hits, default=(0, False, 0))
+    best = max(hits, default=(0, 0, 0))
     return -best[2] if best[0] else None
 
 

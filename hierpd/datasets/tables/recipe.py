@@ -36,6 +36,7 @@ def read_new_rows(
     table = read_table(path, notes, header=options.header, sheet=options.sheet, expected=recipe.header)
     if not table.has_header and (options.header is False or not recipe.has_header):
         table = _named_by_position(table, recipe)
+    table = _with_hollow_rows(table, notes)
     converter = Converter(table, notes, recipe.missing, options.decimal, recipe.decimal)
     values = {}
     for name, column in zip(_find_columns(table, recipe), features.columns, strict=True):
@@ -59,6 +60,14 @@ def report_missing(frame: pd.DataFrame, notes: Notes) -> None:
             f"Filled {count(total, 'missing value')} with the mean of the training rows: "
             f"{listing(f'{n} in {name}' for name, n in worst.items())}."
         )
+
+
+def _with_hollow_rows(table: Table, notes: Notes) -> Table:
+    """A row of empty cells among the data gets a prediction too, so that the output lines up."""
+    inner = [number for number in table.hollow if number < table.cells.index[-1]]
+    if trailing := len(table.hollow) - len(inner):
+        notes.say(f"Skipped {count(trailing, 'row')} of empty cells at the end.")
+    return replace(table, cells=table.cells.reindex(table.cells.index.union(inner), fill_value=""))
 
 
 def _named_by_position(table: Table, recipe: Recipe) -> Table:

@@ -71,6 +71,7 @@ VARIANTS = {
     "padded": text(" , ", cell=lambda cell: f" {cell}\t"),
     "title": "Sales, by city\n\n" + text(),
     "padded title": "Sales,,,\n,,,\n" + text(),
+    "title like the target": "Y,,,\n" + text(),
     "comments": "# Exported: today\n# Source: shop\n" + text(),
     "numpy header": "# " + text(" ", cell=lambda cell: cell or "nan"),
     "sep line": "sep=;\n" + text(";"),
