@@ -1,11 +1,15 @@
 """The command line: each command parses, calls one function and prints."""
 
 import io
+import os
+import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
+from threading import Timer
 
 from hierpd.cli import console
 from hierpd.cli.app import app
@@ -21,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal can show λ
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _no_lost_interrupt():
             warn_once = cache(console.warn)  # a sweep reads one table many times
             warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             # Taken out here so that it works after the command's name too.
@@ -35,6 +39,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             traceback.print_exc()
         return _report(error)
     return 0
+
+
+@contextmanager
+def _no_lost_interrupt() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finaliser, of which h5py has many. Send it again."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 def _report(error: BaseException) -> int:

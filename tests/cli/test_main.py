@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -47,6 +48,20 @@ def test_errors_become_one_message_and_a_status(cli, monkeypatch, error, status,
     assert said in outcome.err
     assert "Traceback" not in outcome.err
     assert "Traceback" in cli("anything", "--debug").err
+
+
+def test_an_interrupt_inside_a_finaliser_is_not_lost(cli, monkeypatch):
+    class Unlucky:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def command(*_, **__):
+        Unlucky()
+        time.sleep(10)
+
+    monkeypatch.setattr("hierpd.cli.app", command)
+    outcome = cli("anything")
+    assert (outcome.status, outcome.err) == (130, "Interrupted.\n")
 
 
 def test_users_text_is_neither_markup_nor_control(capsys):
