@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, check_consistent_length
+from sklearn.utils import Tags, check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from hierpd.errors import InputError, did_you_mean
@@ -133,4 +133,6 @@ class CrossValidated(Hierarchical):
             return [(rows[train], rows[test]) for train, test in splits]
         codes = None if groups is None else pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
         n_folds = 5 if self.cv is None else int(self.cv)
-        return make_folds(sample.y, n_folds, is_classifier(self), codes, self.random_state)
+        return make_folds(
+            sample.y, n_folds, is_classifier(self), codes, check_random_state(self.random_state)
+        )

@@ -30,7 +30,7 @@ _SMALLEST_PROBABILITY = 1e-15
 class Search:
     lams: Sequence[float] | None = None
     """All of them are tried. None is the automatic path."""
-    n_lams: int = 40
+    n_lams: int = 30
     lam_min_ratio: float = 1e-4
     selection: str = "best"
     n_jobs: int | None = None

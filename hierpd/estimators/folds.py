@@ -1,29 +1,26 @@
-"""Splits rows into folds: whole groups, and classes spread evenly however rare."""
-
-import warnings
-from typing import Any
+"""Splits rows into folds. scikit-learn's splitters would cost `hierpd fit` a third of its time in imports."""
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
 from hierpd.errors import InputError
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
 
 
-def make_folds(y: np.ndarray, n_folds: int, classifying: bool, groups: np.ndarray | None, seed: Any) -> Folds:
-    units, noun = (len(y), "n_samples") if groups is None else (len(np.unique(groups)), "groups")
-    if not 2 <= n_folds <= units:
+def make_folds(
+    y: np.ndarray, n_folds: int, classifying: bool, groups: np.ndarray | None, rng: np.random.RandomState
+) -> Folds:
+    """Deals shuffled rows, or whole groups, to the folds in turn. One class after another, however rare."""
+    rows = np.arange(len(y))
+    _, first_row, unit = np.unique(rows if groups is None else groups, return_index=True, return_inverse=True)
+    if not 2 <= n_folds <= len(first_row):
+        noun, name = ("row", "n_samples") if groups is None else ("group", "groups")
         raise InputError(
-            f"Cannot make {n_folds} folds from {noun}={units}. Cross-validation needs at least 2 folds, and "
-            f"at most one for each {'row' if groups is None else 'group'}."
+            f"Cannot make {n_folds} folds from {name}={len(first_row)}. Cross-validation needs at least "
+            f"2 folds, and at most one for each {noun}."
         )
-    stratified = classifying and np.bincount(y).max() >= n_folds
-    if groups is None:
-        splitter = StratifiedKFold if stratified else KFold
-    else:
-        splitter = StratifiedGroupKFold if stratified else GroupKFold
-    with warnings.catch_warnings():
-        # A class with fewer rows than folds is simply absent from some of the held-out parts.
-        warnings.filterwarnings("ignore", "The least populated class")
-        return list(splitter(n_folds, shuffle=True, random_state=seed).split(y, y, groups))
+    order = rng.permutation(len(first_row))
+    if classifying:
+        order = order[np.argsort(y[first_row[order]], kind="stable")]
+    fold = (np.argsort(order) % n_folds)[unit]
+    return [(rows[fold != k], rows[fold == k]) for k in range(n_folds)]

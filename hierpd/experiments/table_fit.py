@@ -91,7 +91,9 @@ def _folds(table: TrainingTable, searching: SearchOptions, notes: Notes) -> Fold
         sizes = zip(table.classes, np.bincount(table.y), strict=True)
         if rare := [label for label, size in sizes if size < n_folds]:
             notes.warn(f"Classes with fewer rows than the {n_folds} folds are barely tested: {quoted(rare)}.")
-    return make_folds(table.y, n_folds, table.classes is not None, table.groups, searching.seed)
+    return make_folds(
+        table.y, n_folds, table.classes is not None, table.groups, np.random.RandomState(searching.seed)
+    )
 
 
 def _config(path: Path, reading: TableOptions, searching: SearchOptions, options: Options) -> dict[str, Any]:

@@ -24,7 +24,11 @@ def predict_table(
         raise InputError(f"{model_file} has the {model.loss} loss. Probabilities need the logistic loss.")
     if out is not None:
         storage.prepare_output(out, [model_file, path])
-    X = read_new_rows(path, Recipe(**saved.recipe), model.features, options, notes)
+    try:
+        recipe = Recipe(**saved.recipe)
+    except TypeError as error:
+        raise storage.DamagedFileError(f"{model_file} is damaged. Run `hierpd fit` again.") from error
+    X = read_new_rows(path, recipe, model.features, options, notes)
     columns = {"prediction": model.predict(X)}
     if probabilities and model.classes is not None:
         names = [f"probability_{label}" for label in model.classes]

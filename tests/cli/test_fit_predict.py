@@ -17,12 +17,16 @@ from hierpd.estimators.saved import load_model
 FIRST_RELEASE = Path(__file__).parents[1] / "files" / "model-v1.h5"
 
 
+def truth(rows):
+    return 5 + rows.dose * rows.age / 10 + 3 * (rows.site == "south")
+
+
 @pytest.fixture
 def frame(tmp_path):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"dose": rng.uniform(0, 4, 90), "age": rng.uniform(20, 60, 90)})
     frame["site"] = rng.choice(["north", "south", "west"], 90)
-    frame["y"] = 5 + frame.dose * frame.age / 10 + 3 * (frame.site == "south") + rng.normal(0, 0.1, 90)
+    frame["y"] = truth(frame) + rng.normal(0, 0.1, 90)
     frame.to_csv(tmp_path / "data.csv", index=False)
     return frame
 
@@ -78,7 +82,7 @@ def test_weights_groups_and_covariates_reach_the_model(fit, frame):
 def test_predict_matches_columns_by_name_and_takes_one_row(fit, frame, predict):
     fit()
     expected = table(predict(frame)).prediction
-    assert_allclose(expected, frame.y, atol=0.4)
+    assert_allclose(expected, truth(frame), atol=0.2)
     shuffled = frame[["site", "age", "dose"]].rename(columns=str.upper).assign(remark="fine")
     assert_allclose(table(predict(shuffled, sep=";", decimal=",")).prediction, expected)
     assert_allclose(table(predict(shuffled[7:8])).prediction, [expected[7]])
@@ -103,11 +107,19 @@ def test_every_row_gets_its_prediction(cli, fit):
     assert_allclose(predicted[1:], [10, 14], atol=0.1)
 
 
+def test_the_training_files_decimal_mark_holds_only_for_files_like_it(cli, fit, frame):
+    frame.to_csv("data.csv", index=False, sep=";", decimal=",")
+    fit()
+    for content in ("dose;age;site\n2,125;40;west\n", "dose,age,site\n2.125,40,west\n"):
+        Path("new.csv").write_text(content)
+        assert_allclose(table(cli("predict", "model.h5", "new.csv")).prediction, [13.5], atol=0.1)
+
+
 def test_files_without_a_header(fit, frame, predict):
     frame[["y", "dose", "age", "site"]].to_csv("data.csv", index=False, header=False)
     assert fit(target=1).status == 0
     for rows in (frame[["y", "dose", "age", "site"]], frame[["dose", "age", "site"]][:1]):
-        assert_allclose(table(predict(rows, header=False)).prediction, frame.y[: len(rows)], atol=0.4)
+        assert_allclose(table(predict(rows, header=False)).prediction, truth(rows), atol=0.2)
     assert "4 columns of the training file" in predict(frame[["dose", "age"]], header=False).err
 
 

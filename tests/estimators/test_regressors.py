@@ -179,8 +179,8 @@ def test_one_standard_error_rule(data):
 def test_stopping_early_finds_the_lambda_of_the_whole_path(data):
     X, y = data[0], data[1] + np.random.default_rng(1).normal(0, 3, 150)
     early = HierarchicalRegressorCV().fit(X, y)
-    whole = HierarchicalRegressorCV(lams=early.lams_[0] * np.geomspace(1, 1e-4, 40)).fit(X, y)
-    assert len(early.lams_) < len(whole.lams_) == 40
+    whole = HierarchicalRegressorCV(lams=early.lams_[0] * np.geomspace(1, 1e-4, 30)).fit(X, y)
+    assert len(early.lams_) < len(whole.lams_) == 30
     assert early.lam_ == pytest.approx(whole.lam_)
 
 

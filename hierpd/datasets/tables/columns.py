@@ -163,7 +163,9 @@ class Converter:
             if not doubtful:
                 return "."
             mark = self._settle(column, doubtful)
-        if mark == "," and mark not in self.marks_used:
+        if self.marks_used and mark not in self.marks_used:
+            self.notes.warn(f"Column '{column.name}' has the decimal mark '{mark}', unlike earlier columns.")
+        elif mark == "," and not self.marks_used:
             self.notes.say("Numbers have decimal commas.")
         self.marks_used.add(mark)
         return mark

@@ -95,11 +95,15 @@ def _split(
     if header and at is None:
         at, start = start, start + 1
     elif header is False and at is not None:
-        start, at = at, None
+        start = at
     end = len(rows)
     while end > start + 1 and shape.is_below_data(rows[end - 1].cells):
         end -= 1
-    head = None if at is None else Row(rows[at].number, _uncomment(rows[at].cells, shape.width))
+    head = (
+        None
+        if at is None or header is False
+        else Row(rows[at].number, _uncomment(rows[at].cells, shape.width))
+    )
     body = [row for row in rows[start:end] if not (head and row.cells == head.cells)]
     kept = {row.number for row in body} | {head and head.number}
     if skipped := [f"{row.number} ({_excerpt(row)!r})" for row in rows if row.number not in kept]:

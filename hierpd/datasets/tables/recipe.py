@@ -25,6 +25,7 @@ class Recipe:
     kinds: dict[str, Kind]
     """The columns that the model uses."""
     day_first: dict[str, bool | None]
+    separator: str | None
     decimal: DecimalMark | None
     missing: list[str]
 
@@ -37,7 +38,9 @@ def read_new_rows(
     if not table.has_header and (options.header is False or not recipe.has_header):
         table = _named_by_position(table, recipe)
     table = _with_hollow_rows(table, notes)
-    converter = Converter(table, notes, recipe.missing, options.decimal, recipe.decimal)
+    # A file with another separator comes from another program, whose decimal mark may differ too.
+    usual_decimal = recipe.decimal if table.separator == recipe.separator else None
+    converter = Converter(table, notes, recipe.missing, options.decimal, usual_decimal)
     values = {}
     for name, column in zip(_find_columns(table, recipe), features.columns, strict=True):
         cells, kind = converter.columns[name], recipe.kinds[column.name]

@@ -68,6 +68,7 @@ def read_training_table(path: Path, options: TableOptions, notes: Notes) -> Trai
         has_header=table.has_header,
         kinds=kinds,
         day_first={name: order for name, order in day_first.items() if name in kinds},
+        separator=table.separator,
         decimal=converter.marks_used.pop() if len(converter.marks_used) == 1 else None,
         missing=list(options.missing),
     )
