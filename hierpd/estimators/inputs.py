@@ -25,6 +25,7 @@ def training_sample(estimator: Any, X: Any, y: Any, sample_weight: Any, classify
     covariates = _covariate_names(estimator.covariates, names)
     if has_text:
         features = Features.learn(X.set_axis(names, axis=1), covariates)
+        _warn_of_doubtful_text(X, features)
         X = _encoded(estimator, X, features)
     else:
         features = Features.of_numbers(names, covariates)
@@ -68,6 +69,22 @@ def _encoded(estimator: Any, frame: pd.DataFrame, features: Features) -> np.ndar
     if not estimator.fill_missing and (gaps := frame.isna().any()).any():
         raise InputError(f"X has NaN in {quoted(frame.columns[gaps])}. Fill them, or set fill_missing=True.")
     return check_array(features.matrix(frame, Notes()), ensure_all_finite="allow-nan", input_name="X")
+
+
+def _warn_of_doubtful_text(frame: pd.DataFrame, features: Features) -> None:
+    for column, (_, values) in zip(features.columns, frame.items(), strict=True):
+        if column.levels is None:
+            continue
+        known = values.dropna()
+        words = known[pd.to_numeric(known.astype(object), errors="coerce").isna()]
+        if len(words) < len(known) / 2 and not isinstance(values.dtype, pd.CategoricalDtype):
+            example = f", and {words.iloc[0]!r} in row {words.index[0]}" if len(words) else ""
+            Notes().warn(
+                f"Column '{column.name}' holds numbers as text{example}, and is read as categories. "
+                "Convert it to numbers, or to the dtype 'category'."
+            )
+        elif not column.indicated:
+            Notes().warn(f"Column '{column.name}' is constant or identifier-like, and is left out.")
 
 
 def _covariate_names(covariates: Any, names: list[str]) -> set[str]:

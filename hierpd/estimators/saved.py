@@ -81,7 +81,7 @@ class SavedModel:
             return (
                 "Interactions make no clear difference: the two are within one standard error, fold by fold."
             )
-        change = f"{abs(gain) / mains.loss[mains.select(selection)]:.1%}"
+        change = f"{100 * abs(gain) / mains.loss[mains.select(selection)]:.2f}%"
         if gain > 0:
             return f"Interactions help: the held-out loss is {change} lower than with main effects alone."
         return f"Interactions do not help: the held-out loss is {change} higher. Try --model main-effects."

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -66,7 +67,7 @@ def read_grid(path: Path, sheet: str | None, expected: Collection[str]) -> Grid:
         return _read_text(path, data, expected)
     try:
         return _read_parquet(path, data) if data.startswith(b"PAR1") else _read_workbook(path, data, sheet)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Both libraries raise a wide range of types on a damaged file.
         raise InputError(
@@ -161,6 +162,9 @@ def _as_text(value: Any) -> str:
 
 def _read_workbook(path: Path, data: bytes, wanted: str | None) -> Grid:
     import openpyxl
+
+    unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    require_memory(3 * unpacked, f"Reading {path}", _FIX_SIZE)
 
     with warnings.catch_warnings(action="ignore"):  # They are about styles, which play no part here.
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
