@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,14 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-# Control characters, line separators, marks that reorder text, and bytes that were not text.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+from hierpd.display import plain
+
 _PIPE_WIDTH = 10_000
-
-
-def plain(text: object) -> str:
-    """`text` on one line, with each unsafe character spelt out as its escape."""
-    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def say(line: str = "", style: str = "") -> None:

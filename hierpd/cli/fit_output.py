@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from hierpd.cli import console
-from hierpd.cli.metrics import metric_value
+from hierpd.display import metric_name, metric_value
 from hierpd.notes import count
 
 if TYPE_CHECKING:
     from hierpd.estimators.saved import SavedModel
 
 _TERMS_SHOWN = 25
-_LABELS = {"mse": "MSE", "r2": "R²", "log_loss": "log loss", "squared_hinge": "squared hinge loss"}
 
 
 def as_json(saved: "SavedModel") -> dict[str, Any]:
@@ -44,7 +43,7 @@ def print_model(saved: "SavedModel") -> None:
         ]
         for title, (_, row) in zip(titles, saved.validation().iterrows(), strict=True)
     ]
-    console.print_table(["", "λ", _LABELS[loss], _LABELS.get(score, score)], rows)
+    console.print_table(["", "λ", metric_name(loss), metric_name(score)], rows)
     console.say(saved.verdict())
     console.say()
     _print_terms(saved)

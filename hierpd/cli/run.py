@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.metrics import in_order, metric_name, metric_value
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
+from hierpd.display import in_order, metric_name, metric_value
 
 if TYPE_CHECKING:
     from hierpd.experiments.records import Record

@@ -1,7 +1,17 @@
-"""How commands show metrics."""
+"""How metrics and users' text are shown, on the terminal and in reports alike."""
 
 import math
+import re
 from collections.abc import Iterable
+
+# Control characters, line separators, marks that reorder text, and bytes that were not text.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_METRICS = {"mse": "MSE", "r2": "R²", "squared_hinge": "squared hinge loss"}
+
+
+def plain(text: object) -> str:
+    """`text` on one line, with each unsafe character spelt out as its escape."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def in_order(keys: Iterable[str]) -> list[str]:
@@ -10,7 +20,7 @@ def in_order(keys: Iterable[str]) -> list[str]:
 
 
 def metric_name(key: str) -> str:
-    return key.replace("_mse", " MSE").replace("_", " ")
+    return _METRICS.get(key) or key.replace("_mse", " MSE").replace("_", " ")
 
 
 def metric_value(key: str, mean: float, std: float = math.nan) -> str:
