@@ -7,21 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.jit import inner, kernel, unsigned
 from hierpd.problem.terms import MAIN, Terms
 
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Features i, features j, and a number for each pair."""
 
-STRIP = 256
-"""Rows of G = Xᵀ diag(ρ) X that exist at one time."""
+_SINGLE_PRECISION_FROM = 256
 _TILE = 2048
 _CHUNK_ENTRIES = 2**19
 _ROW_BLOCK = 1024
 
 
 class Sieve(NamedTuple):
-    """Keeps the pairs whose strength, |Gᵢⱼ| + own·(bonusᵢ + bonusⱼ) + larger·max(bonusᵢ, bonusⱼ), tops a cut."""
+    """A pair's strength is |Gᵢⱼ| + own·(bonusᵢ + bonusⱼ) + larger·max(bonusᵢ, bonusⱼ)."""
 
     bonus: np.ndarray
     own: float
@@ -29,13 +28,13 @@ class Sieve(NamedTuple):
     groups: np.ndarray
 
 
-@kernel
+@inner
 def pair_strength(sieve: Sieve, i: int, j: int, magnitude: float) -> float:
     a, b = sieve.bonus[i], sieve.bonus[j]
     return magnitude + sieve.own * (a + b) + sieve.larger * max(a, b)
 
 
-@kernel
+@inner
 def may_interact(groups: np.ndarray, i: int, j: int) -> bool:
     return groups[i] < 0 or groups[i] != groups[j]
 
@@ -54,6 +53,11 @@ class Design(ABC):
     @property
     def n_features(self) -> int:
         return self.matrix.shape[1]
+
+    @property
+    def strip(self) -> int:
+        """Rows of G that exist at one time. Thin strips keep to the triangle; thick ones multiply faster."""
+        return min(max(self.n_features // 8, 128), 768)
 
     @abstractmethod
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
@@ -88,7 +92,7 @@ class DenseDesign(Design):
         self.features = np.require(X.T, float, ["C", "W"])
         self.matrix = self.features.T
         # Single precision halves the cost of G, but its error bound grows with L.
-        self.is_exact = self.n_features <= STRIP or self.n_rows > 20_000
+        self.is_exact = self.n_features < _SINGLE_PRECISION_FROM or self.n_rows > 20_000
 
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
         return _scores(self.features, terms.output, terms.first, terms.second, terms.value, n_outputs)
@@ -129,9 +133,9 @@ class DenseDesign(Design):
             rho, scale = (rho / size).astype(np.float32), scale * np.sqrt(size)
             # A float32 inner product errs by under (L + 4)·2⁻²⁴·Σ|ρxᵢxⱼ|, and Cauchy–Schwarz splits that sum.
             error = np.sqrt((self.n_rows + 8) * 2.0**-23 * (_weighted_squares(features, rho) + 1e-25))
-        for top in range(0, self.n_features, STRIP):
+        for top in range(0, self.n_features, self.strip):
             for left in range(top, self.n_features, _TILE):
-                tile = _weighted_product(features[top : top + STRIP], rho, features[left : left + _TILE])
+                tile = _weighted_product(features[top : top + self.strip], rho, features[left : left + _TILE])
                 yield _sift(tile, top, left, scale, error, sieve, cut[0])
 
     def all_scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:

@@ -14,10 +14,21 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_numba: Any = numba  # Its type stubs lack the settings used here.
 _PACKAGE = Path(__file__).resolve().parents[1]
 
+signed: Any = numba.intp
+"""For counters that get passed on: numba would compile the callee a second time for a literal 0."""
 unsigned: Any = numba.uintp
 """Index type for hot loops: a signed index might be negative, and that check blocks vectorisation."""
+
+
+_SETTINGS = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},  # Sums may be reordered; NaN and infinity keep their meaning.
+    "forceinline": True,  # Otherwise fresh and cached code link different copies, which round differently.
+    "no_cfunc_wrapper": True,
+}
 
 
 def _source_digest() -> str:
@@ -26,14 +37,14 @@ def _source_digest() -> str:
     for layer in ("problem", "solvers"):
         for path in sorted((_PACKAGE / layer).rglob("*.py")):
             source = path.read_bytes()
-            if b"@kernel" in source:
+            if b"@kernel" in source or b"@inner" in source or path.name == "jit.py":
                 digest.update(source)
     return digest.hexdigest()[:12]
 
 
 def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
+    if _numba.config.CACHE_DIR:
+        yield Path(_numba.config.CACHE_DIR)
     yield _PACKAGE / "__pycache__"
     yield platformdirs.user_cache_path("hierpd")
     if hasattr(os, "getuid"):
@@ -84,18 +95,17 @@ def clock() -> float:
     return perf_counter() - _COMPILER_TIME.seconds
 
 
+def inner(function: Function) -> Function:
+    """A function that only kernels call. With no Python wrapper and no cache of its own, it compiles faster."""
+    return cast(Function, _numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))
+
+
 def kernel(function: Function) -> Function:
-    """`@kernel` is `numba.njit`, cached where possible and free to reorder sums."""
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _CACHE_FOLDER or configured
+    """`numba.njit`, cached where possible."""
+    configured = _numba.config.CACHE_DIR
+    _numba.config.CACHE_DIR = _CACHE_FOLDER or configured
     try:
-        compiled = numba.njit(
-            cache=_CACHE_FOLDER is not None,
-            nogil=True,
-            error_model="numpy",
-            fastmath={"reassoc", "contract", "nsz"},
-            no_cfunc_wrapper=True,
-        )(function)
+        compiled = _numba.njit(cache=_CACHE_FOLDER is not None, nogil=True, **_SETTINGS)(function)
     finally:
-        numba.config.CACHE_DIR = configured
+        _numba.config.CACHE_DIR = configured
     return cast(Function, compiled)

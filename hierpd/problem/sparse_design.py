@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hierpd.problem.design import STRIP, Design, Pairs, Sieve, may_interact, pair_strength
+from hierpd.problem.design import Design, Pairs, Sieve, may_interact, pair_strength
 from hierpd.problem.jit import kernel
 from hierpd.problem.terms import MAIN, Terms
 
@@ -37,8 +37,8 @@ class SparseDesign(Design):
 
     def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
         weighted = (self.matrix.T @ sparse.diags_array(rho)).tocsr()
-        for top in range(0, self.n_features, STRIP):
-            strip = (weighted[top : top + STRIP] @ self._by_row).tocoo()
+        for top in range(0, self.n_features, self.strip):
+            strip = (weighted[top : top + self.strip] @ self._by_row).tocoo()
             first, second = strip.row.astype(np.int64) + top, strip.col.astype(np.int64)
             magnitude = np.abs(strip.data)
             keep = _passes(first, second, magnitude, sieve, cut[0])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.terms import MAIN, Terms
 
 NO_ROW = -1
@@ -58,9 +58,9 @@ class Support:
         )
 
 
-@kernel
+@inner
 def key_of(row: int, feature: int, n_features: int) -> int:
-    """The key of Θ[row, feature], or of v[row] where `feature` is MAIN. Row k·N + i is feature i of output k."""
+    """The key of Θ[row, feature], or of v[row] for MAIN. Feature i of output k is row k·N + i."""
     return row * (n_features + 1) + feature + 1
 
 

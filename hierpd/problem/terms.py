@@ -12,7 +12,7 @@ MAIN = -1
 
 @dataclass(frozen=True)
 class Terms:
-    """Term t is `value[t]` at Θ[first[t], second[t]] of output `output[t]`, or at v[first[t]] if it is MAIN."""
+    """Term t is `value[t]` at Θ[first[t], second[t]] of output `output[t]`, or for MAIN at v[first[t]]."""
 
     output: np.ndarray
     first: np.ndarray

@@ -38,10 +38,18 @@ class Unpenalised:
     def inverse_root(self, hessian: np.ndarray) -> np.ndarray:
         """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened offsets."""
         size = len(hessian) * len(self)
+        if size <= 1:  # An intercept alone is the usual case, and LAPACK's overhead would dominate it.
+            curvature = (self.basis**2 @ hessian[0, 0])[:, None]
+            return curvature**-0.5 if size and curvature[0, 0] > 0 else np.zeros((size, 0))
         blocks = np.array([[(self.basis * weights) @ self.basis.T for weights in row] for row in hessian])
         values, vectors = np.linalg.eigh(blocks.transpose(0, 2, 1, 3).reshape(size, size))
         keep = values > 1e-14 * values[-1]
         return vectors[:, keep] / np.sqrt(values[keep])
+
+    def compensation(self, hessian: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """How the best offsets move, to second order, when the scores move by `change`."""
+        root, pull = self.inverse_root(hessian), np.einsum("kml,ml->kl", hessian, change) @ self.basis.T
+        return -(root @ (pull.ravel() @ root)).reshape(pull.shape)
 
     def optimise(self, loss: Loss, scores: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, float]:
         """The best offsets to add to `scores`, by Newton's method, and the loss they may still leave.

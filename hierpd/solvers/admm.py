@@ -23,7 +23,7 @@ _RHO_RANGE = (1e-9, 1e3)
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
     """Θ is split from a copy that is symmetric under strong hierarchy, and free under weak.
 
-    Each outer step solves a weak problem, plus ρ/2·‖Θ − copy + dual‖², by proximal gradient with the printed β.
+    Each outer step solves a weak problem plus ρ/2·‖Θ − copy + dual‖², by proximal gradient steps.
     """
     step = 1 / (full.beta + options.rho)
     w, offsets, _ = full.zero()
@@ -43,7 +43,7 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
 
 
 class Tuned(first_order.FirstOrder):
-    """Every row gets a copy of its variables, so one step is a cached Cholesky solve and the other an exact prox.
+    """Each row copies its variables, so one step is a cached Cholesky solve and the other an exact prox.
 
     ρ multiplies a diagonal metric, and follows the balance of the two residuals.
     """
@@ -61,7 +61,7 @@ class Tuned(first_order.FirstOrder):
             nonlocal factor, factored_rho
             if not factored_rho / 3 < self._rho < factored_rho * 3:
                 factored_rho = self._rho
-                shifted = model.gram + np.diag(factored_rho * metric + 1e-12 * model.scale)
+                shifted = model.hessian() + np.diag(factored_rho * metric + 1e-12 * model.scale)
                 factor = np.ascontiguousarray(np.linalg.cholesky(shifted).T)
             balance = _iterate(model, factor, factored_rho * metric, copies, duals, count)
             if balance > 0:

@@ -1,4 +1,4 @@
-"""The public functions: `solve`, `path` and `lambda_max`. They take the arrays as they are, with no scaling."""
+"""The public functions: `solve`, `path` and `lambda_max`. They do not scale the arrays."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -82,13 +82,12 @@ def lambda_max(X: Any, y: Any, *, lam2: float | None = None, **options: Any) -> 
 
 
 def warm_up(**options: Any) -> None:
-    """Compile the kernels that these options need, or load them from the cache. With no options, all of them."""
+    """Compile or load the kernels that these options need. With no options, all of them."""
     X = np.cos(np.arange(48.0) ** 2).reshape(12, 4)
     y = (X[:, 0] + X[:, 0] * X[:, 1] > 0).astype(float)
-    every = product(({"r": 1}, {"r": "inf"}, {"q": 2}, {"model": "lasso"}), ("pd", "fista", "admm"), MODES)
-    for chosen in (
-        [options] if options else [{**row, "solver": name, "mode": mode} for row, name, mode in every]
-    ):
+    penalties: list[dict[str, Any]] = [{"r": 1}, {"r": "inf"}, {"q": 2}, {"model": "lasso"}]
+    methods = [{"solver": name, "mode": mode} for name, mode in product(("pd", "fista", "admm"), MODES)]
+    for chosen in [options] if options else [a | b for a, b in product(penalties, methods)]:
         capped = {"fit_intercept": True, **chosen, "tol": 0, "max_iter": 3, "max_time": None}
         solve(X, y, 0.01, **capped).predict(X)
 
@@ -172,8 +171,9 @@ class _Session:
         )
         if not fit.converged and not options.is_capped_on_purpose:
             message = (
-                f"The solver {fit.solver!r} stopped at lambda = {lam:.6g} after {fit.iterations:,} iterations, with "
-                f"a duality gap of {fit.gap:.2g}, above tol = {options.tol:g}. {_ADVICE[fit.status]}"
+                f"The solver {fit.solver!r} stopped at lambda = {lam:.6g} after {fit.iterations:,} "
+                f"iterations, with a duality gap of {fit.gap:.2g}, above tol = {options.tol:g}. "
+                f"{_ADVICE[fit.status]}"
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return _as_two_sets(fit) if options.loss == "squared_hinge" and len(intercepts) == 1 else fit

@@ -5,14 +5,14 @@
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.jit import inner, unsigned
 
 _RIDGE = 1e-13
 """Added to the diagonal, relative to a column's size. A column that depends on the others then gets a
-huge step along the null direction, and the ratio test that cuts it short is the swap that such a column needs."""
+huge step along the null direction, and the ratio test that cuts it short makes the swap it needs."""
 
 
-@kernel
+@inner
 def forward_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
     """vector ← R⁻ᵀ·vector."""
     for i in range(unsigned(size)):
@@ -21,7 +21,7 @@ def forward_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> Non
             vector[j] -= solved * factor[i, j]
 
 
-@kernel
+@inner
 def back_substitute(factor: np.ndarray, size: int, half: np.ndarray, out: np.ndarray) -> None:
     """out ← R⁻¹·half."""
     for i in range(size - 1, -1, -1):
@@ -31,11 +31,11 @@ def back_substitute(factor: np.ndarray, size: int, half: np.ndarray, out: np.nda
         out[row] = (half[row] - total) / factor[row, row]
 
 
-@kernel
+@inner
 def append_column(
     factor: np.ndarray, half: np.ndarray, size: int, products: np.ndarray, magnitude: float, residual: float
 ) -> None:
-    """`products` holds the new column's inner products with the others, then with itself. It is overwritten."""
+    """Uses up `products`: the new column's inner products with the others, then with itself."""
     forward_substitute(factor, size, products)
     pivot = products[size]
     for i in range(size):
@@ -46,7 +46,7 @@ def append_column(
     half[size] = residual / factor[size, size]
 
 
-@kernel
+@inner
 def remove_column(factor: np.ndarray, half: np.ndarray, size: int, column: int) -> None:
     """Later columns move up by one, and Givens rotations restore the triangle."""
     last, one = unsigned(size - 1), unsigned(1)

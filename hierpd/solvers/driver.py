@@ -41,7 +41,7 @@ class Snapshot(NamedTuple):
     gradient: Gradient | None = None
     can_improve: bool = True
     asymmetry: float = 0.0
-    """The distance from the solver's own Θ to the symmetric matrices. The point's Θ is the nearest of them."""
+    """The distance from the solver's own Θ to the symmetric matrices. The point has the nearest one."""
 
     @classmethod
     def of(cls, point: Point, certificate: Certificate, asymmetry: float = 0.0) -> "Snapshot":
@@ -120,8 +120,8 @@ def drive(
 
 
 def _is_finished(now: Snapshot, budget: Budget, tol: float) -> bool:
-    """Just under λ_max zero is within tol, yet it is not the solution. So a start that can improve, does."""
-    return now.gap <= tol and not (budget.iterations == 0 and now.can_improve)
+    """Just under λ_max zero is within tol, yet it is not the solution. So zero, or a start, goes on if it can."""
+    return now.gap <= tol and not (now.can_improve and (budget.iterations == 0 or not now.point.values.any()))
 
 
 def _record(now: Snapshot, budget: Budget, seconds: float, strong: bool, limit: Snapshot | None) -> dict:

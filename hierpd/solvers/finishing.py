@@ -9,7 +9,7 @@ import numpy as np
 
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
 from hierpd.solvers.active_set import PIVOTING, steps_per_call
-from hierpd.solvers.quadratic import Model, descent_at
+from hierpd.solvers.quadratic import Model, descent_at, times_hessian
 
 _MAX_NEWTON_STEPS = 30
 
@@ -22,7 +22,7 @@ def finish(model: Model, values: np.ndarray) -> np.ndarray:
 
 
 def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
-    """With q = 2 the objective is smooth as long as no entry of Θ changes sign and no row passes through zero."""
+    """With q = 2 the objective is smooth until an entry of Θ or a whole row passes through zero."""
     descent = np.empty(len(values))
     for _ in range(_MAX_NEWTON_STEPS):
         descent_at(model, values, descent)
@@ -30,7 +30,7 @@ def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
         before = penalty_value(model.penalty, model.layout, values)
         for trial in _trial_points(model, values, step):
             moved = trial - values
-            change = moved @ (0.5 * (model.gram @ moved) - descent)
+            change = moved @ (0.5 * times_hessian(model, moved) - descent)
             if change + penalty_value(model.penalty, model.layout, trial) <= before * (1 + 1e-15):
                 break
         else:
@@ -52,7 +52,7 @@ def _newton_step(model: Model, values: np.ndarray, descent: np.ndarray) -> tuple
     stiffness = penalty.lam1 * inverse[ends].sum(axis=1)
     radial = np.zeros((len(inverse), len(free)))
     radial[ends, np.arange(len(free))[:, None]] = w[:, None] * inverse[ends] ** 1.5
-    hessian = model.gram[free][:, free] - penalty.lam1 * (radial.T @ radial)
+    hessian = model.hessian(free) - penalty.lam1 * (radial.T @ radial)
     hessian[np.diag_indices(len(free))] += stiffness + 1e-13 * (stiffness + model.scale[free])
     force = (
         descent[free] - stiffness * w - penalty.lam2 * (layout.copies * ~layout.is_main)[free] * np.sign(w)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import row_prox, row_values
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.finishing import finish
-from hierpd.solvers.quadratic import Model
+from hierpd.solvers.quadratic import Model, times_hessian
 
 Iterate = Callable[[int], np.ndarray]
 """Takes that many more iterations, and returns the iterate."""
@@ -39,7 +39,8 @@ def _metric(model: Model) -> np.ndarray:
     layout, size = model.layout, len(model.centre)
     curvature, typical, count = np.empty(size), 0.0, 0
     for e in range(size):
-        curvature[e] = model.gram[e, e] if model.gram[e, e] > 1e-13 * model.scale[e] else 0.0
+        diagonal = model.gram[model.column_of[e], model.column_of[e]]
+        curvature[e] = diagonal if diagonal > 1e-13 * model.scale[e] else 0.0
         if curvature[e] > 0:
             typical, count = typical + np.log(curvature[e]), count + 1
     metric, sizes = curvature.copy(), row_values(model.penalty.kind, layout, model.centre)
@@ -53,17 +54,17 @@ def _metric(model: Model) -> np.ndarray:
     return metric
 
 
-def lipschitz_constant(gram: np.ndarray, metric: np.ndarray) -> float:
-    """The largest eigenvalue of the Gram matrix in this metric, by power iteration, with a safety margin."""
+def lipschitz_constant(model: Model, metric: np.ndarray) -> float:
+    """The largest eigenvalue of Q in this metric, by power iteration, with a safety margin."""
     unit, vector, value = metric**-0.5, 1.5 + np.cos(np.arange(len(metric)) ** 2.0), 0.0
-    for _ in range(20):
-        vector = unit * (gram @ (unit * vector))
+    for _ in range(15):
+        vector = unit * times_hessian(model, unit * vector)
         value = np.sqrt(vector @ vector)
         vector /= value or 1.0
     return max(1.15 * float(value), 1e-3)
 
 
-@kernel
+@inner
 def prox_by_rows(
     model: Model, metric: np.ndarray, centre: np.ndarray, duals: np.ndarray, copies: np.ndarray
 ) -> None:

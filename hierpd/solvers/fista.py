@@ -40,7 +40,7 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
 def _dykstra(
     full: FullProblem, point: np.ndarray, correction: np.ndarray, origin: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, int]:
-    """Alternates the rows' prox with the projection on symmetric Θ. `correction` is kept for the next call."""
+    """Alternates the rows' prox with the projection on symmetric Θ. `correction` carries over."""
     count, settled = 0, False
     while not settled and count < _MAX_DYKSTRA:
         w = full.prox(point + correction, 1 / full.beta)
@@ -61,7 +61,7 @@ class Tuned(first_order.FirstOrder):
     def begin(
         self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
-        metric = metric * first_order.lipschitz_constant(model.gram, metric)
+        metric = metric * first_order.lipschitz_constant(model, metric)
         values, ahead, t = model.centre.copy(), model.centre.copy(), 1.0
 
         def iterate(count: int) -> np.ndarray:

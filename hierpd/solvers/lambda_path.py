@@ -34,12 +34,8 @@ class PenalisedPath:
 
     @cached_property
     def _limit_path(self) -> "PenalisedPath":
-        exact = dict.fromkeys(("max_iter", "max_time")) | {
-            "solver": "auto",
-            "mode": "tuned",
-            "track_limit": False,
-        }
-        return PenalisedPath(self.problem, replace(self.options, tol=_LIMIT_TOL, **exact))
+        uncapped = replace(self.options, tol=_LIMIT_TOL, max_iter=None, max_time=None, track_limit=False)
+        return PenalisedPath(self.problem, replace(uncapped, solver="auto", mode="tuned"))
 
     def solve(self, lam: float, lam2: float, progress: Callable[[Progress], None] | None) -> Outcome:
         penalty, solver = penalty_of(self.options, lam, lam2), SOLVERS[self.solver]

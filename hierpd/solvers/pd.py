@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import EUCLIDEAN, Penalty, row_values, split_price, split_prox
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.solvers import first_order
@@ -13,8 +13,7 @@ from hierpd.solvers.options import Options
 from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
 from hierpd.solvers.quadratic import Model, descent_at
 
-_DUAL_SHARE = 0.15
-"""In tuned mode, σ as a share of β."""
+_SHARE_RANGE = (1e-3, 1e3)
 
 
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
@@ -48,7 +47,7 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
         yield Iterate(w, offsets)
 
 
-@kernel
+@inner
 def _conjugate_prox(penalty: Penalty, dual: np.ndarray, sigma: np.ndarray, scratch: np.ndarray) -> None:
     """Moreau's identity: u ← u − σ·P(u/σ)."""
     for j in range(len(dual)):
@@ -68,18 +67,18 @@ def _conjugate_prox_rows(penalty: Penalty, duals: np.ndarray, sigma: np.ndarray)
 class Tuned(first_order.FirstOrder):
     """The same iteration on a working set, with the true β and a step for each variable.
 
-    Θᵢⱼ and Θⱼᵢ are one variable, so symmetry needs no projection and ℓ1 moves from the dual into the primal step.
+    Θᵢⱼ and Θⱼᵢ are one variable, so symmetry needs no projection and ℓ1 moves into the primal step.
     """
+
+    def __init__(self) -> None:
+        self._share = 0.15  # σ as a share of β
 
     def begin(
         self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
         layout, values = model.layout, model.centre.copy()
         # Splitting v doubles its curvature, so its two parts get twice the metric.
-        beta = first_order.lipschitz_constant(model.gram, metric)
-        metric = metric * np.where(layout.is_main, 2, 1)
-        sigma = _DUAL_SHARE * beta * metric / layout.copies
-        tau = 1 / (beta * (0.5 / 0.95 + _DUAL_SHARE) * metric)
+        metric = first_order.lipschitz_constant(model, metric) * metric * (1 + layout.is_main)
         totals = row_values(model.penalty.kind, layout, values)
         if model.penalty.kind == EUCLIDEAN:
             totals = np.abs(values[layout.mains])
@@ -87,10 +86,22 @@ class Tuned(first_order.FirstOrder):
         negative[layout.mains] = (totals - values[layout.mains]) / 2
 
         def iterate(count: int) -> np.ndarray:
+            tau, sigma = 1 / ((1 / 1.9 + self._share) * metric), self._share * metric / layout.copies
+            old_values, old_duals = values.copy(), duals.copy()
             _iterate(model, tau, sigma, values, negative, duals, count)
+            self._rebalance(
+                metric @ (values - old_values) ** 2, ((duals - old_duals) ** 2).sum(axis=1) @ (1 / metric)
+            )
             return values
 
         return iterate
+
+    def _rebalance(self, primal_travel: float, dual_travel: float) -> None:
+        """Moves σ/τ halfway, on a log scale, to the ratio of the squared distances just travelled."""
+        if primal_travel > 0 and dual_travel > 0:
+            # In units of β, σ/τ is share·(share + 1/1.9). The factor 3 measured best.
+            balanced = np.sqrt(3.8**-2 + 3 * dual_travel / primal_travel) - 1 / 3.8
+            self._share = float(np.clip(np.sqrt(self._share * balanced), *_SHARE_RANGE))
 
 
 @kernel

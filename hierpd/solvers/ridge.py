@@ -16,7 +16,7 @@ _MAX_REFINEMENTS = 8
 
 
 class RidgePath:
-    """One eigendecomposition serves every λ: of the L × L kernel, or of the Gram matrix where that is smaller.
+    """One eigendecomposition serves every λ: of the L × L kernel, or the Gram matrix if that is smaller.
 
     Θ is symmetric at the optimum, so it is stored by pairs, and ‖w‖² counts a shared entry twice.
     """

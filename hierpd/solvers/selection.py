@@ -4,7 +4,7 @@ import numpy as np
 
 from hierpd.problem.certificate import Certificate
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Point
 from hierpd.problem.support import key_of
@@ -72,7 +72,7 @@ def _candidates(
     return keys[:count], merit[:count]
 
 
-@kernel
+@inner
 def _holds(keys: np.ndarray, low: int, high: int, key: int) -> bool:
     while low < high:
         middle = (low + high) // 2

@@ -5,6 +5,7 @@ method then minimises a quadratic model of the loss on that working set, and a l
 model is not exact.
 """
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -12,14 +13,13 @@ import numpy as np
 from hierpd.problem.certificate import certify
 from hierpd.problem.losses import step_length
 from hierpd.problem.penalties import Penalty, penalty_value
-from hierpd.problem.problem import Point, Problem
+from hierpd.problem.problem import Problem
 from hierpd.problem.support import Support, positions
 from hierpd.solvers.driver import Budget, Snapshot, Start
 from hierpd.solvers.quadratic import Model, ModelBuilder
 from hierpd.solvers.selection import next_keys
 
 _MIN_ROOM = 40
-_GROWTH = 1.0
 _CONTINUATION = 0.25
 """From afar, a round aims at this share of the λ for which its start would be dual feasible."""
 _MAX_IDLE_ROUNDS = 12
@@ -42,6 +42,7 @@ class WorkingSetRun:
         self._problem, self._penalty, self._method, self._models = problem, penalty, method, models
         self._point = start.point
         self._certificate = certify(problem, penalty, self._point, start.gradient)
+        self._step = 1.0
         self._duals = np.zeros((len(self._point.values), 2))
         self._inflation, self._best_gap, self._effort, self._idle_rounds = np.inf, np.inf, 1, 0
 
@@ -50,12 +51,14 @@ class WorkingSetRun:
 
     def advance(self, budget: Budget) -> bool:
         before = self._certificate
-        self._inflation = max(1.0, _CONTINUATION * min(self._inflation, before.dual_norm))
+        if self._step == 1:  # After a short step the model is poor, and a lower λ would make it worse.
+            self._inflation = max(1.0, _CONTINUATION * min(self._inflation, before.dual_norm))
         penalty = self._penalty.scaled(self._inflation)
         support, centre = self._regrow()
         model = self._models.build(self._point, support, centre, penalty)
         target = self._method.minimise(model, self._duals, self._effort, budget)
-        self._point = self._step_towards(target, support, model)
+        self._step, offsets = self._line_search(target, support, model)
+        self._move(support, model, target + (1 - self._step) * (centre - target), offsets)
         self._certificate = certify(self._problem, self._penalty, self._point)
         if self._inflation == 1:
             self._judge_round(before.objective)
@@ -63,7 +66,7 @@ class WorkingSetRun:
 
     def _regrow(self) -> tuple[Support, np.ndarray]:
         point, n_features = self._point, self._problem.design.n_features
-        room = max(_MIN_ROOM, int(_GROWTH * np.count_nonzero(point.values))) << self._idle_rounds
+        room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << self._idle_rounds
         keys = next_keys(point, self._certificate, self._penalty, n_features, room)
         previous = positions(keys, point.support.keys)
         # A new key has position -1, which picks the zero appended here.
@@ -72,29 +75,36 @@ class WorkingSetRun:
             previous
         ]
 
-    def _step_towards(self, target: np.ndarray, support: Support, model: Model) -> Point:
-        """The better of the centre and a point towards `target`, with the offsets at their best for each."""
+    def _line_search(self, target: np.ndarray, support: Support, model: Model) -> tuple[float, np.ndarray]:
+        """How far to go towards `target`, and where the offsets are then."""
         problem, start = self._problem, self._point
-        at_centre = penalty_value(model.penalty, model.layout, model.centre)
-        ceiling = (start.loss + at_centre) * (1 + 1e-13)
-        point = problem.point(support, target, start.offsets)
-        at_target = penalty_value(model.penalty, model.layout, target)
-        if not problem.loss.is_quadratic:
-            step = step_length(problem.loss, start.scores, point.scores - start.scores, at_target - at_centre)
-            if step < 1:
-                values = model.centre + step * (target - model.centre)
-                point = problem.point(support, values, start.offsets + step * (point.offsets - start.offsets))
-                at_target = penalty_value(model.penalty, model.layout, values)
-        if point.loss + at_target <= ceiling:
-            return point
-        return problem.point(support, model.centre, start.offsets)
+        if problem.loss.is_quadratic:
+            return 1.0, start.offsets
+        change, shift = problem.term_scores(support, target - model.centre), np.zeros_like(start.offsets)
+        if len(problem.unpenalised):
+            shift = problem.unpenalised.compensation(self._models.hessian, change)
+            change += shift @ problem.unpenalised.basis
+        before, after = (
+            penalty_value(model.penalty, model.layout, values) for values in (model.centre, target)
+        )
+        step = step_length(problem.loss, start.scores, change, after - before)
+        return step, start.offsets + step * shift
+
+    def _move(self, support: Support, model: Model, values: np.ndarray, offsets: np.ndarray) -> None:
+        """Go to these values, unless they are worse than where the round began."""
+        start, point = self._point, self._problem.point(support, values, offsets)
+        before, after = (
+            penalty_value(model.penalty, model.layout, values) for values in (model.centre, values)
+        )
+        is_no_worse = point.loss + after <= (start.loss + before) * (1 + 1e-13)
+        self._point = point if is_no_worse else replace(start, support=support, values=model.centre)
 
     def _judge_round(self, earlier_objective: float) -> None:
         now = self._certificate
         gain = 1 - now.objective / earlier_objective
         if now.gap < 0.7 * self._best_gap or gain > 0.02 * now.gap:
             self._effort = max(self._effort // 2, 1)
-        else:
+        elif self._step == 1:  # A short step is the model's fault, and solving it harder would not help.
             self._effort = min(2 * self._effort, _MAX_EFFORT)
         self._idle_rounds = 0 if now.gap < 0.95 * self._best_gap or gain > 1e-12 else self._idle_rounds + 1
         self._best_gap = min(self._best_gap, now.gap)

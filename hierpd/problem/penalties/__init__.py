@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import euclidean, lasso, max_l1, max_linf
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.problem.support import Layout
@@ -38,13 +38,13 @@ class Penalty(NamedTuple):
         return _TENSIONS[self.kind](gradient, self.lam1, self.lam2, self.strong, sizes)
 
     def screening_rule(self) -> tuple[tuple[float, float], float]:
-        """The shares of a Sieve, and a unit: a pair whose strength is under t units cannot lift Ω° above t."""
+        """The shares of a Sieve, and a unit: a pair weaker than t units cannot lift Ω° above t."""
         if self.kind == MAX_L1:
             return (0.5, 0.0) if self.strong else (0.0, 1.0), self.lam1 + self.lam2
         return (0.0, 0.0), self.lam2
 
 
-@kernel
+@inner
 def row_value(kind: int, row: np.ndarray) -> float:
     if kind == MAX_L1:
         return max_l1.value(row)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 
 _MAX_BALANCING_STEPS = 2000
 
 
-@kernel
+@inner
 def value(row: np.ndarray) -> float:
     total = 0.0
     for j in range(len(row)):
@@ -16,9 +16,9 @@ def value(row: np.ndarray) -> float:
     return np.sqrt(total)
 
 
-@kernel
+@inner
 def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
-    """Scales entry j by t/(t + λ/metricⱼ). Newton's method finds the new norm t, in one step if unweighted."""
+    """Scales entry j by t/(t + λ/metricⱼ). Newton's method finds t, the new norm."""
     norm = 0.0
     for _ in range(100):
         squares, rate = 0.0, 0.0
@@ -74,7 +74,7 @@ def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: n
     return best
 
 
-@kernel
+@inner
 def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: float, lam2: float) -> np.ndarray:
     """Newton's method on each row's convex equation, from t = 1. A row with room gets ‖·‖₂/λ₁ at t = 1."""
     n_rows = len(gradient.main)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties.thresholds import soft
 
 
-@kernel
+@inner
 def value(row: np.ndarray) -> float:
     return abs(row[0])
 
 
-@kernel
+@inner
 def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
     row[0] = soft(row[0], lam / metric[0])
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties.thresholds import shrink_level, soft
 
 
-@kernel
+@inner
 def value(row: np.ndarray) -> float:
     total = 0.0
     for j in range(1, len(row)):
@@ -15,7 +15,7 @@ def value(row: np.ndarray) -> float:
     return max(abs(row[0]), total)
 
 
-@kernel
+@inner
 def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
     """λ is shared out: α shrinks Θᵢ· and λ − α shrinks vᵢ, with α chosen to make the two sides equal."""
     alpha = min(shrink_level(row[1:], metric[1:], abs(row[0]) - lam / metric[0], 1 / metric[0]), lam)
@@ -24,7 +24,7 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
     row[0] = soft(row[0], (lam - alpha) / metric[0])
 
 
-@kernel
+@inner
 def project(point: np.ndarray, metric: np.ndarray) -> None:
     """Onto E₁ = {(ω⁺, ω⁻, u) : ‖u‖₁ ≤ ω⁺ + ω⁻}: η± = ω± + α and p = soft(u, α), in the unit metric."""
     alpha = shrink_level(point[2:], metric[2:], point[0] + point[1], 2 / metric[0])
@@ -36,7 +36,10 @@ def project(point: np.ndarray, metric: np.ndarray) -> None:
 
 @kernel
 def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
-    """The larger of |gᵢ|/λ₁ and maxⱼ (|Gᵢⱼ| + mᵢⱼ)/(λ₁ + λ₂), with mᵢⱼ = |gᵢ|, or the mean with |gⱼ| if strong."""
+    """The larger of |gᵢ|/λ₁ and maxⱼ (|Gᵢⱼ| + mᵢⱼ)/(λ₁ + λ₂).
+
+    mᵢⱼ is |gᵢ| under weak hierarchy, and (|gᵢ| + |gⱼ|)/2 under strong.
+    """
     main = gradient.main
     ratio = np.empty(len(main))
     for i in range(len(main)):

@@ -4,11 +4,11 @@ import numpy as np
 
 from hierpd.problem.closure import best_subgraph
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties.thresholds import clip_level
 
 
-@kernel
+@inner
 def value(row: np.ndarray) -> float:
     largest = 0.0
     for j in range(len(row)):
@@ -16,7 +16,7 @@ def value(row: np.ndarray) -> float:
     return largest
 
 
-@kernel
+@inner
 def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
     """Clips the row at the level that cuts off a total of λ."""
     level = clip_level(row, metric, lam, 0.0)
@@ -24,7 +24,7 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
         row[j] = min(max(row[j], -level), level)
 
 
-@kernel
+@inner
 def project(point: np.ndarray, metric: np.ndarray) -> None:
     """Onto E∞ = {(ω⁺, ω⁻, u) : ‖u‖∞ ≤ ω⁺ + ω⁻}: η± = ω± + (t − s)/2 and p = clip(u, −t, t), s = ω⁺ + ω⁻."""
     total = point[0] + point[1]

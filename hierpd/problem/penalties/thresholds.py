@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner
 
 
-@kernel
+@inner
 def soft(x: float, threshold: float) -> float:
     return max(x - threshold, 0.0) + min(x + threshold, 0.0)
 
 
-@kernel
+@inner
 def shrink_level(u: np.ndarray, metric: np.ndarray, constant: float, slope: float) -> float:
     """The α ≥ 0 with Σ (|uⱼ| − α/metricⱼ)₊ = constant + slope·α, or 0 where the left side starts lower.
 
@@ -28,7 +28,7 @@ def shrink_level(u: np.ndarray, metric: np.ndarray, constant: float, slope: floa
         level = total / rate
 
 
-@kernel
+@inner
 def clip_level(u: np.ndarray, metric: np.ndarray, constant: float, slope: float) -> float:
     """The t ≥ 0 with Σ metricⱼ·(|uⱼ| − t)₊ = constant + slope·t, found in the same way."""
     level = 0.0

@@ -8,16 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.jit import inner, kernel, signed, unsigned
 from hierpd.problem.penalties import LASSO
 from hierpd.solvers.active_set.noise import gradient_noise
 from hierpd.solvers.cholesky import append_column, back_substitute, forward_substitute, remove_column
 from hierpd.solvers.quadratic import Model, descent_at
 
+_SHARE = 0.3
+"""An atom enters beside the best one if it gains at least this share as much."""
+
 
 class Atoms(NamedTuple):
     variables: np.ndarray
     """(capacity, 3): the atom's own variable, then up to two main effects."""
+    columns: np.ndarray
     signs: np.ndarray
     """(capacity, 3), with 0 in an unused place."""
     costs: np.ndarray
@@ -32,6 +36,7 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
     capacity = n_variables + 2 * n_rows + 8
     atoms = Atoms(
         np.empty((capacity, 3), np.int64),
+        np.empty((capacity, 3), np.int64),
         np.empty((capacity, 3)),
         np.empty(capacity),
         np.empty(capacity),
@@ -39,7 +44,7 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
         np.zeros(capacity),
     )
     descent, noise, work = np.empty(n_variables), np.empty(n_variables), np.empty(capacity)
-    size, steps, settled = _decompose(model, atoms, values, work), 0, False
+    size, steps, settled = _decompose(model, atoms, values, work), signed(0), False
     while steps < max_steps:
         descent_at(model, values, descent)
         for a in range(size):
@@ -63,7 +68,7 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
     return steps
 
 
-@kernel
+@inner
 def _gain(atoms: Atoms, a: int, descent: np.ndarray) -> float:
     gain = -atoms.costs[a]
     for place in range(3):
@@ -71,7 +76,7 @@ def _gain(atoms: Atoms, a: int, descent: np.ndarray) -> float:
     return gain
 
 
-@kernel
+@inner
 def _define(model: Model, atoms: Atoms, a: int, e: int, sign: float, row_signs: np.ndarray) -> None:
     """Atom `a` becomes variable e with this sign, and its rows' main effects with `row_signs`."""
     layout, penalty = model.layout, model.penalty
@@ -86,26 +91,28 @@ def _define(model: Model, atoms: Atoms, a: int, e: int, sign: float, row_signs: 
     atoms.costs[a] = penalty.lam1 if layout.is_main[e] else pair_cost
 
 
-@kernel
+@inner
 def _factorise(model: Model, atoms: Atoms, a: int, gain: float, work: np.ndarray) -> None:
-    gram, variables, signs = model.gram, atoms.variables, atoms.signs
+    gram, columns, signs = model.gram, atoms.columns, atoms.signs
     magnitude = 0.0
     for b in range(a + 1):
         work[b] = 0.0
     for place in range(3):
-        e, sign = unsigned(variables[a, place]), signs[a, place]
+        columns[a, place] = model.column_of[atoms.variables[a, place]]
+    for place in range(3):
+        e, sign = unsigned(columns[a, place]), signs[a, place]
         if sign != 0:
-            magnitude += model.scale[e]
+            magnitude += model.scale[atoms.variables[a, place]]
             for b in range(a + 1):
                 work[b] += sign * (
-                    signs[b, 0] * gram[e, unsigned(variables[b, 0])]
-                    + signs[b, 1] * gram[e, unsigned(variables[b, 1])]
-                    + signs[b, 2] * gram[e, unsigned(variables[b, 2])]
+                    signs[b, 0] * gram[e, unsigned(columns[b, 0])]
+                    + signs[b, 1] * gram[e, unsigned(columns[b, 1])]
+                    + signs[b, 2] * gram[e, unsigned(columns[b, 2])]
                 )
     append_column(atoms.factor, atoms.half, a, work, magnitude, gain)
 
 
-@kernel
+@inner
 def _decompose(model: Model, atoms: Atoms, values: np.ndarray, work: np.ndarray) -> int:
     """Writes `values` as atoms at the least cost, and factorises them.
 
@@ -121,7 +128,7 @@ def _decompose(model: Model, atoms: Atoms, values: np.ndarray, work: np.ndarray)
         opposed[row] = max(-surplus[row] / 2, 0.0)
         row_signs[row] = np.copysign(1.0, main) * (-1 if opposed[row] > 0 else 1)
 
-    size = 0
+    size = signed(0)
     for e in range(len(values)):
         left = surplus[layout.ends[e, 0]] if layout.is_main[e] else abs(values[e])
         while left > 0:
@@ -141,7 +148,7 @@ def _decompose(model: Model, atoms: Atoms, values: np.ndarray, work: np.ndarray)
     return size
 
 
-@kernel
+@inner
 def _enter(
     model: Model, atoms: Atoms, size: int, descent: np.ndarray, noise: np.ndarray, work: np.ndarray
 ) -> int:
@@ -179,16 +186,13 @@ def _enter(
     return size
 
 
-_SHARE = 0.3
-
-
-@kernel
+@inner
 def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple[int, int]:
-    """Newton steps to the minimum over the active atoms. An atom whose level reaches zero on the way leaves."""
+    """Newton steps to the minimum over the active atoms. One that reaches zero on the way leaves."""
     levels, half = atoms.levels, atoms.half
     for taken in range(1, max_steps + 1):
         back_substitute(atoms.factor, size, half, step)
-        length, leaving = 1.0, -1
+        length, leaving = 1.0, signed(-1)
         for a in range(size):
             if levels[a] + length * step[a] < 0:
                 length, leaving = -levels[a] / step[a], a
@@ -204,5 +208,6 @@ def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple
             levels[a], atoms.costs[a] = levels[after], atoms.costs[after]
             for place in range(3):
                 atoms.variables[a, place] = atoms.variables[after, place]
+                atoms.columns[a, place] = atoms.columns[after, place]
                 atoms.signs[a, place] = atoms.signs[after, place]
     return size, max_steps

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner
 from hierpd.solvers.quadratic import Model
 
 
-@kernel
+@inner
 def gradient_noise(model: Model, values: np.ndarray, out: np.ndarray) -> None:
     energy = 0.0
     for e in range(len(values)):

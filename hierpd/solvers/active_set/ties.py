@@ -1,7 +1,7 @@
 """The active-set method for r = ∞, on groups of tied magnitudes.
 
 Each row has a ceiling, which costs λ₁ and bounds its entries. Entries and ceilings of equal magnitude form a
-group, which moves as one. Groups merge when they meet, and a minimum cut finds the parts that gain by parting.
+group, which moves as one. Groups merge when they meet, and a minimum cut finds where one should part.
 Items are the variables, followed by the ceilings.
 """
 
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.closure import best_subgraph
-from hierpd.problem.jit import kernel, unsigned
-from hierpd.problem.penalties import MAX_LINF, row_values
+from hierpd.problem.jit import inner, kernel, signed, unsigned
+from hierpd.problem.penalties import row_values
 from hierpd.solvers.active_set.noise import gradient_noise
 from hierpd.solvers.cholesky import append_column, back_substitute, forward_substitute, remove_column
 from hierpd.solvers.quadratic import Model, descent_at
@@ -19,6 +19,7 @@ from hierpd.solvers.quadratic import Model, descent_at
 ZERO = -1
 """The group of the items at zero. As an index it finds the spare last place of an array, which stays 0."""
 _SHARE = 0.3
+"""A part rises beside the best one if it gains at least this share as much."""
 
 
 class Groups(NamedTuple):
@@ -65,7 +66,7 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
     return steps
 
 
-@kernel
+@inner
 def _item_gains(model: Model, groups: Groups, descent: np.ndarray, gains: np.ndarray) -> None:
     """The rate at which the objective falls as each item's magnitude rises."""
     layout = model.layout
@@ -78,7 +79,7 @@ def _item_gains(model: Model, groups: Groups, descent: np.ndarray, gains: np.nda
         gains[item] = -model.penalty.lam1
 
 
-@kernel
+@inner
 def _root(parent: np.ndarray, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
@@ -86,7 +87,7 @@ def _root(parent: np.ndarray, item: int) -> int:
     return item
 
 
-@kernel
+@inner
 def _factorise(model: Model, groups: Groups, start: int, size: int) -> None:
     """Appends the groups start, …, size − 1 to the factor."""
     gram, of_item, signs = model.gram, groups.of_item, groups.signs
@@ -95,36 +96,37 @@ def _factorise(model: Model, groups: Groups, start: int, size: int) -> None:
     for e in range(n_variables):
         following[e], head[of_item[e]] = head[of_item[e]], e
     active = np.flatnonzero(of_item[:n_variables] != ZERO)
-    column, products = np.empty(n_variables), np.empty(size)
+    column, products = np.empty(len(gram)), np.empty(size)
     for group in range(start, size):
-        for f in range(n_variables):
+        for f in range(len(gram)):
             column[f] = 0.0
         for other in range(size):
             products[other] = 0.0
         e, magnitude = head[group], 0.0
         while e >= 0:
-            sign, row = signs[e], unsigned(e)
-            for f in range(n_variables):
+            sign, row = signs[e], unsigned(model.column_of[e])
+            for f in range(len(gram)):
                 column[f] += sign * gram[row, f]
             magnitude += model.scale[e]
             e = following[e]
-        for f in active:
-            products[unsigned(of_item[unsigned(f)])] += signs[unsigned(f)] * column[unsigned(f)]
+        for member in active:
+            f = unsigned(member)
+            products[unsigned(of_item[f])] += signs[f] * column[unsigned(model.column_of[f])]
         append_column(groups.factor, groups.half, group, products, magnitude, 0.0)
 
 
-@kernel
+@inner
 def _decompose(model: Model, groups: Groups, values: np.ndarray) -> int:
     """Ties each entry that touches a ceiling to it."""
     layout, n_variables = model.layout, len(values)
-    ceilings, parent = row_values(MAX_LINF, layout, values), np.arange(len(groups.of_item))
+    ceilings, parent = row_values(model.penalty.kind, layout, values), np.arange(len(groups.of_item))
     for e in range(n_variables):
         groups.signs[e] = np.copysign(1.0, values[e])
         for row in (layout.ends[e, 0], layout.ends[e, 1]):
             if row >= 0 and values[e] != 0 and abs(values[e]) >= ceilings[row] * (1 - 1e-14):
                 parent[_root(parent, e)] = _root(parent, n_variables + row)
-    size = 0
-    for item in range(len(parent)):  # Entries on their own come first: they are the last to be split.
+    size = signed(0)
+    for item in range(len(parent)):
         level = abs(values[item]) if item < n_variables else ceilings[item - n_variables]
         groups.of_item[item] = ZERO
         if parent[item] == item and level > 0:
@@ -132,11 +134,11 @@ def _decompose(model: Model, groups: Groups, values: np.ndarray) -> int:
             size += 1
     for item in range(len(parent)):
         groups.of_item[item] = groups.of_item[_root(parent, item)]
-    _factorise(model, groups, 0, size)
+    _factorise(model, groups, signed(0), size)
     return size
 
 
-@kernel
+@inner
 def _rising_parts(model: Model, of_item: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Labels the connected parts that gain by rising above their groups, and the other items ZERO.
 
@@ -172,9 +174,9 @@ def _rising_parts(model: Model, of_item: np.ndarray, gains: np.ndarray) -> np.nd
     return labels
 
 
-@kernel
+@inner
 def _split(model: Model, groups: Groups, size: int, gains: np.ndarray, noise: np.ndarray) -> int:
-    """Parts each group in two, and lifts new groups from zero, where that gains most. Returns the new size."""
+    """Parts each group in two, and lifts new groups from zero, where that gains most."""
     of_item, n_items = groups.of_item, len(gains)
     sure_gains, drift = gains.copy(), np.zeros(size + 1)
     for e in range(len(noise)):
@@ -219,7 +221,7 @@ def _split(model: Model, groups: Groups, size: int, gains: np.ndarray, noise: np
     return grown
 
 
-@kernel
+@inner
 def _descend(model: Model, groups: Groups, size: int, max_steps: int) -> tuple[int, int]:
     """Newton steps to the minimum over the groups' levels. Two groups that meet on the way merge."""
     ends, of_item, levels, half = model.layout.ends, groups.of_item, groups.levels, groups.half
@@ -227,7 +229,7 @@ def _descend(model: Model, groups: Groups, size: int, max_steps: int) -> tuple[i
     active = np.flatnonzero(of_item[:n_variables] != ZERO)
     for taken in range(1, max_steps + 1):
         back_substitute(groups.factor, size, half, step)
-        length, lower, upper = 1.0, ZERO, ZERO
+        length, lower, upper = 1.0, signed(ZERO), signed(ZERO)
         for group in range(size):
             if levels[group] + length * step[group] < 0:
                 length, upper = -levels[group] / step[group], group
@@ -248,7 +250,7 @@ def _descend(model: Model, groups: Groups, size: int, max_steps: int) -> tuple[i
     return size, max_steps
 
 
-@kernel
+@inner
 def _merge(groups: Groups, size: int, earlier: int, later: int) -> None:
     """Adding the earlier column to the later one keeps the factor triangular."""
     leaving, target = (later, ZERO) if earlier == ZERO else (earlier, later - 1)

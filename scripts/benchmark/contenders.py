@@ -1,0 +1,106 @@
+"""Times each contender to the same accuracy, judged by the one scorer."""
+
+import statistics
+import warnings
+from functools import partial
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+import hierpd
+from scripts.benchmark.oracle import ConicProgram, objective, objective_of_fit
+
+ACCURACY = 1e-6
+
+
+class Timing(NamedTuple):
+    seconds: float
+    reached: bool = True
+    """False if it was cut off first, which makes the time a lower bound."""
+
+
+def median_seconds(function, repeats=15, patience=1.5):
+    """One untimed call, then the median of `repeats` timed ones, or of three if they outlast `patience`."""
+    function()
+    times = []
+    while len(times) < 3 or (len(times) < repeats and sum(times) < patience):
+        start = perf_counter()
+        function()
+        times.append(perf_counter() - start)
+    return statistics.median(times)
+
+
+def goal(task):
+    """An objective within ACCURACY of a certified lower bound on the optimum."""
+    with warnings.catch_warnings(action="ignore", category=hierpd.ConvergenceWarning):
+        fit = hierpd.solve(**task.arguments, tol=1e-10)
+    return objective_of_fit(task, fit) * (1 - fit.gap) * (1 + ACCURACY)
+
+
+def tuned(task, target, solver):
+    """The whole call, with its input checks and its certificate."""
+    solve = partial(hierpd.solve, **task.arguments, solver=solver)
+    fit = solve()
+    return Timing(median_seconds(solve), fit.converged and objective_of_fit(task, fit) <= target)
+
+
+def paper(task, target, solver, cutoff):
+    """Solver time at the last record before the target, without recording: this favours paper mode."""
+    fit = hierpd.solve(**task.arguments, solver=solver, mode="paper", tol=0, max_time=cutoff)
+    reached = fit.trace["objective"] <= target
+    return Timing(fit.trace["seconds"][reached.argmax() - 1]) if reached.any() else Timing(fit.seconds, False)
+
+
+def clarabel(task, target, fold_two_classes=False):
+    """Clarabel's own solve time, without CVXPY's, asked for no more than the target. Long solves run once."""
+    program = ConicProgram(task, fold_two_classes)
+    for tol in (1e-6, 1e-7, 1e-8, 1e-9):
+        with warnings.catch_warnings(action="ignore"):
+            value, seconds = program.solve(tol)
+            if value <= target:
+                return Timing(
+                    statistics.median([seconds] + [program.solve(tol)[1] for _ in range(2 * (seconds < 4))])
+                )
+    return Timing(seconds, False)
+
+
+def spams(task, target):
+    """fistaTree on explicit columns, built untimed, for the fewest iterations (to 5%) that meet the target."""
+    import spams as library
+
+    n_rows, n = task.X.shape
+    columns = np.dstack([task.X[:, :, None], task.X[:, :, None] * task.X[:, None, :]])
+    columns, y = np.asfortranarray(columns.reshape(n_rows, -1)), np.asfortranarray(task.y[:, None])
+    tree, start = _row_tree(n, task.pair_weight / task.lam), np.zeros((columns.shape[1], 1), order="F")
+    settings = {"loss": "square", "regul": "tree-linf", "lambda1": task.lam, "numThreads": 1, "tol": 0.0}
+
+    def run(iterations):
+        return library.fistaTree(y, columns, start, tree, max_it=iterations, it0=iterations + 1, **settings)
+
+    def meets_target(iterations):
+        rows = run(iterations).reshape(1, n, n + 1)
+        return objective(task, rows[..., 0], rows[..., 1:]) <= target
+
+    low, high = 128, 256
+    while not meets_target(high):
+        low, high = high, 2 * high
+    while high > 1.05 * low:
+        middle = (low + high) // 2
+        low, high = (low, middle) if meets_target(middle) else (middle, high)
+    return Timing(median_seconds(partial(run, high)))
+
+
+def _row_tree(n, leaf_weight):
+    """A weightless root; under it a node for each row, which owns vᵢ; under that a leaf for each Θᵢⱼ."""
+    variables = np.arange(n * (n + 1))
+    is_row = variables % (n + 1) == 0
+    parents = np.where(is_row, 0, 1 + variables - variables % (n + 1))
+    size = len(variables) + 1
+    return {
+        "eta_g": np.r_[0.0, np.where(is_row, 1.0, leaf_weight)],
+        "groups": sparse.csc_matrix((np.ones(size - 1, bool), (1 + variables, parents)), shape=(size, size)),
+        "own_variables": np.r_[0, variables].astype(np.int32),
+        "N_own_variables": np.r_[0, np.ones(size - 1)].astype(np.int32),
+    }
