@@ -96,7 +96,7 @@ def clock() -> float:
 
 
 def inner(function: Function) -> Function:
-    """A function that only kernels call. With no Python wrapper and no cache of its own, it compiles faster."""
+    """A function that only kernels call. Without a Python wrapper or a cache, it compiles faster."""
     return cast(Function, _numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function))
 
 

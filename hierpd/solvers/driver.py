@@ -120,7 +120,7 @@ def drive(
 
 
 def _is_finished(now: Snapshot, budget: Budget, tol: float) -> bool:
-    """Just under λ_max zero is within tol, yet it is not the solution. So zero, or a start, goes on if it can."""
+    """Just under λ_max zero is within tol, yet it is not the solution. So zero and the start must move."""
     return now.gap <= tol and not (now.can_improve and (budget.iterations == 0 or not now.point.values.any()))
 
 

@@ -81,8 +81,8 @@ class ModelBuilder:
         gram = self._extended(keys, columns) if problem.loss.is_quadratic else self._fresh(columns)
 
         parts = []
-        for part, rho, hessian in zip(self._by_output(columns), point.residual, self.hessian, strict=True):
-            vectors = np.concatenate([rho[None], *(basis * weights for weights in hessian)])
+        for k, part in enumerate(self._by_output(columns)):
+            vectors = np.concatenate([point.residual[k : k + 1], *(basis * row for row in self.hessian[k])])
             parts.append(problem.design.correlate(part, vectors))
         products, scale = np.concatenate(parts), gram.diagonal()[column_of]
         if len(basis):  # The offsets follow w at no cost, which leaves the Schur complement.

@@ -54,7 +54,7 @@ def paper(task, target, solver, cutoff):
 
 
 def clarabel(task, target, fold_two_classes=False):
-    """Clarabel's own solve time, without CVXPY's, asked for no more than the target. Long solves run once."""
+    """Clarabel's own solve time, without CVXPY's, asked for just the target. Long solves run once."""
     program = ConicProgram(task, fold_two_classes)
     for tol in (1e-6, 1e-7, 1e-8, 1e-9):
         with warnings.catch_warnings(action="ignore"):
