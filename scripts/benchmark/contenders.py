@@ -3,33 +3,15 @@
 import statistics
 import warnings
 from functools import partial
-from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 import hierpd
+from scripts.benchmark.measure import Timing, median_seconds
 from scripts.benchmark.oracle import ConicProgram, objective, objective_of_fit
 
 ACCURACY = 1e-6
-
-
-class Timing(NamedTuple):
-    seconds: float
-    reached: bool = True
-    """False if it was cut off first, which makes the time a lower bound."""
-
-
-def median_seconds(function, repeats=15, patience=1.5):
-    """One untimed call, then the median of `repeats` timed ones, or of three if they outlast `patience`."""
-    function()
-    times = []
-    while len(times) < 3 or (len(times) < repeats and sum(times) < patience):
-        start = perf_counter()
-        function()
-        times.append(perf_counter() - start)
-    return statistics.median(times)
 
 
 def goal(task):
@@ -47,22 +29,23 @@ def tuned(task, target, solver):
 
 
 def paper(task, target, solver, cutoff):
-    """Solver time at the last record before the target, without recording: this favours paper mode."""
+    """Solver time at the last record before the target, which favours paper mode."""
     fit = hierpd.solve(**task.arguments, solver=solver, mode="paper", tol=0, max_time=cutoff)
     reached = fit.trace["objective"] <= target
     return Timing(fit.trace["seconds"][reached.argmax() - 1]) if reached.any() else Timing(fit.seconds, False)
 
 
-def clarabel(task, target, fold_two_classes=False):
-    """Clarabel's own solve time, without CVXPY's, asked for just the target. Long solves run once."""
-    program = ConicProgram(task, fold_two_classes)
-    for tol in (1e-6, 1e-7, 1e-8, 1e-9):
-        with warnings.catch_warnings(action="ignore"):
+def clarabel(task, target):
+    """Clarabel's own solve time, without CVXPY's, asked for just the target. A long solve is timed once."""
+    program = ConicProgram(task, fold_two_classes=True)
+    with warnings.catch_warnings(action="ignore"):
+        for tol in (1e-6, 1e-7, 1e-8, 1e-9):
             value, seconds = program.solve(tol)
             if value <= target:
-                return Timing(
-                    statistics.median([seconds] + [program.solve(tol)[1] for _ in range(2 * (seconds < 4))])
-                )
+                repeats = [
+                    program.solve(tol)[1] for _ in range(4 if seconds < 1 else 2 if seconds < 3 else 0)
+                ]
+                return Timing(statistics.median([seconds, *repeats]))
     return Timing(seconds, False)
 
 
@@ -85,6 +68,8 @@ def spams(task, target):
 
     low, high = 128, 256
     while not meets_target(high):
+        if high >= 2**14:
+            return Timing(median_seconds(partial(run, high)), False)
         low, high = high, 2 * high
     while high > 1.05 * low:
         middle = (low + high) // 2

@@ -1,0 +1,83 @@
+"""Timing, and the tables that the benchmark prints."""
+
+import os
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import NamedTuple
+
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Timing(NamedTuple):
+    seconds: float
+    reached: bool = True
+    """False if it stopped short of the accuracy, which makes the time a lower bound."""
+
+    def __str__(self):
+        time = f"{self.seconds * 1e3:.3g} ms" if self.seconds < 0.9995 else f"{self.seconds:.3g} s"
+        return time if self.reached else f"> {time}"
+
+
+def seconds_of(function):
+    start = perf_counter()
+    function()
+    return perf_counter() - start
+
+
+def median_seconds(function):
+    """The median of 3 to 25 calls after an untimed one. Beside a call of over 10 s, warm-up is nothing."""
+    if (first := seconds_of(function)) > 10:
+        return first
+    times = []
+    while len(times) < 3 or (len(times) < 25 and sum(times) < 0.7):
+        times.append(seconds_of(function))
+    return statistics.median(times)
+
+
+def python(*arguments, cwd=None, **environment):
+    """What a new Python process prints."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return done.stdout
+
+
+@dataclass
+class Report:
+    """Markdown, printed as it is measured, and the targets that were missed."""
+
+    lines: list = field(default_factory=list)
+    misses: int = 0
+
+    def say(self, line):
+        self.lines.append(line)
+        print(line, flush=True)
+
+    def table(self, title, *columns):
+        self.say(f"\n### {title}\n")
+        self.row(*columns)
+        self.row(*["---"] * len(columns))
+
+    def row(self, *cells):
+        self.say(f"| {' | '.join(map(str, cells))} |")
+
+    def judged(self, text, target, holds):
+        self.misses += not holds
+        return f"{text} ({target})" if holds else f"**{text} (missed {target})**"
+
+    def speedup(self, ours, theirs, at_least=None):
+        ratio = theirs.seconds / ours.seconds
+        digits = 0 if ratio >= 20 else 1 if ratio >= 1 else 2
+        text = f"{'' if theirs.reached else '> '}{ratio:,.{digits}f}×"
+        if not ours.reached:
+            return self.judged("not converged", "1e-6", False)
+        return text if at_least is None else self.judged(text, f"≥ {at_least:g}", ratio >= at_least)
