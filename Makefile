@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint benchmark reproduce-paper
 
 run: $(VENV)/.installed
 	$(BIN)/hierpd run
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-lint
 
 benchmark: $(VENV)/.installed-benchmark
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m scripts.benchmark $(SUITES)
+
+reproduce-paper: $(VENV)/.installed
+	$(BIN)/python -m scripts.reproduce_paper $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -27,6 +27,6 @@ def metric_value(key: str, mean: float, std: float = math.nan) -> str:
     """The mean, and ± the standard deviation if there is one."""
     if math.isnan(mean):
         return ""
-    if key.endswith("accuracy"):
+    if key.endswith(("accuracy", "share")):
         return f"{mean:.2%}" + ("" if math.isnan(std) else f" ± {std:.2%}")
     return f"{mean:.4g}" + ("" if math.isnan(std) else f" ± {float(f'{std:.2g}'):g}")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hierpd import __version__
-from hierpd.cli import config, console, data, fit, generate, predict, run, sweep
+from hierpd.cli import config, console, data, fit, generate, predict, report, run, sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -33,6 +33,8 @@ def _options(
 # One line per command, in the order of the help.
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(report.plot)
+app.command()(report.report)
 app.command()(fit.fit)
 app.command()(predict.predict)
 app.command()(generate.generate)

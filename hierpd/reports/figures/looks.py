@@ -1,0 +1,56 @@
+"""One look per method in every figure, from the colour-blind-safe palettes of Okabe and Ito, and of Tol."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hierpd.reports.series import Series
+
+POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
+PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"]
+PALETTE += ["#999933", "#44AA99"]
+
+PENALTIES = {
+    "strong 1": ("#0072B2", "o"),
+    "weak 1": ("#56B4E9", "s"),
+    "strong inf": ("#D55E00", "^"),
+    "weak inf": ("#E69F00", "v"),
+    "strong 2": ("#332288", "D"),
+    "weak 2": ("#999933", "p"),
+    "lasso": ("#000000", "X"),
+    "ridge": ("#888888", "P"),
+    "main-effects": ("#882255", "d"),
+}
+_RIVALS = {"fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
+
+
+def penalty_of(config: dict[str, Any]) -> str:
+    return f"{config['constraint']} {config['r']}" if config["model"] == "hierarchical" else config["model"]
+
+
+def look(config: dict[str, Any]) -> dict[str, Any]:
+    """Keywords for a line. The marker is the penalty's, and so is the colour unless PD has a rival.
+
+    A rival's markers are large and hollow, so that it shows where the two agree. Paper mode is dashed.
+    """
+    colour, marker = PENALTIES[penalty_of(config)]
+    line = {"marker": marker, "linestyle": "--" if config["mode"] == "paper" else "-"}
+    if config["solver"] in _RIVALS:
+        return line | {
+            "color": _RIVALS[config["solver"]],
+            "markersize": 6.5,
+            "fillstyle": "none",
+            "zorder": 2,
+        }
+    return line | {"color": colour, "markersize": 3.2, "zorder": 3}
+
+
+def looks(series: Sequence[Series]) -> dict[str, dict[str, Any]]:
+    """By name. A method whose look is taken, as when they differ only in `rho`, gets a spare colour."""
+    usual = {one.name: look(one.config) for one in series}
+    taken = {line["color"] for line in usual.values()}
+    spare = sorted(PALETTE, key=lambda colour: colour in taken)
+    chosen: dict[str, dict[str, Any]] = {}
+    for name, line in usual.items():
+        variants = [line | {"color": colour} | dots for dots in ({}, {"linestyle": ":"}) for colour in spare]
+        chosen[name] = next((new for new in [line, *variants] if new not in chosen.values()), line)
+    return chosen

@@ -1,0 +1,47 @@
+"""Writing a document's files."""
+
+from base64 import b64encode
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+
+from hierpd import __version__, storage
+from hierpd.display import plain
+from hierpd.reports import formats
+from hierpd.reports.document import Document
+from hierpd.reports.figures.canvas import render
+
+
+def write_figures(document: Document, folder: Path, image_format: str) -> Iterator[Path]:
+    for picture in document.pictures:
+        file = folder / f"{picture.name}.{image_format}"
+        storage.prepare_output(file, document.sources)
+        image = render(picture.draw, image_format)
+        with storage.atomic_write(file) as output:
+            output.write(image)
+        yield file
+
+
+def write_report(document: Document, folder: Path) -> Iterator[Path]:
+    for name, text in _report_files(document):
+        storage.prepare_output(folder / name, document.sources)
+        storage.write_text(folder / name, text)
+        yield folder / name
+
+
+def _report_files(document: Document) -> Iterator[tuple[str, str]]:
+    for table in document.tables:
+        yield f"{table.name}.csv", formats.as_csv(table)
+        yield f"{table.name}.tex", formats.as_latex(table)
+    yield "report.md", formats.as_markdown(document)
+    yield "report.html", _page(document)
+
+
+def _page(document: Document) -> str:
+    """Figures are embedded as images: the browser then picks their fonts, and runs nothing in them."""
+    environment = jinja2.Environment(autoescape=True, finalize=plain, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    images = [b64encode(render(picture.draw, "svg")).decode() for picture in document.pictures]
+    return template.render(document=document, images=images, formats=formats, version=__version__)

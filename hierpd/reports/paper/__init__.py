@@ -1,0 +1,1 @@
+"""The reproduction: stored sweeps of configs/paper, set beside the published results."""

@@ -1,0 +1,85 @@
+"""The stored sweeps of the reproduction, and how to find a method in them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hierpd.errors import InputError
+from hierpd.experiments.records import Record
+from hierpd.experiments.results import Results, load_results
+from hierpd.experiments.summary import Point
+from hierpd.reports.paper import published
+from hierpd.reports.series import Series, series_of
+
+NAMES = ("table1", "table1-as-printed", "hiv", "parkinson", "convergence")
+"""The configs under configs/paper."""
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """Any of them may be missing, whole or in part. A look-up then gives None or an empty list."""
+
+    results: dict[str, Results]
+
+    @classmethod
+    def load(cls, folder: Path) -> "Sweeps":
+        """The newest sweep of each config."""
+        files = sorted(folder.glob("sweep-*.h5"), key=lambda file: file.stat().st_mtime_ns)
+        newest = {re.sub(r"^sweep-|-\w+$", "", file.stem): file for file in files}
+        if not newest.keys() & NAMES:
+            raise InputError(
+                f"{folder} has no sweep of the paper's configs. Run `make reproduce-paper` first."
+            )
+        return cls({name: load_results(newest[name]) for name in NAMES if name in newest})
+
+    @cached_property
+    def _series(self) -> dict[str, list[Series]]:
+        return {name: series_of(results.records) for name, results in self.results.items()}
+
+    def select(self, name: str, **keys: Any) -> list[Series]:
+        """The series of one sweep whose config or data set has these values."""
+        stored = self._series.get(name, [])
+        return [one for one in stored if keys.items() <= (one.config | one.config["dataset"]).items()]
+
+    def find(self, name: str, **keys: Any) -> Series | None:
+        return next(iter(self.select(name, **keys)), None)
+
+    def synthetic(self, features: int, method: str, name: str = "table1") -> Series | None:
+        return self.find(name, features=features, **published.METHODS[method])
+
+    def hiv(self, features: int, method: str) -> Series | None:
+        return self.find("hiv", bin_size=published.HIV_BIN_SIZES[features], **published.METHODS[method])
+
+    def hiv_as_published(self, features: int, method: str) -> Point | None:
+        series, lam = self.hiv(features, method), published.HIV_LAMBDAS.get((features, method))
+        return series.at(lam) if series and lam else None
+
+    def parkinson(self, split: str, classifier: str) -> Series | None:
+        return self.find("parkinson", split=split, **published.CLASSIFIERS[classifier].keys)
+
+
+def validated(series: Series | None) -> Point | None:
+    return series.method.best if series else None
+
+
+def best_on_test(series: Series | None) -> Point | None:
+    """As the paper picks λ on HIV and reports Parkinson. The error at such a λ is optimistic."""
+    if series is None:
+        return None
+    return min(series.points, key=lambda p: p.mean.get("test_mse", -p.mean.get("test_accuracy", 0)))
+
+
+def strongest_features(point: Point) -> Counter[str]:
+    """In how many repeats each feature has the largest |vᵢ| + ‖Θᵢ·‖₁."""
+    return Counter(map(_strongest_feature, point.records))
+
+
+def _strongest_feature(record: Record) -> str:
+    # A 0/1 feature equals its square, so its effect may lie in v or on the diagonal.
+    weights = np.bincount(record.terms.first, np.abs(record.terms.value), len(record.feature_names))
+    return record.feature_names[int(weights.argmax())] if weights.any() else "none"

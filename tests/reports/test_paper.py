@@ -1,0 +1,111 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hierpd
+from hierpd.experiments import builtin
+from hierpd.experiments.experiment import read_experiment
+from hierpd.experiments.records import Record
+from hierpd.experiments.summary import Point
+from hierpd.reports import output
+from hierpd.reports.paper import published, rules, sweeps
+from scripts import reproduce_paper
+
+
+def point(metric, values, status="converged"):
+    records = [Record({"tol": 1}, k, "", "", status, metrics={metric: x}) for k, x in enumerate(values)]
+    return Point(1, None, records)
+
+
+def test_the_paired_rule_is_the_paired_t_test():
+    rng, seen = np.random.default_rng(0), set()
+    for _ in range(100):
+        a = rng.normal(size=5)
+        b = a + rng.normal(rng.normal(), size=5)
+        test = stats.ttest_rel(a, b)
+        lower = rules.NOISE if test.pvalue > 0.05 else rules.HOLDS if test.statistic < 0 else rules.FAILS
+        assert rules.beats(point("test_mse", a), point("test_mse", b), "test_mse").verdict == lower
+        assert rules.beats(point("accuracy", b), point("accuracy", a), "accuracy").verdict == lower
+        seen.add(lower)
+    assert len(seen) == 3
+    assert rules.beats(point("mse", a, "max_iter"), point("mse", b), "mse").verdict == rules.NOT_RUN
+
+
+def runner(pace, distances):
+    steps = np.arange(len(distances))
+    return Record({}, 0, "", "", trace={"seconds": pace * steps, "distance": np.array(distances)})
+
+
+@pytest.mark.parametrize(("pace", "verdict"), [(1, rules.HOLDS), (3, rules.NOISE), (4, rules.FAILS)])
+def test_a_race_ends_at_the_lowest_level_that_both_reach(pace, verdict):
+    finding = rules.outruns(runner(pace, [10, 1, 0.1, 0]), runner(1, [10, 8, 4, 1]), "distance", "seconds")
+    assert finding == (verdict, f"{pace} s against 3 s, to reach 0.1")
+
+
+def test_how_checks_add_up():
+    assert rules.overall([rules.HOLDS, rules.NOISE, rules.FAILS]) == rules.FAILS
+    assert rules.overall([rules.HOLDS, rules.NOISE]) == rules.NOISE
+    assert rules.overall([rules.HOLDS, rules.NOT_RUN]) == rules.NOT_RUN
+    verdicts = [rules.in_every_repeat(hits, 5).verdict for hits in (5, 3, 2)]
+    assert verdicts == [rules.HOLDS, rules.NOISE, rules.FAILS]
+
+
+def test_the_full_configs_have_every_published_row():
+    shipped = {name.removeprefix("paper/") for name in builtin.configs() if name.startswith("paper/")}
+    assert shipped == set(sweeps.NAMES) == set(reproduce_paper.CONFIGS)
+    grid = [config.as_dict() for config in read_experiment("paper/table1").grid()]
+    for (features, method), row in published.TABLE_1.items():
+        lam = row.lam * published.WEIGHT_PER_PRINTED_LAMBDA.get(method, 1)
+        wanted = published.METHODS[method] | {"lambda": lam, "repeats": 5}
+        assert any(wanted.items() <= c.items() and c["dataset"]["features"] == features for c in grid)
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    """Shared, so that the synthetic cells are solved once."""
+    return tmp_path_factory.mktemp("paper")
+
+
+def reproduce(out, capsys):
+    status = reproduce_paper.main(["--reduced", "--jobs", "1", "--out", str(out)])
+    return status, *capsys.readouterr()
+
+
+def skip_drawing(monkeypatch):
+    monkeypatch.setattr(output, "render", lambda draw, image_format: b"")
+
+
+def test_without_the_data_files_it_does_the_rest_and_fails(out, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("HIERPD_DATA", str(tmp_path))  # conftest.py has taken away the addresses
+    skip_drawing(monkeypatch)
+    for earlier in [*out.glob("sweep-hiv-*"), *out.glob("sweep-parkinson-*")]:
+        earlier.unlink()
+    status, _, said = reproduce(out, capsys)
+    assert status == 1
+    for name in ("NRTI_DATA.txt", "train_data.txt"):
+        assert f"hierpd data add {name}" in said
+        assert f"hierpd data add {name}" in (out / "report.html").read_text()
+    assert list(pd.read_csv(out / "verdicts.csv").verdict == rules.NOT_RUN) == [1, 0, 0, 0, 1, 1]
+    assert pd.read_csv(out / "table1-validated.csv").test.notna().sum() == 18
+
+
+def test_the_reduced_reproduction_end_to_end(out, real_data, monkeypatch, capsys):
+    assert reproduce(out, capsys)[0] == 0
+    assert {file.name[0] for file in out.glob("*.png") if file.stat().st_size > 10_000} == set("123456")
+    assert set(pd.read_csv(out / "checks.csv").verdict) == {rules.HOLDS, rules.FAILS, rules.NOISE}
+    assert pd.read_csv(out / "verdicts.csv").verdict[0] == rules.HOLDS
+    assert str(Path(out).parent) not in (out / "report.html").read_text()
+
+    cells = hierpd.load_sweep(next(out.glob("sweep-table1-????????.h5")))
+    own = cells.query("data == 'Dataset30-345' and solver_used == 'fista' and `lambda` == 14").test_mse
+    row = pd.read_csv(out / "table1.csv").set_index(["data", "method"]).loc["Dataset30-345", "Weak-FISTA-ℓ∞"]
+    assert (row["published test"], row["test"]) == pytest.approx((0.602, own.mean()))
+    assert row["off by"] == pytest.approx((own.mean() - 0.602) / 0.057, abs=0.005)
+
+    skip_drawing(monkeypatch)
+    status, printed, _ = reproduce(out, capsys)
+    assert (status, re.findall(r"(\d+) solved", printed)) == (0, ["0"] * 5)
