@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark reproduce-paper
+.PHONY: run test lint check-install benchmark reproduce-paper
 
 run: $(VENV)/.installed
 	$(BIN)/hierpd run
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-install: $(VENV)/.installed-lint
+	$(BIN)/python -m scripts.check_install $(ARGS)
 
 benchmark: $(VENV)/.installed-benchmark
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m scripts.benchmark $(SUITES)
