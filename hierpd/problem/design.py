@@ -57,7 +57,7 @@ class Design(ABC):
     @property
     def strip(self) -> int:
         """Rows of G that exist at one time. Thin strips keep to the triangle; thick ones multiply faster."""
-        return min(max(self.n_features // 8, 128), 768)
+        return min(max(self.n_features // 8, 128), 512)
 
     @abstractmethod
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:

@@ -17,7 +17,7 @@ SUITES = {
     "spams": speed.against_spams,
     "paper": speed.against_paper_mode,
     "q2": speed.with_q_2,
-    "losses": speed.where_peers_do_well,
+    "peers-win": speed.where_peers_do_well,
     "paths": scale.paths,
     "memory": scale.memory,
     "first-run": commands.first_run,

@@ -18,7 +18,8 @@ from sklearn.model_selection import KFold
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 table = np.loadtxt(sys.argv[1], delimiter=";", skiprows=1)
-products = PolynomialFeatures(2, include_bias=False).fit_transform(StandardScaler().fit_transform(table[:, :-1]))
+columns = StandardScaler().fit_transform(table[:, :-1])
+products = PolynomialFeatures(2, include_bias=False).fit_transform(columns)
 LassoCV(cv=KFold(5, shuffle=True, random_state=0)).fit(products, table[:, -1])
 """
 

@@ -50,7 +50,7 @@ def clarabel(task, target):
 
 
 def spams(task, target):
-    """fistaTree on explicit columns, built untimed, for the fewest iterations (to 5%) that meet the target."""
+    """fistaTree on ready-made columns, for the fewest iterations (to 5%) that meet the target."""
     import spams as library
 
     n_rows, n = task.X.shape
