@@ -17,9 +17,8 @@ from hierpd.estimators.curve import SELECTIONS
 from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
 from hierpd.estimators.folds import Folds, make_folds
 from hierpd.estimators.inputs import new_rows, training_sample
-from hierpd.estimators.model import Model, main_effects
-from hierpd.problem.memory import require_memory
-from hierpd.problem.terms import MAIN, Terms
+from hierpd.estimators.model import Model
+from hierpd.problem.terms import Terms
 from hierpd.solvers.options import Options, positive_integer, positive_number
 
 _OPTIONS = ("model", "constraint", "r", "q", "loss", "squares", "fit_intercept", "solver", "tol", "max_iter")
@@ -57,7 +56,7 @@ class Hierarchical(BaseEstimator):
         self.terms_: pd.DataFrame = model.term_table(fold_terms)
         intercepts, terms = model.in_user_units
         self.intercept_ = self._shaped(intercepts)
-        self.coef_ = self._shaped(main_effects(terms, len(intercepts), len(self.coef_names_)))
+        self.coef_ = self._shaped(terms.dense_v(len(intercepts), len(self.coef_names_)))
         if model.classes is not None:
             self.classes_ = model.classes
 
@@ -65,11 +64,10 @@ class Hierarchical(BaseEstimator):
     def interaction_coef_(self) -> np.ndarray:
         """Symmetric, with half of a pair's coefficient on each side. Built when asked, as it is dense."""
         check_is_fitted(self)
-        (intercepts, terms), n = self.model_.in_user_units, len(self.coef_names_)
-        require_memory(8 * len(intercepts) * n * n, "interaction_coef_", "Read terms_ instead.")
-        pairs, theta = terms.select(terms.second != MAIN), np.zeros((len(intercepts), n, n))
-        theta[pairs.output, pairs.first, pairs.second] += pairs.value / 2
-        theta[pairs.output, pairs.second, pairs.first] += pairs.value / 2
+        intercepts, terms = self.model_.in_user_units
+        theta = terms.dense_theta(len(intercepts), len(self.coef_names_))
+        theta += theta.transpose(0, 2, 1)
+        theta /= 2
         return self._shaped(theta)
 
     def _shaped(self, per_output: np.ndarray) -> Any:

@@ -16,7 +16,8 @@ from hierpd.errors import ConvergenceWarning, InputError
 from hierpd.estimators.curve import Curve
 from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
 from hierpd.estimators.folds import Folds
-from hierpd.estimators.model import Model, softmax
+from hierpd.estimators.model import Model
+from hierpd.problem.losses import softmax
 from hierpd.problem.memory import require_memory
 from hierpd.problem.terms import Terms
 
@@ -117,7 +118,7 @@ class _Fold:
         # A class that the fold never saw is always missed. It costs no loss, as no λ could help it.
         truth = self.y[:, None] == model.classes
         if model.loss == "logistic":
-            losses = -np.log(np.maximum(softmax(scores), _SMALLEST_PROBABILITY)) * truth
+            losses = -np.log(np.maximum(softmax(scores.T).T, _SMALLEST_PROBABILITY)) * truth
         else:
             margins = (scores * truth).sum(axis=1, keepdims=True) - scores
             losses = np.maximum(1 - margins, 0) ** 2 * (~truth & truth.any(axis=1, keepdims=True))

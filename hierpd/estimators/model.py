@@ -10,6 +10,7 @@ from scipy import sparse
 
 from hierpd.encoding.features import Features
 from hierpd.encoding.scaling import Scaling
+from hierpd.problem.losses import softmax
 from hierpd.problem.terms import MAIN, Terms
 
 
@@ -37,7 +38,7 @@ class Model:
         return self.scaled_scores(self.scaling.apply(X))
 
     def scaled_scores(self, Z: Any) -> np.ndarray:
-        scores = Z @ main_effects(self.terms, len(self.intercepts), Z.shape[1]).T + self.intercepts
+        scores = Z @ self.terms.dense_v(len(self.intercepts), Z.shape[1]).T + self.intercepts
         pairs = self.terms.select(self.terms.second != MAIN)
         used, index = np.unique([pairs.first, pairs.second], return_inverse=True)
         part, (first, second) = Z[:, used], index.reshape(2, -1)
@@ -53,7 +54,7 @@ class Model:
 
     def probabilities(self, X: Any) -> np.ndarray:
         """For the logistic loss."""
-        return softmax(self.per_class(self.scores(X)))
+        return softmax(self.per_class(self.scores(X)).T).T
 
     def per_class(self, scores: np.ndarray) -> np.ndarray:
         """Two-class logistic has one coefficient set: the log-odds of the second class."""
@@ -100,17 +101,6 @@ class Model:
         if self.classes is not None and len(self.intercepts) > 1:
             table.insert(1, "class", self.classes[[output for output, _, _ in keys]])
         return table
-
-
-def main_effects(terms: Terms, n_outputs: int, n_features: int) -> np.ndarray:
-    mains, v = terms.select(terms.second == MAIN), np.zeros((n_outputs, n_features))
-    v[mains.output, mains.first] = mains.value
-    return v
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _by_key(terms: Terms) -> dict[tuple[int, int, int], float]:

@@ -30,12 +30,11 @@ PATH_KEYS = ("lambda2_ratio", "n_lambdas", "lambda_min_ratio", "repeats")
 
 _SOLVER_KEYS = ["model", "constraint", "r", "q", "loss", "reduction", "squares", "solver", "mode"]
 _SOLVER_KEYS += ["tol", "max_iter", "max_time", "rho", "track_limit"]
-_NORMS = {"1": 1, "2": 2, "inf": "inf", "infinity": "inf", "∞": "inf"}
+_NORMS = {"1": 1, "2": 2, "inf": "inf"}
 
 
 def _norm(value: object, allowed: tuple[str, ...]) -> object:
-    word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")
-    return _NORMS[match_choice(_NORMS.get(word, value), allowed)]
+    return _NORMS[match_choice(_NORMS.get(names.norm_spelling(value), value), allowed)]
 
 
 class Config(Section):

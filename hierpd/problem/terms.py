@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from hierpd.problem.memory import require_memory
+
 MAIN = -1
 """The value of `second` for a main effect."""
 
@@ -33,6 +35,18 @@ class Terms:
 
     def select(self, keep: np.ndarray | slice) -> Self:
         return type(self)(self.output[keep], self.first[keep], self.second[keep], self.value[keep])
+
+    def dense_v(self, n_outputs: int, n_features: int) -> np.ndarray:
+        mains, v = self.select(self.second == MAIN), np.zeros((n_outputs, n_features))
+        v[mains.output, mains.first] = mains.value
+        return v
+
+    def dense_theta(self, n_outputs: int, n_features: int) -> np.ndarray:
+        needed = 16.0 * n_outputs * n_features**2
+        require_memory(needed, "The dense matrix of interactions", "Read the list of terms instead.")
+        pairs, theta = self.select(self.second != MAIN), np.zeros((n_outputs, n_features, n_features))
+        theta[pairs.output, pairs.first, pairs.second] = pairs.value
+        return theta
 
     def folded(self) -> Self:
         """Each pair once, as first ≤ second, with its whole coefficient Θᵢⱼ + Θⱼᵢ. Zeros are dropped."""

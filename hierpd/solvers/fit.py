@@ -7,9 +7,8 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.problem.losses import softmax
-from hierpd.problem.memory import require_memory
 from hierpd.problem.problem import design_of
-from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.terms import Terms
 from hierpd.solvers.inputs import as_covariates, as_matrix
 
 
@@ -45,20 +44,12 @@ class Fit:
 
     @property
     def v(self) -> np.ndarray:
-        mains = self.terms.select(self.terms.second == MAIN)
-        v = np.zeros((len(self.intercepts), self.n_features))
-        v[mains.output, mains.first] = mains.value
-        return self._per_class(v)
+        return self._per_class(self.terms.dense_v(len(self.intercepts), self.n_features))
 
     @property
     def theta(self) -> np.ndarray:
         """Θ as a dense array, built on request."""
-        shape = (len(self.intercepts), self.n_features, self.n_features)
-        require_memory(8 * np.prod(shape, dtype=float), "Θ as a dense array", "Read `terms` instead.")
-        pairs = self.terms.select(self.terms.second != MAIN)
-        theta = np.zeros(shape)
-        theta[pairs.output, pairs.first, pairs.second] = pairs.value
-        return self._per_class(theta)
+        return self._per_class(self.terms.dense_theta(len(self.intercepts), self.n_features))
 
     @property
     def intercept(self) -> Any:

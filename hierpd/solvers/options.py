@@ -114,9 +114,15 @@ def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     raise InputError(f"{name} cannot be {value!r}. {did_you_mean(value, choices)}")
 
 
+def norm_spelling(value: Any) -> str:
+    """The one spelling of a norm's order: `L1` and 1.0 are "1"; `linf`, `.inf` and `∞` are "inf"."""
+    word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")
+    return "inf" if word in ("infinity", "∞") else word
+
+
 def _norm_order(name: str, value: Any, orders: tuple[float, ...], advice: str) -> float:
-    text = str(value).strip().lower().lstrip("lℓ").replace(".inf", "inf").replace("∞", "inf")
+    text = norm_spelling(value)
     for order in orders:
-        if text in (str(order), str(float(order))) or (text == "infinity" and order == math.inf):
+        if text == str(order):
             return order
     raise InputError(f"{name} must be {advice}, not {value!r}.")

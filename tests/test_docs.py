@@ -1,4 +1,4 @@
-"""The tutorial's commands and the examples for analysts run as printed."""
+"""The tutorial's commands and the docs' examples run as printed."""
 
 import re
 import shlex
@@ -30,6 +30,12 @@ def test_the_tutorial(cli):
             subprocess.run(f"{shlex.quote(sys.executable)} {arguments}", shell=True, check=True)
     # The patient's body mass index is well above the mean, and the mean outcome is 152.
     assert 152 < pd.read_csv("predictions.csv").prediction.item() < 300
+
+
+def test_the_example_of_the_functions():
+    names = {}
+    exec(blocks("python.md", "python"), names)
+    assert 2 * names["fit"].theta[0, 1] == pytest.approx(2, abs=0.6)
 
 
 def test_the_estimator_example():
