@@ -1,7 +1,7 @@
 # The paper's convergence figures: each solver as printed, then tuned. It is timed, so use one job.
 dataset: synthetic
 mode: paper
-tol: 0  # as printed, most would need hours to converge, so each runs for a fixed time
+tol: 0  # as printed, several are far too slow to converge, so each runs for a fixed time
 max_time: 27
 track_limit: true
 sweep:

@@ -1,5 +1,6 @@
 """Writing a document's files."""
 
+import re
 from base64 import b64encode
 from collections.abc import Iterator
 from importlib.resources import files
@@ -43,5 +44,11 @@ def _page(document: Document) -> str:
     """Figures are embedded as images: the browser then picks their fonts, and runs nothing in them."""
     environment = jinja2.Environment(autoescape=True, finalize=plain, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    images = [b64encode(render(picture.draw, "svg")).decode() for picture in document.pictures]
+    images = [b64encode(_compact(render(picture.draw, "svg"))).decode() for picture in document.pictures]
     return template.render(document=document, images=images, formats=formats, version=__version__)
+
+
+def _compact(svg: bytes) -> bytes:
+    """Outlines to a hundredth of a point, and no indentation."""
+    rounded = re.sub(rb'<path d="[^"]*"', lambda path: re.sub(rb"(\.\d\d)\d+|\n", rb"\1", path[0]), svg)
+    return re.sub(rb">\n *<", b"><", rounded)

@@ -37,7 +37,7 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "legend.frameon": False,
     "legend.handlelength": 3,
-    "savefig.dpi": 200,
+    "savefig.dpi": 160,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "hierpd",
@@ -102,11 +102,11 @@ def log_scale(axis: Axis) -> None:
     else:
         steps = (1, 2, 5) if high / low < 200 else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
-    plain_ticks(axis)
+    plain_ticks(axis, as_powers=high / low > 1e4)
 
 
-def plain_ticks(axis: Axis) -> None:
-    axis.set_major_formatter(lambda value, _: number_text(value))
+def plain_ticks(axis: Axis, as_powers: bool) -> None:
+    axis.set_major_formatter(lambda value, _: number_text(value, as_powers))
     axis.set_minor_locator(ticker.NullLocator())
 
 
@@ -115,8 +115,8 @@ def is_wide(values: Any, ratio: float = 8) -> bool:
     return bool(0 < ratio * np.nanmin(values) < np.nanmax(values))
 
 
-def number_text(value: float) -> str:
-    if value == 0 or 0.01 <= abs(value) < 1e4:
+def number_text(value: float, as_power: bool = False) -> str:
+    if value in (0, 1) or (not as_power and 0.01 <= abs(value) < 1e4):
         return f"{value:.4g}"
     digits, _, exponent = f"{value:.2e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)

@@ -19,7 +19,7 @@ from hierpd.reports.series import Series, weights_text
 FLOOR = 1e-12
 """The accuracy of the limit. Anything smaller is rounding."""
 
-_MARKED_RECORDS = 30
+_MARKED_RECORDS = 18
 _MEASURES = {
     "excess": "objective / optimum − 1",
     "objective": "objective",
@@ -99,7 +99,7 @@ def _panel(
     if logarithmic:
         canvas.log_scale(ax.xaxis)
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=clock == "iteration"))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=clock == "iteration", min_n_ticks=1))
 
 
 def _scale(ax: Axes, measure: str, values: np.ndarray, is_cropped: bool) -> None:
@@ -123,4 +123,4 @@ def _scale_with_zero(ax: Axes, values: np.ndarray) -> None:
     step = (high - low) // 6 + 1
     ax.set_yscale("symlog", linthresh=10.0**low, linscale=step)
     ax.set(yticks=[0, *10.0 ** np.arange(low, high + 1, step)], ylim=(-0.3 * 10.0**low, 2 * 10.0**high))
-    canvas.plain_ticks(ax.yaxis)
+    canvas.plain_ticks(ax.yaxis, as_powers=True)

@@ -113,7 +113,7 @@ def _grid(ax: Axes, series: Series, metric: str, norm: Normalize) -> Any:
     for axis, values in ((ax.xaxis, xs), (ax.yaxis, ys)):
         step = (len(values) - 1) // _WRITTEN_CELLS + 1
         axis.set_ticks(range(0, len(values), step), map(canvas.number_text, values[::step]), size=7)
-    ax.set(title=canvas.label(series.name, 40), xlabel="λ₁", ylabel=name)
+    ax.set(title=f"{canvas.label(series.name, 28)}: {metric.partition('_')[0]}", xlabel="λ₁", ylabel=name)
     ax.grid(False)
     edges = (np.arange(len(values) + 1) - 0.5 for values in (xs, ys))
     return ax.pcolormesh(*edges, means, norm=norm, cmap="viridis" if is_accuracy else "viridis_r")
