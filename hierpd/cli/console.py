@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich import box, progress
@@ -70,14 +70,13 @@ def progress_bar(description: str, total: int | None = None) -> Iterator[Callabl
         transient=True,
         redirect_stdout=False,
         speed_estimate_period=math.inf,
-        disable=not terminal.is_terminal,
     )
     task = bar.add_task(plain(description), total=total)
 
     def update(description: str | None = None, **counts: Any) -> None:
         bar.update(task, description=None if description is None else plain(description), **counts)
 
-    with bar:
+    with bar if terminal.is_terminal else nullcontext():
         yield update
 
 

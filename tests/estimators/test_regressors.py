@@ -134,7 +134,7 @@ def test_sparse_input_gives_the_dense_model():
 
 
 def test_sparse_input_is_never_densified():
-    X = sparse.random_array((50_000, 300), density=0.002, format="csr", rng=np.random.default_rng(0))
+    X = sparse.random_array((50_000, 300), density=0.002, format="csr", random_state=0)
     y = X[:, [0]].toarray()[:, 0]
     HierarchicalRegressor().fit(X[:2000], y[:2000])  # Loads the compiled code.
     tracemalloc.start()
