@@ -15,6 +15,7 @@ from hierpd.solvers.fit import Fit
 from hierpd.solvers.inputs import build_problem
 from hierpd.solvers.lambda_path import PenalisedPath
 from hierpd.solvers.options import MODES, Options, positive_integer, positive_number
+from hierpd.solvers.registry import sturdiest
 from hierpd.solvers.ridge import RidgePath
 
 _ADVICE = {
@@ -165,7 +166,7 @@ class _Session:
             iterations=outcome.budget.iterations,
             inner_iterations=outcome.budget.inner_iterations,
             seconds=outcome.seconds,
-            solver=self.path.solver,
+            solver=self.path.solver + (f"+{sturdiest(options)}" if outcome.budget.handed_over else ""),
             mode=options.mode,
             trace=outcome.trace,
         )

@@ -59,6 +59,7 @@ class Budget:
     deadline: float
     iterations: int = 0
     inner_iterations: int = 0
+    handed_over: bool = False
 
     @property
     def iterations_left(self) -> int:

@@ -12,7 +12,7 @@ from hierpd.solvers.driver import Outcome, Progress, Run, Start, drive
 from hierpd.solvers.options import Options
 from hierpd.solvers.paper import PaperRun
 from hierpd.solvers.quadratic import ModelBuilder
-from hierpd.solvers.registry import SOLVERS, penalty_of, solver_name
+from hierpd.solvers.registry import SOLVERS, penalty_of, solver_name, sturdiest
 from hierpd.solvers.working_set import WorkingSetRun
 
 _LIMIT_TOL = 1e-12
@@ -44,7 +44,10 @@ class PenalisedPath:
         if self.options.mode == "paper" and solver.as_printed:
             begin = partial(PaperRun, self.problem, penalty, solver.as_printed, self.options)
         else:
-            begin = partial(WorkingSetRun, self.problem, penalty, solver.tuned(), self._models, self._start)
+            methods = [
+                SOLVERS[name].tuned() for name in dict.fromkeys([self.solver, sturdiest(self.options)])
+            ]
+            begin = partial(WorkingSetRun, self.problem, penalty, methods, self._models, self._start)
         outcome = drive(begin, self.options, lam, penalty.strong, limit, progress)
         self._start = Start(outcome.final.point, outcome.final.gradient)
         return outcome

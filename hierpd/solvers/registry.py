@@ -33,10 +33,12 @@ def penalty_of(options: Options, lam1: float, lam2: float) -> Penalty:
     return Penalty(LASSO, True, lam1, lam2)
 
 
+def sturdiest(options: Options) -> str:
+    """The solver that bad conditioning slows least. It is `auto`, and takes over where another is beaten."""
+    return "active-set" if penalty_of(options, 1.0, 1.0).kind in PIVOTING else "admm"
+
+
 def solver_name(options: Options) -> str:
-    """`auto` is the active-set method wherever it applies, and FISTA for q = 2. In paper mode it is PD."""
     if options.solver != "auto":
         return options.solver
-    if options.mode == "paper":
-        return "pd"
-    return "active-set" if penalty_of(options, 1.0, 1.0).kind in PIVOTING else "fista"
+    return "pd" if options.mode == "paper" else sturdiest(options)

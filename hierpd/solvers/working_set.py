@@ -24,6 +24,8 @@ _CONTINUATION = 0.25
 """From afar, a round aims at this share of the λ for which its start would be dual feasible."""
 _MAX_IDLE_ROUNDS = 12
 _MAX_EFFORT = 4096
+_PATIENCE_EFFORT, _PATIENCE_ROUNDS = 64, 25
+"""A method that needs more than this is beaten by the conditioning, and its successor takes over."""
 
 
 class Method(Protocol):
@@ -37,29 +39,33 @@ class Method(Protocol):
 
 class WorkingSetRun:
     def __init__(
-        self, problem: Problem, penalty: Penalty, method: Method, models: ModelBuilder, start: Start
+        self, problem: Problem, penalty: Penalty, methods: list[Method], models: ModelBuilder, start: Start
     ) -> None:
-        self._problem, self._penalty, self._method, self._models = problem, penalty, method, models
-        self._point = start.point
-        self._certificate = certify(problem, penalty, self._point, start.gradient)
-        self._step = 1.0
-        self._duals = np.zeros((len(self._point.values), 2))
-        self._inflation, self._best_gap, self._effort, self._idle_rounds = np.inf, np.inf, 1, 0
+        """`methods` is the chosen one, and then any successor."""
+        self._problem, self._penalty, self._methods, self._models = problem, penalty, methods, models
+        self._point, self._certificate = start.point, certify(problem, penalty, start.point, start.gradient)
+        self._duals = np.zeros((len(start.point.values), 2))
+        self._inflation, self._step, self._best_gap = np.inf, 1.0, np.inf
+        self._effort, self._rounds, self._idle_rounds = 1, 0, 0
 
     def snapshot(self) -> Snapshot:
         return Snapshot.of(self._point, self._certificate)
 
     def advance(self, budget: Budget) -> bool:
         before = self._certificate
+        is_struggling = self._effort >= _PATIENCE_EFFORT or self._rounds >= _PATIENCE_ROUNDS
+        if is_struggling and before.gap > 1e-9 and len(self._methods) > 1:
+            self._methods, self._effort, self._idle_rounds, budget.handed_over = self._methods[1:], 1, 0, True
+            self._duals[:] = 0
         if self._step == 1:  # After a short step the model is poor, and a lower λ would make it worse.
             self._inflation = max(1.0, _CONTINUATION * min(self._inflation, before.dual_norm))
-        penalty = self._penalty.scaled(self._inflation)
         support, centre = self._regrow()
-        model = self._models.build(self._point, support, centre, penalty)
-        target = self._method.minimise(model, self._duals, self._effort, budget)
+        model = self._models.build(self._point, support, centre, self._penalty.scaled(self._inflation))
+        target = self._methods[0].minimise(model, self._duals, self._effort, budget)
         self._step, offsets = self._line_search(target, support, model)
         self._move(support, model, target + (1 - self._step) * (centre - target), offsets)
         self._certificate = certify(self._problem, self._penalty, self._point)
+        self._rounds += self._step == 1
         if self._inflation == 1:
             self._judge_round(before.objective)
         return self._idle_rounds < _MAX_IDLE_ROUNDS

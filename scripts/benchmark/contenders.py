@@ -25,7 +25,8 @@ def tuned(task, target, solver):
     """The whole call, with its input checks and its certificate."""
     solve = partial(hierpd.solve, **task.arguments, solver=solver)
     fit = solve()
-    return Timing(median_seconds(solve), fit.converged and objective_of_fit(task, fit) <= target)
+    unaided = fit.converged and "+" not in fit.solver
+    return Timing(median_seconds(solve), unaided and objective_of_fit(task, fit) <= target)
 
 
 def paper(task, target, solver, cutoff):

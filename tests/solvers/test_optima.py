@@ -94,6 +94,7 @@ def test_reference_optima(real_data, solver):
     assert rows
     for name, task, expected in rows:
         fit = hierpd.solve(**task.arguments, solver=solver)
+        assert "+" not in fit.solver
         assert objective_of_fit(task, fit) == pytest.approx(expected, rel=2e-6), (name, cases.describe(task))
 
 
@@ -104,3 +105,10 @@ def test_unscaled_correlated_measurements(constraint, r, fit_intercept):
 
     X, y = load_diabetes(return_X_y=True, scaled=False)
     check_all_solvers(Task(X[:150], y[:150], 300.0, constraint=constraint, r=r, fit_intercept=fit_intercept))
+
+
+def test_a_method_beaten_by_the_conditioning_hands_over_and_says_so():
+    task = make_task(43, (50, 25), "far from zero", share=1e-5)
+    fit = hierpd.solve(**task.arguments, solver="pd")
+    assert (fit.solver, fit.converged) == ("pd+active-set", True)
+    assert fit.objective * (1 - fit.gap) <= optimum(task) * (1 + 1e-9)
