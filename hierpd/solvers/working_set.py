@@ -24,7 +24,7 @@ _CONTINUATION = 0.25
 """From afar, a round aims at this share of the λ for which its start would be dual feasible."""
 _MAX_IDLE_ROUNDS = 12
 _MAX_EFFORT = 4096
-_PATIENCE_EFFORT, _PATIENCE_ROUNDS = 64, 25
+_PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning, and its successor takes over."""
 
 
