@@ -1,6 +1,6 @@
-"""The finishing step of the first-order methods: the exact minimum on the face that an iterate has found.
+"""The finishing step of the first-order methods: the exact minimum over the terms that an iterate has selected.
 
-It can tie entries or set them to zero, and never adds one. That is the first-order method's job.
+It can set a term to zero, but adds no feature and no pair. That is the first-order method's job.
 """
 
 from collections.abc import Iterator
@@ -16,9 +16,17 @@ _MAX_NEWTON_STEPS = 30
 
 def finish(model: Model, values: np.ndarray) -> np.ndarray:
     if model.penalty.kind in PIVOTING:
-        PIVOTING[model.penalty.kind](model, values, max(steps_per_call(model), len(values)), False)
+        max_steps = min(max(steps_per_call(model), len(values)), 20 * len(values))
+        PIVOTING[model.penalty.kind](model, values, max_steps, _selected(model, values))
         return values
     return _newton_on_support(model, values)
+
+
+def _selected(model: Model, values: np.ndarray) -> np.ndarray:
+    """The non-zero variables, and the main effect of every non-zero row."""
+    selected = values != 0
+    selected[model.layout.mains] = row_values(model.penalty.kind, model.layout, values) > 0
+    return selected
 
 
 def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
@@ -45,7 +53,7 @@ def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
 def _newton_step(model: Model, values: np.ndarray, descent: np.ndarray) -> tuple[np.ndarray, float]:
     layout, penalty = model.layout, model.penalty
     norms = row_values(EUCLIDEAN, layout, values)
-    free = np.flatnonzero((values != 0) | (layout.is_main & (norms[layout.ends[:, 0]] > 0)))
+    free = np.flatnonzero(_selected(model, values))
     # The spare last place serves the variables with one end.
     inverse = np.append(np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0), 0.0)
     ends, w = layout.ends[free], values[free]

@@ -31,7 +31,7 @@ class Atoms(NamedTuple):
 
 
 @kernel
-def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -> int:
+def minimise(model: Model, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
     n_variables, n_rows = len(values), len(model.layout.mains)
     capacity = n_variables + 2 * n_rows + 8
     atoms = Atoms(
@@ -51,8 +51,8 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
             atoms.half[a] = _gain(atoms, a, descent)
         forward_substitute(atoms.factor, size, atoms.half)
         grown = size
-        if may_grow and steps > 0:
-            gradient_noise(model, values, noise)
+        if steps > 0:
+            gradient_noise(model, values, may_enter, noise)
             grown = _enter(model, atoms, size, descent, noise, work)
         if steps > 0 and grown == size:
             if settled:

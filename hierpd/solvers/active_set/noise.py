@@ -7,9 +7,11 @@ from hierpd.solvers.quadratic import Model
 
 
 @inner
-def gradient_noise(model: Model, values: np.ndarray, out: np.ndarray) -> None:
+def gradient_noise(model: Model, values: np.ndarray, may_enter: np.ndarray, out: np.ndarray) -> None:
+    """A variable that may not enter gets an infinite allowance, which no gain exceeds."""
     energy = 0.0
     for e in range(len(values)):
         energy += model.scale[e] * (values[e] ** 2 + model.centre[e] ** 2)
     for e in range(len(values)):
-        out[e] = 2e-16 * np.sqrt(model.scale[e] * energy) + 1e-13 * abs(model.slope[e])
+        rounding = 2e-16 * np.sqrt(model.scale[e] * energy) + 1e-13 * abs(model.slope[e])
+        out[e] = rounding if may_enter[e] else np.inf

@@ -31,7 +31,7 @@ class Groups(NamedTuple):
 
 
 @kernel
-def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -> int:
+def minimise(model: Model, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
     n_variables = len(values)
     n_items = n_variables + len(model.layout.mains)
     groups = Groups(
@@ -47,8 +47,8 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_grow: bool) -
         descent_at(model, values, descent)
         _item_gains(model, groups, descent, gains)
         grown = size
-        if may_grow and steps > 0:
-            gradient_noise(model, values, noise)
+        if steps > 0:
+            gradient_noise(model, values, may_enter, noise)
             grown = _split(model, groups, size, gains, noise)
         if steps > 0 and grown == size:
             if settled:
