@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import inner, kernel
 from hierpd.solvers import first_order
 from hierpd.solvers.cholesky import back_substitute, forward_substitute
 from hierpd.solvers.driver import Budget
@@ -45,7 +45,7 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
 class Tuned(first_order.FirstOrder):
     """Each row copies its variables, so one step is a cached Cholesky solve and the other an exact prox.
 
-    ρ multiplies a diagonal metric, and follows the balance of the two residuals.
+    ρ multiplies a diagonal metric, and follows the ratio of the distances that duals and variables travel.
     """
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class Tuned(first_order.FirstOrder):
     def begin(
         self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
-        copies, values = np.column_stack([model.centre, model.centre]), np.empty(len(metric))
+        copies, values = np.column_stack([model.centre, model.centre]), model.centre.copy()
         factor, factored_rho = model.gram, 0.0
 
         def iterate(count: int) -> np.ndarray:
@@ -63,10 +63,12 @@ class Tuned(first_order.FirstOrder):
                 factored_rho = self._rho
                 shifted = model.hessian() + np.diag(factored_rho * metric + 1e-12 * model.scale)
                 factor = np.ascontiguousarray(np.linalg.cholesky(shifted).T)
-            balance = _iterate(model, factor, factored_rho * metric, copies, duals, count)
-            if balance > 0:
-                self._rho = float(np.clip(factored_rho * np.clip(balance, 0.1, 10), *_RHO_RANGE))
+            old_values, old_duals = values.copy(), duals.copy()
+            _iterate(model, factor, factored_rho * metric, copies, duals, count)
             consensus(copies, values)
+            if ratio := first_order.travel_ratio(metric, values - old_values, duals - old_duals):
+                change = np.clip(np.sqrt(0.3 * ratio / self._rho), 0.2, 5)  # The 0.3 measured best.
+                self._rho = float(np.clip(change * self._rho, *_RHO_RANGE))
             return values
 
         return iterate
@@ -75,11 +77,9 @@ class Tuned(first_order.FirstOrder):
 @kernel
 def _iterate(
     model: Model, factor: np.ndarray, metric: np.ndarray, copies: np.ndarray, duals: np.ndarray, count: int
-) -> float:
-    """Returns the factor by which ρ should change."""
+) -> None:
     size, n_copies = len(metric), model.layout.copies
-    smooth, previous, shifted = np.empty(size), np.empty((size, 2)), np.empty((size, 2))
-    primal_residual = dual_residual = 0.0
+    smooth = np.empty(size)
     for _ in range(count):
         for e in range(size):
             mean = (copies[e, 0] + copies[e, 1]) / 2
@@ -88,17 +88,21 @@ def _iterate(
         back_substitute(factor, size, smooth, smooth)
         for e in range(size):
             smooth[e] += model.centre[e]
-            for side in range(int(n_copies[e])):
-                previous[e, side] = copies[e, side]
-                over = (_RELAXATION - 1) * (smooth[e] - copies[e, side])
-                shifted[e, side] = duals[e, side] + over * metric[e] / n_copies[e]
-        prox_by_rows(model, metric, smooth, shifted, copies)
+        _ascend(duals, metric, n_copies, smooth, copies, _RELAXATION - 1)
+        prox_by_rows(model, metric, smooth, duals, copies)
+        _ascend(duals, metric, n_copies, smooth, copies, 1.0)
 
-        primal_residual = dual_residual = 0.0
-        for e in range(size):
-            weight = metric[e] / n_copies[e]
-            for side in range(int(n_copies[e])):
-                duals[e, side] = shifted[e, side] + weight * (smooth[e] - copies[e, side])
-                primal_residual += weight * (smooth[e] - copies[e, side]) ** 2
-                dual_residual += weight * (copies[e, side] - previous[e, side]) ** 2
-    return np.sqrt(primal_residual / dual_residual) ** 0.5 if dual_residual > 0 else 1.0
+
+@inner
+def _ascend(
+    duals: np.ndarray,
+    metric: np.ndarray,
+    n_copies: np.ndarray,
+    smooth: np.ndarray,
+    copies: np.ndarray,
+    share: float,
+) -> None:
+    """A dual step on the disagreement. A partial one before the prox is over-relaxation."""
+    for e in range(len(smooth)):
+        for side in range(int(n_copies[e])):
+            duals[e, side] += share * metric[e] / n_copies[e] * (smooth[e] - copies[e, side])

@@ -1,4 +1,4 @@
-"""The finishing step of the first-order methods: the exact minimum over the terms that an iterate has selected.
+"""The first-order methods' finishing step: the exact minimum over the terms that an iterate selects.
 
 It can set a term to zero, but adds no feature and no pair. That is the first-order method's job.
 """

@@ -64,6 +64,12 @@ def lipschitz_constant(model: Model, metric: np.ndarray) -> float:
     return max(1.15 * float(value), 1e-3)
 
 
+def travel_ratio(metric: np.ndarray, primal_move: np.ndarray, dual_move: np.ndarray) -> float:
+    """How far the duals moved for each unit that the variables did, or 0. Steps are balanced by it."""
+    primal = metric @ primal_move**2
+    return float(np.sqrt((dual_move**2).sum(axis=1) @ (1 / metric) / primal)) if primal > 0 else 0.0
+
+
 @inner
 def prox_by_rows(
     model: Model, metric: np.ndarray, centre: np.ndarray, duals: np.ndarray, copies: np.ndarray

@@ -89,18 +89,15 @@ class Tuned(first_order.FirstOrder):
             tau, sigma = 1 / ((1 / 1.9 + self._share) * metric), self._share * metric / layout.copies
             old_values, old_duals = values.copy(), duals.copy()
             _iterate(model, tau, sigma, values, negative, duals, count)
-            self._rebalance(
-                metric @ (values - old_values) ** 2, ((duals - old_duals) ** 2).sum(axis=1) @ (1 / metric)
-            )
+            self._rebalance(first_order.travel_ratio(metric, values - old_values, duals - old_duals))
             return values
 
         return iterate
 
-    def _rebalance(self, primal_travel: float, dual_travel: float) -> None:
-        """Moves σ/τ halfway, on a log scale, to the ratio of the squared distances just travelled."""
-        if primal_travel > 0 and dual_travel > 0:
-            # In units of β, σ/τ is share·(share + 1/1.9). The factor 3 measured best.
-            balanced = np.sqrt(3.8**-2 + 3 * dual_travel / primal_travel) - 1 / 3.8
+    def _rebalance(self, ratio: float) -> None:
+        """Moves halfway, on a log scale, to the share at which σ/τ is 3·ratio². The 3 measured best."""
+        if ratio > 0:
+            balanced = np.sqrt(3.8**-2 + 3 * ratio**2) - 1 / 3.8  # σ/τ is share·(share + 1/1.9)
             self._share = float(np.clip(np.sqrt(self._share * balanced), *_SHARE_RANGE))
 
 

@@ -108,7 +108,7 @@ class WorkingSetRun:
     def _judge_round(self, earlier_objective: float) -> None:
         now = self._certificate
         gain = 1 - now.objective / earlier_objective
-        if now.gap < 0.7 * self._best_gap or gain > 0.02 * now.gap:
+        if now.gap < 0.7 * self._best_gap or gain > 1e-3 * now.gap:
             self._effort = max(self._effort // 2, 1)
         elif self._step == 1:  # A short step is the model's fault, and solving it harder would not help.
             self._effort = min(2 * self._effort, _MAX_EFFORT)

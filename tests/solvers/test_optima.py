@@ -107,8 +107,10 @@ def test_unscaled_correlated_measurements(constraint, r, fit_intercept):
     check_all_solvers(Task(X[:150], y[:150], 300.0, constraint=constraint, r=r, fit_intercept=fit_intercept))
 
 
-def test_a_method_beaten_by_the_conditioning_hands_over_and_says_so():
-    task = make_task(43, (50, 25), "far from zero", share=1e-5)
+@pytest.mark.parametrize(("r", "names"), [(1, "pd+active-set"), (2, "pd+admm")])
+def test_a_method_that_gets_nowhere_hands_over_and_says_so(monkeypatch, r, names):
+    monkeypatch.setattr("hierpd.solvers.pd._iterate", lambda *arguments: None)
+    task = make_task(r=r)
     fit = hierpd.solve(**task.arguments, solver="pd")
-    assert (fit.solver, fit.converged) == ("pd+active-set", True)
-    assert fit.objective * (1 - fit.gap) <= optimum(task) * (1 + 1e-9)
+    assert (fit.solver, fit.converged) == (names, True)
+    assert fit.objective == pytest.approx(optimum(task), rel=2e-6)

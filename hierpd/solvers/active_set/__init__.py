@@ -8,7 +8,7 @@ from hierpd.solvers.driver import Budget
 from hierpd.solvers.quadratic import Model
 
 PIVOTING = {MAX_L1: atoms.minimise, LASSO: atoms.minimise, MAX_LINF: ties.minimise}
-"""Each takes a model, a start that it overwrites, a step limit, and a mask of the variables that it may use."""
+"""Each takes a model, a start that it overwrites, a step limit, and a mask of the variables it may use."""
 
 
 def steps_per_call(model: Model) -> int:
@@ -20,5 +20,7 @@ class ActiveSet:
     def minimise(self, model: Model, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
         values = model.centre.copy()
         max_steps = min(budget.iterations_left, steps_per_call(model), 20 * len(values) + 100)
-        budget.iterations += max(PIVOTING[model.penalty.kind](model, values, max_steps, np.ones(len(values), bool)), 1)
+        budget.iterations += max(
+            PIVOTING[model.penalty.kind](model, values, max_steps, np.ones(len(values), bool)), 1
+        )
         return values
