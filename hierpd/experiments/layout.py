@@ -97,7 +97,7 @@ def _read_table(table: h5py.Group, count: int) -> Iterator[dict[str, np.ndarray]
 
 def _write_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
     large = values.nbytes > 4096  # below this, compression's index costs more than it saves
-    group.create_dataset(name, data=values, compression="gzip" if large else None, shuffle=large)
+    group.create_dataset(name, data=values, compression=1 if large else None, shuffle=large)  # gzip, quickest
 
 
 def _all_keys(mappings: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -54,11 +54,14 @@ def solve_in_processes(tasks: Iterator[Task], jobs: int) -> Generator[list[Recor
             if died and attempt < _ATTEMPTS:
                 running[worker.submit(task)] = (worker, task, attempt + 1)
                 continue
-            yield (
+            records = (
                 task.failed("its worker died twice, perhaps for lack of memory") if died else future.result()
             )
-            if (following := next(tasks, None)) is not None:
-                running[worker.submit(following)] = (worker, following, 1)
+            try:  # The worker gets its next task first, or it would idle while these records are stored.
+                if (following := next(tasks, None)) is not None:
+                    running[worker.submit(following)] = (worker, following, 1)
+            finally:
+                yield records
     finally:
         for worker in workers:
             worker.stop()
