@@ -3,11 +3,12 @@
 import os
 import signal
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from threading import Thread
+from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
@@ -18,21 +19,21 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _ATTEMPTS = 2
 
 
-class _Worker:
+class Worker:
     """A pool of one process. In a shared pool, one death would fail the tasks of all the others."""
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
 
-    def submit(self, task: Task) -> Future[list[Record]]:
+    def submit(self, function: Callable[..., Any], *arguments: object) -> Future[Any]:
         if self._pool is None:
             self._pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
         try:
             with _interrupts_held():
-                return self._pool.submit(solve_task, task)
+                return self._pool.submit(function, *arguments)
         except BrokenExecutor:  # it died since its last task began
             self.stop()
-            return self.submit(task)
+            return self.submit(function, *arguments)
 
     def stop(self) -> None:
         if self._pool is not None:
@@ -40,31 +41,43 @@ class _Worker:
             self._pool = None
 
 
-def solve_in_processes(tasks: Iterator[Task], jobs: int) -> Generator[list[Record], None, None]:
-    """Each task's records, as they finish. A task whose worker dies is tried once more on a new one."""
-    workers = [_Worker() for _ in range(jobs)]
-    running: dict[Future[list[Record]], tuple[_Worker, Task, int]] = {}
+@contextmanager
+def local_workers(count: int) -> Iterator[list[Worker]]:
+    """Started at once, so that they import their libraries while the sweep is being planned."""
+    workers = [Worker() for _ in range(count)]
     try:
-        for worker, first in zip(workers, tasks, strict=False):
-            running[worker.submit(first)] = (worker, first, 1)
-        while running:
-            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
-            worker, task, attempt = running.pop(future)
-            died = isinstance(future.exception(), BrokenExecutor)
-            if died and attempt < _ATTEMPTS:
-                running[worker.submit(task)] = (worker, task, attempt + 1)
-                continue
-            records = (
-                task.failed("its worker died twice, perhaps for lack of memory") if died else future.result()
-            )
-            try:  # The worker gets its next task first, or it would idle while these records are stored.
-                if (following := next(tasks, None)) is not None:
-                    running[worker.submit(following)] = (worker, following, 1)
-            finally:
-                yield records
+        for worker in workers:
+            worker.submit(os.getpid)
+        yield workers
     finally:
         for worker in workers:
             worker.stop()
+
+
+def solve_in_processes(tasks: Iterator[Task], workers: list[Worker]) -> Generator[list[Record], None, None]:
+    """Each task's records, as they finish. A task whose worker dies is tried once more on a new one."""
+    running: dict[Future[list[Record]], tuple[Worker, Task, int]] = {}
+
+    def assign(worker: Worker, task: Task | None, attempt: int = 1) -> None:
+        if task is not None:
+            running[worker.submit(solve_task, task)] = (worker, task, attempt)
+
+    for worker in workers:
+        assign(worker, next(tasks, None))
+    while running:
+        future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+        worker, task, attempt = running.pop(future)
+        died = isinstance(future.exception(), BrokenExecutor)
+        if died and attempt < _ATTEMPTS:
+            assign(worker, task, attempt + 1)
+            continue
+        records = (
+            task.failed("its worker died twice, perhaps for lack of memory") if died else future.result()
+        )
+        try:  # The worker gets its next task first, or it would idle while these records are stored.
+            assign(worker, next(tasks, None))
+        finally:
+            yield records
 
 
 @contextmanager

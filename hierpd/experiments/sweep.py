@@ -16,7 +16,7 @@ from hierpd.experiments.cluster import solve_on_cluster
 from hierpd.experiments.config import solver_options
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.plan import CellPath, DataCache, make_plan
-from hierpd.experiments.processes import solve_in_processes
+from hierpd.experiments.processes import Worker, local_workers, solve_in_processes
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import CELLS, output_file, save_results
 from hierpd.experiments.tasks import Task, solve_task
@@ -42,7 +42,8 @@ def run_sweep(
     configs = experiment.grid()
     storage.prepare_folder(folder)
     storage.prepare_folder(folder / CELLS)
-    with threadpool_limits(1):
+    processes = 0 if scheduler else min(jobs, cpu_count())
+    with threadpool_limits(1), local_workers(processes if processes > 1 else 0) as workers:
         plan = make_plan(configs)
         keys = [cell.key() for path in plan.paths for cell in path.cells]
         file = output_file(folder, "sweep", experiment.file, sorted(keys))
@@ -50,7 +51,7 @@ def run_sweep(
         records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
         reused = len(records)
         show(0, len(keys) - reused)
-        with closing(_solve(_unfinished(plan.paths, records), jobs, scheduler)) as solved:
+        with closing(_solve(_unfinished(plan.paths, records), workers, scheduler)) as solved:
             for path in solved:
                 if any(record.done for record in path):
                     cell_store.save_path(folder / CELLS, path)
@@ -76,10 +77,12 @@ def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[Cell
     return [path for path in rest if path.cells]
 
 
-def _solve(paths: list[CellPath], jobs: int, scheduler: str | None) -> Generator[list[Record], None, None]:
+def _solve(
+    paths: list[CellPath], workers: list[Worker], scheduler: str | None
+) -> Generator[list[Record], None, None]:
     if scheduler and paths:
         return solve_on_cluster(_tasks(paths), scheduler)
-    if (workers := min(jobs, len(paths), cpu_count())) > 1:
+    if workers and len(paths) > 1:
         _compile_once(paths)
         return solve_in_processes(_tasks(paths), workers)
     return (solve_task(task) for task in _tasks(paths))
