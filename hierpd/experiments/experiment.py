@@ -13,9 +13,12 @@ from hierpd.datasets.schema import spelling
 from hierpd.errors import InputError
 from hierpd.experiments import builtin, yaml_text
 from hierpd.experiments.config import Config, unknown_key
+from hierpd.solvers.options import norm_spelling
 
 MAX_CELLS = 100_000
 Tree = dict[str, Any]
+
+_ALTERNATIVES = [{"lambda2", "lambda2_ratio"}, {"dataset.noise_variance", "dataset.snr_db"}]
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,14 @@ def read_experiment(source: str | Path, overrides: Sequence[str] = ()) -> Experi
         _check_keys(content)
         axes = _read_axes(content.pop("sweep", None))
         tree = _assigned({}, content)
+    typed: set[str] = set()
     for override in overrides:
         with _blame(f"--set {override:.80}"):
-            tree, axes = _override(tree, axes, override)
+            key, value = _read_override(override)
+            typed.add(key)
+            for excluded in (_excluded_by(key, value) & _given_keys(tree, axes)) - typed:
+                tree, axes = _override(tree, axes, excluded, None)
+            tree, axes = _override(tree, axes, key, value)
     return Experiment(file, f"{source} with --set" if overrides else str(source), tree, axes)
 
 
@@ -92,12 +100,31 @@ def _check_size(cells: int) -> None:
         )
 
 
-def _override(tree: Tree, grids: list[Tree], override: str) -> tuple[Tree, list[Tree]]:
+def _read_override(override: str) -> tuple[str, Any]:
     name, equals, text = override.partition("=")
     if not equals:
         raise InputError("expected KEY=VALUE, such as lambda=10 or dataset.drug=AZT.")
     key = spelling(name)
-    value = _anchored({key: yaml_text.parse(text)}, Path())[key]
+    return key, _anchored({key: yaml_text.parse(text)}, Path())[key]
+
+
+def _excluded_by(key: str, value: Any) -> set[str]:
+    """The keys that cannot stand beside this one. Those of the file give way to `--set`."""
+    if value is None:
+        return set()
+    is_euclidean = norm_spelling(value) == "2"
+    if key == "q":
+        return {"r"} if is_euclidean else set()
+    if key == "r":
+        return set() if is_euclidean else {"q"}
+    return {other for keys in _ALTERNATIVES if key in keys for other in keys - {key}}
+
+
+def _given_keys(tree: Tree, grids: list[Tree]) -> set[str]:
+    return {f"dataset.{option}" for option in tree.get("dataset", ())}.union(tree, *grids)
+
+
+def _override(tree: Tree, grids: list[Tree], key: str, value: Any) -> tuple[Tree, list[Tree]]:
     if key == "sweep":
         return tree, _read_axes(value)
     if key.startswith("sweep."):

@@ -101,6 +101,31 @@ def test_one_message_names_the_file_and_the_cause(read, content, said):
         read(content).grid()
 
 
+@pytest.mark.parametrize(
+    ("content", "override", "expected"),
+    [
+        ("r: 1", "q=2", {"q": 2, "r": 2}),
+        ("sweep: {r: [1, inf]}", "q=2", {"q": 2, "r": 2}),
+        ("q: 2", "r=inf", {"q": "inf", "r": "inf"}),
+        ("r: inf", "q=inf", {"q": "inf", "r": "inf"}),
+        ("lambda2_ratio: 1", "lambda2=3", {"lambda2": 3}),
+        ("lambda2: 3", "lambda2_ratio=1", {"lambda2": 10}),
+        ("lambda2: 3", "lambda2_ratio=", {"lambda2": 3}),
+    ],
+)
+def test_set_displaces_the_files_keys_that_exclude_it(read, content, override, expected):
+    (config,) = read(content, override).grid()
+    assert config.settings_at(config.load_data(0), 10).items() >= expected.items()
+
+
+def test_set_displaces_a_data_set_option_but_never_another_set(read):
+    dataset = read("dataset: {noise_variance: 2}", "dataset.snr_db=5").config().dataset
+    assert (dataset.snr_db, dataset.noise_variance) == (5, None)
+    for overrides in (["r=1", "q=2"], ["q=2", "r=1"]):
+        with pytest.raises(InputError, match="q: 2"):
+            read("", *overrides).config()
+
+
 def test_set_overrides_keys_options_and_sweeps(read):
     text = CLEAN + "sweep: {lambda: [1, 2], r: [1, inf]}"
     grid = read(text, "LAMBDA=3", "dataset.drug=azt", "sweep.dataset.bin_size=[2, 5]").grid()
