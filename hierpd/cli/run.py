@@ -122,7 +122,7 @@ def _print_terms(record: "Record", where: str) -> None:
     mains, pairs = record.sparsity["mains"], record.sparsity["pairs"]
     if len(record.intercepts) == len(record.classes) == 2:  # the first class mirrors the second
         terms = [term for term in terms if term["class"] == record.classes[1]]
-        mains, pairs, where = mains / 2, pairs / 2, f" a class{where}"
+        mains, pairs, where = mains / 2, pairs / 2, f" per class{where}"
     ending = ". The strongest:" if len(terms) > _TERMS_SHOWN else ":" if terms else "."
     console.say(f"{mains:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
     if terms:

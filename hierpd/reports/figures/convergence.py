@@ -38,6 +38,10 @@ def convergence_picture(name: str, rivals: Sequence[Series], point: Point) -> Pi
     caption = f"Convergence on {title}. Values under {canvas.number_text(FLOOR)} are drawn at that level."
     if any(one.config["mode"] == "paper" for one, _ in runs):
         caption += " Dashed lines are the iterations as printed, and set the vertical range."
+    if len({one.config["solver"] for one, _ in runs if one.config["mode"] == "tuned"}) > 1:
+        caption += (
+            " Tuned solvers share a working set and an exact finishing step, so their lines may coincide."
+        )
     if len(rivals[0].points) > 1:
         caption += " Along a path, a tuned fit with a tolerance starts from the fit before it."
     return Picture(name, caption, partial(_draw, title, runs))
