@@ -1,5 +1,6 @@
 """What the four scikit-learn estimators share: fitting at one λ or by cross-validation, and the results."""
 
+import warnings
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
@@ -12,7 +13,7 @@ from sklearn.utils import Tags, check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from hierpd.errors import InputError, did_you_mean
-from hierpd.estimators.cross_validation import Search, cross_validate
+from hierpd.estimators.cross_validation import Search, cross_validate, outlier_warning
 from hierpd.estimators.curve import SELECTIONS
 from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
 from hierpd.estimators.folds import Folds, make_folds
@@ -106,6 +107,8 @@ class CrossValidated(Hierarchical):
         settings, search = self._settings(), self._search()
         sample = training_sample(self, X, y, sample_weight, is_classifier(self))
         result = cross_validate(sample, self._folds(sample, groups), settings, search)
+        if result.decisive_rows:
+            warnings.warn(outlier_warning(result.decisive_rows), stacklevel=2)
         self._adopt(result.model, result.fold_terms)
         self.lams_, self.cv_results_ = result.curve.lams, result.curve.table()
         return self

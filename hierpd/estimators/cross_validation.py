@@ -1,7 +1,7 @@
 """Chooses λ by cross-validation. All folds step down one warm path together, so that it can stop early."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import count
@@ -17,6 +17,7 @@ from hierpd.estimators.curve import Curve
 from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
 from hierpd.estimators.folds import Folds
 from hierpd.estimators.model import Model
+from hierpd.notes import listing
 from hierpd.problem.losses import softmax
 from hierpd.problem.memory import require_memory
 from hierpd.problem.terms import Terms
@@ -25,6 +26,7 @@ from hierpd.problem.terms import Terms
 # The path does not stop before λ is this fraction of the one at which main effects alone begin.
 _EARLIEST_STOP = 0.2
 _SMALLEST_PROBABILITY = 1e-15
+_ROWS_PER_OUTLIER, _MAX_OUTLIERS = 100, 3
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Validated:
     """Fitted on all rows, one for each λ of the curve."""
     fold_terms: list[Terms]
     """What each fold selected at the chosen λ."""
+    decisive_rows: list[int]
+    """The few rows, if there are such, whose held-out errors alone kept a smaller λ from being chosen."""
 
     @property
     def model(self) -> Model:
@@ -59,11 +63,10 @@ def cross_validate(
     progress: Callable[[float], None] = lambda lam: None,
 ) -> Validated:
     _require_room(sample.X, len(folds))
-    parts = [(sample.take(train), sample.take(test)) for train, test in folds]
-    sample = sample.take(np.arange(len(sample.y)))
-    whole = ScaledProblem(sample, settings)
+    whole = ScaledProblem(sample.take(np.arange(len(sample.y))), settings)
     lams, may_stop_at = _lambdas(whole, search)
-    walks = [_Fold(train, test, whole, lams) for train, test in parts if len(train.y) and len(test.y)]
+    folds = [(sample.weighted(train), sample.weighted(test)) for train, test in folds]
+    walks = [_Fold(sample, train, test, whole, lams) for train, test in folds if len(train) and len(test)]
     if not walks:
         raise InputError("No fold has both training and held-out rows of positive weight.")
     paths = [whole.models(lams), *(walk.models for walk in walks)]
@@ -82,7 +85,16 @@ def cross_validate(
     _warn_if_unconverged([model for step in steps for model in step], settings.options.tol)
     chosen = curve.select(search.selection)
     fold_terms = [_aligned_terms(model, steps[chosen][0]) for model in steps[chosen][1:]]
-    return Validated(curve, chosen, [with_labels(step[0], sample) for step in steps], fold_terms)
+    decisive = _decisive_rows(walks, steps[curve.select("best")][1:], steps[-1][1:])
+    return Validated(curve, chosen, [with_labels(step[0], sample) for step in steps], fold_terms, decisive)
+
+
+def outlier_warning(rows: Iterable[object]) -> str:
+    return (
+        f"Row {listing(rows)} decided the choice of λ: most of the held-out error at smaller λ is there, "
+        "while the other rows are fitted clearly better. So the scores understate what interactions can do. "
+        "Look there for an extreme value, correct or remove it, and fit again."
+    )
 
 
 def main_effects_only(settings: Settings) -> Settings:
@@ -99,7 +111,15 @@ def _lambdas(whole: ScaledProblem, search: Search) -> tuple[list[float], float]:
 
 
 class _Fold:
-    def __init__(self, train: Sample, test: Sample, whole: ScaledProblem, lams: list[float]) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        train_rows: np.ndarray,
+        rows: np.ndarray,
+        whole: ScaledProblem,
+        lams: list[float],
+    ) -> None:
+        train, test, self.rows = sample.take(train_rows), sample.take(rows), rows
         problem, everyone = ScaledProblem(train, whole.settings), whole.sample
         # A summed loss grows with the rows, so the penalty must shrink with them to mean the same.
         summed = everyone.classes is None
@@ -111,10 +131,21 @@ class _Fold:
 
     def measure(self, model: Model) -> tuple[float, float]:
         """The held-out loss and score."""
-        scores = model.per_class(model.scaled_scores(self.Z))
+        scores = self._scores(model)
+        loss = self._mean(self._losses(model, scores))
         if model.classes is None:
-            mse = self._mean((self.y - scores[:, 0]) ** 2)
-            return mse, 1 - mse / self.variance if self.variance else 0.0
+            return loss, 1 - loss / self.variance if self.variance else 0.0
+        return loss, self._mean(model.classes[scores.argmax(axis=1)] == self.y)
+
+    def weighted_losses(self, model: Model) -> np.ndarray:
+        return self.weights * self._losses(model, self._scores(model))
+
+    def _scores(self, model: Model) -> np.ndarray:
+        return model.per_class(model.scaled_scores(self.Z))
+
+    def _losses(self, model: Model, scores: np.ndarray) -> np.ndarray:
+        if model.classes is None:
+            return (self.y - scores[:, 0]) ** 2
         # A class that the fold never saw is always missed. It costs no loss, as no λ could help it.
         truth = self.y[:, None] == model.classes
         if model.loss == "logistic":
@@ -122,10 +153,25 @@ class _Fold:
         else:
             margins = (scores * truth).sum(axis=1, keepdims=True) - scores
             losses = np.maximum(1 - margins, 0) ** 2 * (~truth & truth.any(axis=1, keepdims=True))
-        return self._mean(losses.sum(axis=1)), self._mean(model.classes[scores.argmax(axis=1)] == self.y)
+        return losses.sum(axis=1)
 
     def _mean(self, values: np.ndarray) -> float:
         return float(np.average(values, weights=self.weights))
+
+
+def _decisive_rows(walks: list[_Fold], best: list[Model], last: list[Model]) -> list[int]:
+    """The fewest rows that carry half the loss at the last λ, if the others fit a fifth better there."""
+    rows = np.concatenate([walk.rows for walk in walks])
+    at_best, at_last = (
+        np.concatenate([walk.weighted_losses(model) for walk, model in zip(walks, models, strict=True)])
+        for models in (best, last)
+    )
+    order = np.argsort(-at_last)
+    for size in range(1, min(len(rows) // _ROWS_PER_OUTLIER, _MAX_OUTLIERS) + 1):
+        others = order[size:]
+        if at_last[others].sum() < min(0.5 * at_last.sum(), 0.8 * at_best[others].sum()):
+            return np.unique(rows[order[:size]]).tolist()
+    return []
 
 
 def _aligned_terms(fold: Model, whole: Model) -> Terms:

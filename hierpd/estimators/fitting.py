@@ -27,9 +27,12 @@ class Sample:
     features: Features
     classes: np.ndarray | None = None
 
+    def weighted(self, rows: np.ndarray) -> np.ndarray:
+        return rows[self.weights[rows] > 0]
+
     def take(self, rows: np.ndarray) -> Self:
         """Rows of weight 0 are left out, so that they have no say in the scaling either."""
-        rows = rows[self.weights[rows] > 0]
+        rows = self.weighted(rows)
         return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows])
 
 

@@ -12,7 +12,7 @@ from hierpd import storage
 from hierpd.datasets.schema import Count, Positive, Section, Whole, one_of
 from hierpd.datasets.tables.options import TableOptions
 from hierpd.datasets.tables.training import TrainingTable, read_training_table
-from hierpd.estimators.cross_validation import Search, cross_validate, main_effects_only
+from hierpd.estimators.cross_validation import Search, cross_validate, main_effects_only, outlier_warning
 from hierpd.estimators.curve import SELECTIONS
 from hierpd.estimators.fitting import Sample, Settings
 from hierpd.estimators.folds import Folds, make_folds
@@ -63,6 +63,8 @@ def fit_table(
     lams = None if searching.lam is None else [searching.lam]
     search = Search(lams, selection=searching.selection, n_jobs=jobs)
     full = cross_validate(sample, folds, settings, search, lambda lam: progress(f"Fitting at λ = {lam:.3g}"))
+    if full.decisive_rows:
+        notes.warn(outlier_warning(table.row_numbers[full.decisive_rows]))
     progress("Fitting main effects alone")
     mains = cross_validate(sample, folds, main_effects_only(settings), Search(n_jobs=jobs))
     saved = SavedModel(

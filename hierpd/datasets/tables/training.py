@@ -31,6 +31,8 @@ class TrainingTable:
     classes: list[str] | None
     weights: np.ndarray | None
     groups: np.ndarray | None
+    row_numbers: np.ndarray
+    """In the file."""
     recipe: Recipe
 
     @property
@@ -79,6 +81,7 @@ def read_training_table(path: Path, options: TableOptions, notes: Notes) -> Trai
         classes=classes,
         weights=None if weights is None else weights[used],
         groups=_read_groups(converter, columns["group"][0], used) if options.group else None,
+        row_numbers=frame.index.to_numpy(),
         recipe=recipe,
     )
 
