@@ -27,6 +27,13 @@ def note(line: str) -> None:
     _console(stderr=True).print(Text(plain(line)), soft_wrap=True)
 
 
+def note_interrupted() -> None:
+    """Past any live bar, which may not get to tidy up, and so must be wiped here."""
+    wipe_line_and_show_cursor = "\r\x1b[2K\x1b[?25h" if sys.stderr.isatty() else ""
+    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+    print(f"{wipe_line_and_show_cursor}Interrupted.", file=stream, flush=True)
+
+
 def warn(message: str) -> None:
     _labelled("Warning: ", "yellow", message)
 

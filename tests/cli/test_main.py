@@ -64,6 +64,32 @@ def test_an_interrupt_inside_a_finaliser_is_not_lost(cli, monkeypatch):
     assert (outcome.status, outcome.err) == (130, "Interrupted.\n")
 
 
+STUCK_IN_COMPILED_CODE = """
+import os, signal, threading, numba, hierpd.cli
+
+@numba.njit("float64(float64)", nogil=True)
+def endless(x):
+    while x > 0:
+        x = 1 / (1 + x)
+    return x
+
+def command(*_, **__):
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    endless(1.0)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+hierpd.cli.app = command
+hierpd.cli.main([])
+"""
+
+
+def test_an_interrupt_ends_compiled_code_that_never_returns():
+    done = subprocess.run(
+        [sys.executable, "-c", STUCK_IN_COMPILED_CODE], capture_output=True, text=True, timeout=60
+    )
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
 def test_users_text_is_neither_markup_nor_control(capsys):
     console.print_table(["[bold]name", "x"], [["[red]温度:smile:\x1b[2J\n", 0.123456]])
     console.say("[/oops]\u202e")
