@@ -121,6 +121,8 @@ def _warn_of_ends(methods: list["Method"]) -> None:
 def _unfinished(records: list["Record"]) -> list[dict[str, Any]]:
     from hierpd.experiments.summary import labels
 
+    if all(record.done for record in records):
+        return []
     return [
         {"label": label, "lambda": record.lam, "lambda2": record.lam2, "repeat": record.repeat}
         | {"status": record.status, "message": record.problem}

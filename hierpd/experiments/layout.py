@@ -84,7 +84,8 @@ def _write_table(group: h5py.Group, name: str, parts: Sequence[_Columns]) -> Non
     lengths = [max(map(len, part.values()), default=0) for part in parts]
     _write_column(table, "fit", np.repeat(np.arange(len(parts)), lengths))
     for key in _all_keys(parts):
-        pieces = [part.get(key, np.full(n, np.nan)) for part, n in zip(parts, lengths, strict=True) if n]
+        filled = ((part, n) for part, n in zip(parts, lengths, strict=True) if n)
+        pieces = [part[key] if key in part else np.full(n, np.nan) for part, n in filled]
         _write_column(table, key, np.concatenate(pieces or [np.zeros(0)]))
 
 
@@ -96,8 +97,9 @@ def _read_table(table: h5py.Group, count: int) -> Iterator[dict[str, np.ndarray]
 
 
 def _write_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
-    large = values.nbytes > 4096  # below this, compression's index costs more than it saves
-    group.create_dataset(name, data=values, compression=1 if large else None, shuffle=large)  # gzip, quickest
+    # Floats hardly shrink, and in a small column the index costs more than compression saves.
+    pays = values.dtype.kind != "f" and values.nbytes > 4096
+    group.create_dataset(name, data=values, compression=1 if pays else None, shuffle=pays)  # gzip, quickest
 
 
 def _all_keys(mappings: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import wait
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
@@ -13,14 +15,13 @@ from hierpd import storage
 from hierpd.errors import InputError
 from hierpd.experiments import cell_store
 from hierpd.experiments.cluster import solve_on_cluster
-from hierpd.experiments.config import solver_options
+from hierpd.experiments.config import Config, solver_options
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.plan import CellPath, DataCache, make_plan
 from hierpd.experiments.processes import Worker, local_workers, solve_in_processes
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import CELLS, output_file, save_results
-from hierpd.experiments.tasks import Task, solve_task
-from hierpd.solvers import api
+from hierpd.experiments.tasks import Task, load_kernels, solve_task
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def run_sweep(
     storage.prepare_folder(folder / CELLS)
     processes = 0 if scheduler else min(jobs, cpu_count())
     with threadpool_limits(1), local_workers(processes if processes > 1 else 0) as workers:
+        # One worker fills the cache of kernels during the planning, so the others need not each compile them.
+        warm_up = [worker.submit(load_kernels, _distinct_options(configs)) for worker in workers[:1]]
         plan = make_plan(configs)
         keys = [cell.key() for path in plan.paths for cell in path.cells]
         file = output_file(folder, "sweep", experiment.file, sorted(keys))
@@ -51,7 +54,9 @@ def run_sweep(
         records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
         reused = len(records)
         show(0, len(keys) - reused)
-        with closing(_solve(_unfinished(plan.paths, records), workers, scheduler)) as solved:
+        if unfinished := _unfinished(plan.paths, records):
+            wait(warm_up)
+        with closing(_solve(unfinished, workers, scheduler)) as solved:
             for path in solved:
                 if any(record.done for record in path):
                     cell_store.save_path(folder / CELLS, path)
@@ -83,15 +88,13 @@ def _solve(
     if scheduler and paths:
         return solve_on_cluster(_tasks(paths), scheduler)
     if workers and len(paths) > 1:
-        _compile_once(paths)
         return solve_in_processes(_tasks(paths), workers)
     return (solve_task(task) for task in _tasks(paths))
 
 
-def _compile_once(paths: list[CellPath]) -> None:
-    """Here, so that the workers find the kernels in the cache and do not each compile them."""
-    for options in {tuple(solver_options(path.cells[0].config).items()) for path in paths}:
-        api.warm_up(**dict(options))
+def _distinct_options(configs: list[Config]) -> list[dict[str, Any]]:
+    distinct = dict.fromkeys(tuple(solver_options(config.as_dict()).items()) for config in configs)
+    return [dict(items) for items in distinct]
 
 
 def _tasks(paths: list[CellPath]) -> Iterator[Task]:

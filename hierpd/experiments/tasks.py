@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import scipy.linalg  # noqa: F401 (the solvers load its BLAS late, and a limit reaches only loaded ones)
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,7 @@ from hierpd.errors import InputError
 from hierpd.experiments.fitting import fit_cells, thinned
 from hierpd.experiments.records import Cell, Record
 from hierpd.experiments.selection import trial_fits
+from hierpd.solvers import api
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Task:
 
     def failed(self, message: str) -> list[Record]:
         return [Record(**vars(cell), message=message) for cell in self.cells]
+
+
+def load_kernels(options: Sequence[dict[str, Any]]) -> None:
+    for each in options:
+        api.warm_up(**each)
 
 
 def solve_task(task: Task) -> list[Record]:

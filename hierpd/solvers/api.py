@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from hierpd.solvers.driver import Progress
 from hierpd.solvers.fit import Fit
 from hierpd.solvers.inputs import build_problem
 from hierpd.solvers.lambda_path import PenalisedPath
-from hierpd.solvers.options import MODES, Options, positive_integer, positive_number
+from hierpd.solvers.options import Options, positive_integer, positive_number
 from hierpd.solvers.registry import sturdiest
 from hierpd.solvers.ridge import RidgePath
 
@@ -83,14 +82,11 @@ def lambda_max(X: Any, y: Any, *, lam2: float | None = None, **options: Any) -> 
 
 
 def warm_up(**options: Any) -> None:
-    """Compile or load the kernels that these options need. With no options, all of them."""
+    """Compile or load the kernels that these options need."""
     X = np.cos(np.arange(48.0) ** 2).reshape(12, 4)
     y = (X[:, 0] + X[:, 0] * X[:, 1] > 0).astype(float)
-    penalties: list[dict[str, Any]] = [{"r": 1}, {"r": "inf"}, {"q": 2}, {"model": "lasso"}]
-    methods = [{"solver": name, "mode": mode} for name, mode in product(("pd", "fista", "admm"), MODES)]
-    for chosen in [options] if options else [a | b for a, b in product(penalties, methods)]:
-        capped = {"fit_intercept": True, **chosen, "tol": 0, "max_iter": 3, "max_time": None}
-        solve(X, y, 0.01, **capped).predict(X)
+    capped = {"fit_intercept": True, **options, "tol": 0, "max_iter": 3, "max_time": None}
+    solve(X, y, 0.01, **capped).predict(X)
 
 
 def _optional_lam2(lam2: Any) -> float | None:

@@ -4,6 +4,7 @@ import math
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import hierpd
 from hierpd.datasets.downloads import data_folder
@@ -57,12 +58,15 @@ def _sweep(repeats, jobs):
 
 def jobs(report):
     _sweep(1, jobs=1)
-    repeats, (serial, one) = 2, _sweep(2, jobs=1)
+    repeats, serial = 2, _sweep(2, jobs=1)[0]
     while serial < _SERIAL_SECONDS:
         repeats = math.ceil(repeats * 1.3 * _SERIAL_SECONDS / serial)
-        serial, one = _sweep(repeats, jobs=1)
-    parallel, two = _sweep(repeats, jobs=2)
+        serial = _sweep(repeats, jobs=1)[0]
+    # The two settings take turns, so that a drift in the machine's speed meets both.
+    times, results = zip(*(_sweep(repeats, jobs) for jobs in (2, 1, 2, 1, 2)), strict=True)
+    serial, parallel = median([serial, *times[1::2]]), median(times[::2])
     report.table("A sweep on Dataset100", "cells", "`--jobs 1`", "`--jobs 2`", "speed-up", "results")
     ratio = report.judged(f"{serial / parallel:.2f}×", "≥ 1.7", serial >= 1.7 * parallel)
-    same = "identical" if one.equals(two) else report.judged("different", "identical", False)
-    report.row(f"{len(one):,}", Timing(serial), Timing(parallel), ratio, same)
+    are_equal = all(result.equals(results[0]) for result in results)
+    same = "identical" if are_equal else report.judged("different", "identical", False)
+    report.row(f"{len(results[0]):,}", Timing(serial), Timing(parallel), ratio, same)
