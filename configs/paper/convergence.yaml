@@ -2,7 +2,7 @@
 dataset: synthetic
 mode: paper
 tol: 0  # as printed, several are far too slow to converge, so each runs for a fixed time
-max_time: 27
+max_time: 90
 track_limit: true
 sweep:
   - &weak30 {dataset.preset: dataset30-345, constraint: weak, r: inf, lambda: 14, solver: [pd, fista]}

@@ -39,7 +39,7 @@ def _agreement(table_1: Table) -> str:
     outside = [f"{name} ({offset:+.1f})" for name, offset in measured.items() if abs(offset) > 2]
     inside = f"{len(measured) - len(outside)} have a test MSE within two published standard deviations."
     exceptions = f" Outside: {', '.join(outside)}." if outside else ""
-    return f"Of the {len(offsets)} rows of Table 1, {len(measured)} were reproduced, and {inside}{exceptions}"
+    return f"Of the {len(offsets)} rows of Table 1, {len(measured)} were computed, and {inside}{exceptions}"
 
 
 def _accuracy(sweeps: Sweeps) -> list[str]:
