@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal can show λ
     try:
-        with warnings.catch_warnings(), interrupts.resent_if_dropped(), interrupts.enforced_if_unanswered():
+        with warnings.catch_warnings(), interrupts.enforced(), interrupts.resent_if_dropped():
             warn_once = cache(console.warn)  # a sweep reads one table many times
             warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             # Taken out here so that it works after the command's name too.
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report(error: BaseException) -> int:
-    if interrupts.was_interrupted(error):
+    if isinstance(error, KeyboardInterrupt):
         console.note_interrupted()
         return INTERRUPTED
     if isinstance(error, InputError):

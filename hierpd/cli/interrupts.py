@@ -14,21 +14,17 @@ INTERRUPTED = 130
 _GRACE_SECONDS = 1.2
 
 
-def was_interrupted(error: BaseException | None) -> bool:
-    """Ctrl-C inside compiled code or an import surfaces as another error, caused by the interrupt."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
-
-
 @contextmanager
 def resent_if_dropped() -> Iterator[None]:
-    """Python drops a Ctrl-C that lands in a finaliser, of which h5py has many. Send it again."""
+    """Python drops a Ctrl-C that lands in a finaliser or a callback, as in h5py and numba. Send it again."""
     usual = sys.unraisablehook
+    resends: list[Timer] = []
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
         if isinstance(dropped.exc_value, KeyboardInterrupt):
-            Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+            resend = Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
+            resends.append(resend)
+            resend.start()
         else:
             usual(dropped)
 
@@ -37,32 +33,42 @@ def resent_if_dropped() -> Iterator[None]:
         yield
     finally:
         sys.unraisablehook = usual
+        for resend in resends:
+            resend.cancel()
 
 
 @contextmanager
-def enforced_if_unanswered() -> Iterator[None]:
-    """Python sees no Ctrl-C until compiled code returns, so a watching thread ends the process.
+def enforced() -> Iterator[None]:
+    """After a Ctrl-C the block ends in KeyboardInterrupt, whatever error a library made of it.
 
-    That loses nothing: files are replaced atomically, and workers end with their parent.
+    Python sees no Ctrl-C until compiled code returns, so a watching thread ends a process that is slow to
+    answer. That loses nothing: files are replaced atomically, and workers end with their parent.
     """
     if current_thread() is not main_thread():  # Signals are the main thread's alone.
         yield
         return
-    (signals, wakeup), ended = socket.socketpair(), Event()
+    signals, wakeup = socket.socketpair()
+    pressed, ended = Event(), Event()
 
     def watch() -> None:
-        with signals:
-            while numbers := signals.recv(64):
-                if signal.SIGINT in numbers and not ended.wait(_GRACE_SECONDS):
+        while numbers := signals.recv(64):
+            if signal.SIGINT in numbers:
+                pressed.set()
+                if not ended.wait(_GRACE_SECONDS):
                     console.note_interrupted()
                     os._exit(INTERRUPTED)
 
-    with wakeup:
+    watcher = Thread(target=watch, daemon=True)
+    with signals, wakeup:
         wakeup.setblocking(False)
         usual = signal.set_wakeup_fd(wakeup.fileno())
-        Thread(target=watch, daemon=True).start()
+        watcher.start()
         try:
             yield
         finally:
             ended.set()
             signal.set_wakeup_fd(usual)
+            wakeup.shutdown(socket.SHUT_WR)
+            watcher.join()
+            if pressed.is_set():
+                raise KeyboardInterrupt

@@ -65,7 +65,7 @@ def test_an_interrupt_inside_a_finaliser_is_not_lost(cli, monkeypatch):
 
 
 STUCK_IN_COMPILED_CODE = """
-import os, signal, threading, numba, hierpd.cli
+import numba
 
 @numba.njit("float64(float64)", nogil=True)
 def endless(x):
@@ -76,17 +76,33 @@ def endless(x):
 def command(*_, **__):
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     endless(1.0)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-hierpd.cli.app = command
-hierpd.cli.main([])
+"""
+DROPPED_IN_A_CALLBACK = """
+def command(*_, **__):
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    raise RuntimeError("the callback left its work undone")
+"""
+REPLACED_BY_ANOTHER_ERROR = """
+def command(*_, **__):
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    raise ImportError("an extension did not load")
 """
 
 
-def test_an_interrupt_ends_compiled_code_that_never_returns():
-    done = subprocess.run(
-        [sys.executable, "-c", STUCK_IN_COMPILED_CODE], capture_output=True, text=True, timeout=60
+@pytest.mark.parametrize(
+    "command",
+    [STUCK_IN_COMPILED_CODE, DROPPED_IN_A_CALLBACK, REPLACED_BY_ANOTHER_ERROR],
+    ids=["stuck", "dropped", "replaced"],
+)
+def test_an_interrupt_is_reported_as_one_wherever_it_lands(command):
+    code = (
+        f"import contextlib, ctypes, os, signal, threading, hierpd.cli\n{command}\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "hierpd.cli.app = command\n"
+        "raise SystemExit(hierpd.cli.main([]))"
     )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
 
 
