@@ -71,4 +71,5 @@ def enforced() -> Iterator[None]:
             wakeup.shutdown(socket.SHUT_WR)
             watcher.join()
             if pressed.is_set():
+                sys.unraisablehook = lambda _: None  # Objects left half-built fail as they are freed.
                 raise KeyboardInterrupt

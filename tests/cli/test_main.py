@@ -59,6 +59,7 @@ def test_an_interrupt_inside_a_finaliser_is_not_lost(cli, monkeypatch):
         Unlucky()
         time.sleep(10)
 
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # restored, as an interrupt mutes it
     monkeypatch.setattr("hierpd.cli.app", command)
     outcome = cli("anything")
     assert (outcome.status, outcome.err) == (130, "Interrupted.\n")
@@ -88,12 +89,24 @@ def command(*_, **__):
         signal.raise_signal(signal.SIGINT)
     raise ImportError("an extension did not load")
 """
+INSIDE_A_CONSTRUCTOR = """
+class Handle:
+    def __init__(self):
+        signal.raise_signal(signal.SIGINT)
+        self.pointer = 1
+
+    def __del__(self):
+        del self.pointer
+
+def command(*_, **__):
+    Handle()
+"""
 
 
 @pytest.mark.parametrize(
     "command",
-    [STUCK_IN_COMPILED_CODE, DROPPED_IN_A_CALLBACK, REPLACED_BY_ANOTHER_ERROR],
-    ids=["stuck", "dropped", "replaced"],
+    [STUCK_IN_COMPILED_CODE, DROPPED_IN_A_CALLBACK, REPLACED_BY_ANOTHER_ERROR, INSIDE_A_CONSTRUCTOR],
+    ids=["stuck", "dropped", "replaced", "half-built"],
 )
 def test_an_interrupt_is_reported_as_one_wherever_it_lands(command):
     code = (
