@@ -77,12 +77,11 @@ def fit(
         raise typer.BadParameter("Give 1 or more, or -1 for every core.", param_hint="--jobs")
     with console.progress_bar("Starting (the first run compiles the solvers)") as update:
         from hierpd.datasets.tables.options import TableOptions
-        from hierpd.experiments.table_fit import SearchOptions, fit_table, model_file
+        from hierpd.experiments.table_fit import SOLVER_KEYS, SearchOptions, fit_table, model_file
 
         reading = TableOptions.parse({key: given[key] for key in TableOptions.key_names()}, prefix="--")
         searching = SearchOptions.parse({key: given[key] for key in SearchOptions.key_names()}, prefix="--")
-        names = ("model", "constraint", "r", "q", "squares", "loss", "solver", "tol", "max_iter", "max_time")
-        solving = {name: given[name] for name in names if given[name] is not None}
+        solving = {name: given[name] for name in SOLVER_KEYS if given[name] is not None}
         out = out or model_file(file, reading, searching, solving)
         # On a terminal the notes take standard error, which scrolls cleanly above the progress bar.
         notes = printed_notes(notes_are_results=not json and not sys.stdout.isatty())

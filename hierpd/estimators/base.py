@@ -20,7 +20,7 @@ from hierpd.estimators.folds import Folds, make_folds
 from hierpd.estimators.inputs import new_rows, training_sample
 from hierpd.estimators.model import Model
 from hierpd.problem.terms import Terms
-from hierpd.solvers.options import Options, positive_integer, positive_number
+from hierpd.solvers.options import Options, positive_integer, positive_number, proper_fraction
 
 _OPTIONS = ("model", "constraint", "r", "q", "loss", "squares", "fit_intercept", "solver", "tol", "max_iter")
 _DEFAULT_LAM_RATIO = 0.01
@@ -118,8 +118,7 @@ class CrossValidated(Hierarchical):
         search = Search(**{name: given[name] for name in Search.__dataclass_fields__})
         if search.selection not in SELECTIONS:
             raise InputError(f"selection: {search.selection!r} is not valid. {did_you_mean('', SELECTIONS)}")
-        if positive_number("lam_min_ratio", search.lam_min_ratio) >= 1:
-            raise InputError(f"lam_min_ratio must be under 1, not {search.lam_min_ratio!r}.")
+        proper_fraction("lam_min_ratio", search.lam_min_ratio)
         if search.lams is not None:
             if np.ndim(search.lams) != 1 or not len(search.lams):
                 raise InputError("lams must be a list of positive numbers. For a count of them, use n_lams.")

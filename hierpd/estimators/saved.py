@@ -140,8 +140,7 @@ def _read(kind: Any, group: h5py.Group) -> Any:
 
 def _stacked(sets: list[Terms]) -> tuple[np.ndarray, Terms]:
     """All the terms in one list, and for each the index of its set."""
-    columns = (np.concatenate([getattr(terms, field.name) for terms in sets]) for field in fields(Terms))
-    return np.repeat(np.arange(len(sets)), [len(terms) for terms in sets]), Terms(*columns)
+    return np.repeat(np.arange(len(sets)), [len(terms) for terms in sets]), Terms.concatenate(sets)
 
 
 def _unstacked(group: h5py.Group, n_sets: int) -> list[Terms]:

@@ -54,8 +54,8 @@ def _write_hdf5(file: Path, data: Dataset, config: dict[str, object]) -> None:
 
 
 def _write_truth(group: h5py.Group, truth: Terms, n_features: int) -> None:
-    mains, pairs = truth.select(truth.second == MAIN), truth.select(truth.second != MAIN)
-    group["v"] = np.bincount(mains.first, mains.value, n_features)
+    pairs = truth.select(truth.second != MAIN)
+    group["v"] = truth.dense_v(1, n_features)[0]
     # Rows that are never written take no room and read as zeros.
     theta = group.create_dataset("theta", (n_features,) * 2, "f8", chunks=(1, n_features), compression="gzip")
     for i in np.unique(pairs.first):

@@ -30,11 +30,12 @@ class DataCache:
     """Keeps the data set used last, and every failure, so that a download is tried once."""
 
     def __init__(self) -> None:
-        self._last: dict[str, Dataset] = {}
+        self._last: dict[tuple[str, int], Dataset] = {}
         self._failures: dict[str, InputError] = {}
 
     def load(self, config: Config, repeat: int) -> Dataset:
-        key, source = digest([_source(config), repeat]), _source(config)
+        source = _source(config)
+        key = source, repeat
         if source in self._failures:
             raise self._failures[source]
         if key not in self._last:

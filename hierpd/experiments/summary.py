@@ -24,12 +24,16 @@ class Point:
     records: list[Record]
 
     @cached_property
-    def mean(self) -> dict[str, float]:
-        return mean_and_std(self.records)[0]
+    def _mean_and_std(self) -> tuple[dict[str, float], dict[str, float]]:
+        return mean_and_std(self.records)
 
-    @cached_property
+    @property
+    def mean(self) -> dict[str, float]:
+        return self._mean_and_std[0]
+
+    @property
     def std(self) -> dict[str, float]:
-        return mean_and_std(self.records)[1]
+        return self._mean_and_std[1]
 
 
 @dataclass(frozen=True)

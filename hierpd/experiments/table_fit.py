@@ -20,6 +20,8 @@ from hierpd.estimators.saved import SavedModel, save_model
 from hierpd.notes import Notes, quoted
 from hierpd.solvers.options import Options
 
+SOLVER_KEYS = ("model", "constraint", "r", "q", "squares", "loss", "solver", "tol", "max_iter", "max_time")
+
 
 class SearchOptions(Section):
     lam: Positive | None = Field(None, alias="lambda")
@@ -99,8 +101,7 @@ def _folds(table: TrainingTable, searching: SearchOptions, notes: Notes) -> Fold
 
 
 def _config(path: Path, reading: TableOptions, searching: SearchOptions, options: Options) -> dict[str, Any]:
-    names = ("model", "constraint", "r", "q", "loss", "squares", "solver", "tol", "max_iter", "max_time")
-    values = {name: getattr(options, name) for name in names}
+    values = {name: getattr(options, name) for name in SOLVER_KEYS}
     # JSON has no infinity, and configs spell it this way.
     values = {name: "inf" if value == np.inf else value for name, value in values.items()}
     dataset = {"name": "table", "path": str(path)} | reading.as_dict()

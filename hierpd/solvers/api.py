@@ -13,7 +13,7 @@ from hierpd.solvers.driver import Progress
 from hierpd.solvers.fit import Fit
 from hierpd.solvers.inputs import build_problem
 from hierpd.solvers.lambda_path import PenalisedPath
-from hierpd.solvers.options import Options, positive_integer, positive_number
+from hierpd.solvers.options import Options, positive_integer, positive_number, proper_fraction
 from hierpd.solvers.registry import sturdiest
 from hierpd.solvers.ridge import RidgePath
 
@@ -98,8 +98,7 @@ def _numbered_fits(
 ) -> Iterator[tuple[int, Fit]]:
     session = _Session.open(X, y, **options)
     if lams is None:
-        if positive_number("lam_min_ratio", lam_min_ratio) >= 1:
-            raise InputError(f"lam_min_ratio must be under 1, not {lam_min_ratio!r}.")
+        proper_fraction("lam_min_ratio", lam_min_ratio)
         fixed = _optional_lam2(lam2) if np.ndim(lam2) == 0 else None
         lams = session.path.automatic_lams(positive_integer("n_lams", n_lams), lam_min_ratio, fixed)
     lams = [positive_number("Every λ in lams", lam) for lam in np.atleast_1d(lams).tolist()]

@@ -107,6 +107,12 @@ def positive_integer(name: str, value: Any) -> int:
     return int(value)
 
 
+def proper_fraction(name: str, value: Any) -> float:
+    if positive_number(name, value) >= 1:
+        raise InputError(f"{name} must be under 1, not {value!r}.")
+    return float(value)
+
+
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     for choice in choices:
         if str(value).strip().lower().replace("_", "-") == choice.replace("_", "-"):
