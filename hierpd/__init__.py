@@ -9,15 +9,15 @@ __version__ = "0.1.0"
 _HOMES = {
     "ConvergenceWarning": "hierpd.errors",
     "InputError": "hierpd.errors",
-    "Fit": "hierpd.solvers.fit",
+    "Fit": "hierpd.modelling.fit",
     "HierarchicalClassifier": "hierpd.estimators.classifiers",
     "HierarchicalClassifierCV": "hierpd.estimators.classifiers",
     "HierarchicalRegressor": "hierpd.estimators.regressors",
     "HierarchicalRegressorCV": "hierpd.estimators.regressors",
-    "lambda_max": "hierpd.solvers.api",
+    "lambda_max": "hierpd.modelling.api",
     "load_sweep": "hierpd.experiments.results",
-    "path": "hierpd.solvers.api",
-    "solve": "hierpd.solvers.api",
+    "path": "hierpd.modelling.api",
+    "solve": "hierpd.modelling.api",
 }
 __all__ = sorted(_HOMES)
 
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from hierpd.estimators.regressors import HierarchicalRegressor as HierarchicalRegressor
     from hierpd.estimators.regressors import HierarchicalRegressorCV as HierarchicalRegressorCV
     from hierpd.experiments.results import load_sweep as load_sweep
-    from hierpd.solvers.api import lambda_max as lambda_max
-    from hierpd.solvers.api import path as path
-    from hierpd.solvers.api import solve as solve
-    from hierpd.solvers.fit import Fit as Fit
+    from hierpd.modelling.api import lambda_max as lambda_max
+    from hierpd.modelling.api import path as path
+    from hierpd.modelling.api import solve as solve
+    from hierpd.modelling.fit import Fit as Fit
 
 
 def __getattr__(name: str) -> Any:

@@ -76,8 +76,8 @@ def fit(
     if jobs == 0:
         raise typer.BadParameter("Give 1 or more, or -1 for every core.", param_hint="--jobs")
     with console.progress_bar("Starting (the first run compiles the solvers)") as update:
-        from hierpd.datasets.tables.options import TableOptions
-        from hierpd.experiments.table_fit import SOLVER_KEYS, SearchOptions, fit_table, model_file
+        from hierpd.analysis.table_fit import SOLVER_KEYS, SearchOptions, fit_table, model_file
+        from hierpd.tables.reading_options import TableOptions
 
         reading = TableOptions.parse({key: given[key] for key in TableOptions.key_names()}, prefix="--")
         searching = SearchOptions.parse({key: given[key] for key in SearchOptions.key_names()}, prefix="--")

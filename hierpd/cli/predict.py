@@ -24,8 +24,8 @@ def predict(
     decimal: DecimalOption = None,
 ) -> None:
     """Predict each row of a table, as CSV. Columns are matched by name, and extra ones are ignored."""
-    from hierpd.datasets.tables.options import FileOptions
-    from hierpd.experiments.table_predict import predict_table
+    from hierpd.analysis.table_predict import predict_table
+    from hierpd.tables.reading_options import FileOptions
 
     options = FileOptions.parse({"header": header, "sheet": sheet, "decimal": decimal}, prefix="--")
     text = predict_table(model, file, out, options, probabilities, printed_notes(notes_are_results=False))

@@ -2,9 +2,9 @@
 
 from hierpd.datasets.hiv import Hiv
 from hierpd.datasets.parkinson import Parkinson
-from hierpd.datasets.schema import DatasetOptions
+from hierpd.datasets.source import DatasetOptions
 from hierpd.datasets.synthetic import Synthetic
-from hierpd.datasets.tables.dataset import UserTable
+from hierpd.datasets.user_table import UserTable
 
 DATASETS: dict[str, type[DatasetOptions]] = {
     "synthetic": Synthetic,

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from hierpd.datasets import downloads
 from hierpd.datasets.base import Dataset, Rows, split_rows
-from hierpd.datasets.schema import Count, DatasetOptions, one_of
+from hierpd.datasets.source import DatasetOptions
+from hierpd.schema import Count, one_of
 
 _POSITIONS = 240
 _FILE_OF_DRUG = {

@@ -7,7 +7,8 @@ import numpy as np
 
 from hierpd.datasets import downloads
 from hierpd.datasets.base import Dataset, Rows, split_rows
-from hierpd.datasets.schema import DatasetOptions, one_of
+from hierpd.datasets.source import DatasetOptions
+from hierpd.schema import one_of
 
 _FEATURES = (
     *("jitter_local", "jitter_absolute", "jitter_rap", "jitter_ppq5", "jitter_ddp"),

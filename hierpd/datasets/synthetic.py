@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hierpd.datasets.base import Dataset, Rows
-from hierpd.datasets.schema import Count, DatasetOptions, NonNegative, Number, Whole, one_of
-from hierpd.problem.memory import require_memory
+from hierpd.datasets.source import DatasetOptions
+from hierpd.memory import require_memory
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.schema import Count, NonNegative, Number, Whole, one_of
 
 _PRESET_FEATURES = {"Dataset30-345": 30, "Dataset100-030": 100}
 _SPLITS = ("train", "validation", "test")

@@ -19,8 +19,8 @@ from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labe
 from hierpd.estimators.folds import Folds, make_folds
 from hierpd.estimators.inputs import new_rows, training_sample
 from hierpd.estimators.model import Model
+from hierpd.options import Options, positive_integer, positive_number, proper_fraction
 from hierpd.problem.terms import Terms
-from hierpd.solvers.options import Options, positive_integer, positive_number, proper_fraction
 
 _OPTIONS = ("model", "constraint", "r", "q", "loss", "squares", "fit_intercept", "solver", "tol", "max_iter")
 _DEFAULT_LAM_RATIO = 0.01

@@ -17,9 +17,9 @@ from hierpd.estimators.curve import Curve
 from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
 from hierpd.estimators.folds import Folds
 from hierpd.estimators.model import Model
+from hierpd.memory import require_memory
 from hierpd.notes import listing
-from hierpd.problem.losses import softmax
-from hierpd.problem.memory import require_memory
+from hierpd.problem.families.losses import softmax
 from hierpd.problem.terms import Terms
 
 # The first terms may be products that fit a few outliers, so the error often rises before it falls.

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from hierpd.encoding.features import Features
-from hierpd.encoding.scaling import Scaling
 from hierpd.errors import InputError
 from hierpd.estimators.model import Model
+from hierpd.modelling import api
+from hierpd.modelling.features import Features
+from hierpd.modelling.fit import Fit
+from hierpd.modelling.scaling import Scaling
+from hierpd.options import Options
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.solvers import api
-from hierpd.solvers.fit import Fit
-from hierpd.solvers.options import Options
 
 
 @dataclass(frozen=True)

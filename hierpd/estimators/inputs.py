@@ -9,9 +9,9 @@ from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from hierpd.encoding.features import Features, is_text
 from hierpd.errors import InputError, did_you_mean
 from hierpd.estimators.fitting import Sample
+from hierpd.modelling.features import Features, is_text
 from hierpd.notes import Notes, quoted
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hierpd.encoding.features import Features
-from hierpd.encoding.scaling import Scaling
-from hierpd.problem.losses import softmax
+from hierpd.modelling.features import Features
+from hierpd.modelling.scaling import Scaling
+from hierpd.problem.families.losses import softmax
 from hierpd.problem.terms import MAIN, Terms
 
 

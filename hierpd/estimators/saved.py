@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hierpd import storage
-from hierpd.encoding.features import Column, Features
-from hierpd.encoding.scaling import Scaling
 from hierpd.estimators.curve import Curve
 from hierpd.estimators.model import Model
+from hierpd.modelling.features import Column, Features
+from hierpd.modelling.scaling import Scaling
 from hierpd.problem.terms import MAIN, Terms
 
 KIND = "model"

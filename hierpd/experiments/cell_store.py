@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hierpd import storage
-from hierpd.experiments.layout import read_records
+from hierpd.experiments.record_tables import read_records
 from hierpd.experiments.records import Cell, Record, digest
 from hierpd.experiments.results import save_results
 

@@ -7,20 +7,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from hierpd import options as names
 from hierpd.datasets.base import Dataset
 from hierpd.datasets.catalog import DATASETS
-from hierpd.datasets.schema import (
-    Count,
-    DatasetOptions,
-    NonNegative,
-    Positive,
-    Section,
-    Whole,
-    match_choice,
-    one_of,
-)
+from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
-from hierpd.solvers import options as names
+from hierpd.schema import Count, NonNegative, Positive, Section, Whole, match_choice, one_of
 
 Settings = dict[str, Any]
 """A resolved config, as plain values. A key that does not apply to the model is None."""

@@ -11,10 +11,10 @@ from hierpd.datasets.base import Dataset, Rows
 from hierpd.errors import ConvergenceWarning
 from hierpd.experiments.config import Config, solver_options
 from hierpd.experiments.records import Cell, Record
+from hierpd.modelling import api
+from hierpd.modelling.fit import Fit
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.solvers import api
-from hierpd.solvers.driver import Progress
-from hierpd.solvers.fit import Fit
+from hierpd.solvers.solution import Progress
 
 OnProgress = Callable[[Progress], None] | None
 RIDGE_TERMS_KEPT = 200

@@ -13,7 +13,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.records import term_names
-from hierpd.problem.memory import require_memory
+from hierpd.memory import require_memory
 from hierpd.problem.terms import MAIN, Terms
 
 

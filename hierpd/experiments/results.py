@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from hierpd import storage
 from hierpd.errors import InputError
-from hierpd.experiments.layout import read_records, write_records
+from hierpd.experiments.record_tables import read_records, write_records
 from hierpd.experiments.records import Record, digest
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from hierpd.experiments.fitting import OnProgress, cell_at, fit_cells, thinned
 from hierpd.experiments.records import Record, validation_error
 from hierpd.experiments.results import Results, load_results, output_file, save_results
 from hierpd.experiments.selection import automatic_lambdas, has_clearly_risen, trial_fits
-from hierpd.solvers.driver import Progress
+from hierpd.solvers.solution import Progress
 
 _ITERATIVE = ("pd", "fista", "admm")
 

@@ -10,7 +10,7 @@ from hierpd.errors import InputError
 from hierpd.experiments.config import Config
 from hierpd.experiments.fitting import OnProgress, fit_cells, problem_arguments
 from hierpd.experiments.records import Cell, Record, validation_error
-from hierpd.solvers import api
+from hierpd.modelling import api
 
 _QUICKEST = {"solver": "auto", "mode": "tuned", "rho": None, "track_limit": False, "max_iter": None}
 

@@ -13,7 +13,7 @@ from hierpd.errors import InputError
 from hierpd.experiments.fitting import fit_cells, thinned
 from hierpd.experiments.records import Cell, Record
 from hierpd.experiments.selection import trial_fits
-from hierpd.solvers import api
+from hierpd.modelling import api
 
 
 @dataclass(frozen=True)

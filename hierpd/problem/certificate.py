@@ -33,7 +33,7 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     while True:
         if gradient is None:
             cut = _LOOKAHEAD * unit
-            gradient = full_gradient(problem.design, point.residual, problem.groups, shares, cut, capacity)
+            gradient = full_gradient(problem.design, point.residual, problem.structure, shares, cut, capacity)
             capacity *= 8
         tension = penalty.tension(gradient, sizes)
         dual_norm = max(1.0, float(tension.max()))
@@ -44,7 +44,7 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     # Written as two non-negative parts, the gap is not the small difference of two large objectives.
     regulariser = penalty_value(penalty, layout, point.values)
     penalty_slack = regulariser - float(np.vdot(point.residual, point.term_scores)) / dual_norm
-    gap = problem.loss.duality_slack(point.scores, 1 / dual_norm) + abs(penalty_slack) + point.offset_slack
+    gap = problem.loss.duality_slack(point.scores, 1 / dual_norm) + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
     relative = min(max(gap, 0.0), objective) / max(objective, problem.rounding_level)
     return Certificate(objective, relative, dual_norm, tension, gradient)

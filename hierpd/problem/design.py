@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hierpd.problem.jit import inner, kernel, unsigned
+from hierpd.problem.structure import may_interact
 from hierpd.problem.terms import MAIN, Terms
 
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -25,18 +26,13 @@ class Sieve(NamedTuple):
     bonus: np.ndarray
     own: float
     larger: float
-    groups: np.ndarray
+    exclusive: np.ndarray
 
 
 @inner
 def pair_strength(sieve: Sieve, i: int, j: int, magnitude: float) -> float:
     a, b = sieve.bonus[i], sieve.bonus[j]
     return magnitude + sieve.own * (a + b) + sieve.larger * max(a, b)
-
-
-@inner
-def may_interact(groups: np.ndarray, i: int, j: int) -> bool:
-    return groups[i] < 0 or groups[i] != groups[j]
 
 
 class Design(ABC):
@@ -257,7 +253,7 @@ def _sift(
         for b in range(max(i - left, 0), len(bounds)):
             j = left + b
             passes = bounds[b] > 0 and bounds[b] + share * bonuses[b] > margin
-            if passes and pair_strength(sieve, i, j, bounds[b]) > cut and may_interact(sieve.groups, i, j):
+            if passes and pair_strength(sieve, i, j, bounds[b]) > cut and may_interact(sieve.exclusive, i, j):
                 first[count], second[count], magnitudes[count] = i, j, bounds[b]
                 count += 1
     return first[:count].copy(), second[:count].copy(), magnitudes[:count].copy()

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hierpd.memory import require_memory
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
 from hierpd.problem.jit import kernel
-from hierpd.problem.memory import require_memory
+from hierpd.problem.structure import Structure
 from hierpd.problem.terms import Terms
 
 
@@ -25,24 +26,24 @@ class Gradient(NamedTuple):
 def full_gradient(
     design: Design,
     rho: np.ndarray,
-    groups: np.ndarray | None,
+    structure: Structure,
     shares: tuple[float, float],
     cut: float,
     capacity: int,
 ) -> Gradient:
     """Keep the pairs stronger than `cut`, or the `capacity` strongest of each output if there are more.
 
-    `shares` are the weights of |g| in a pair's strength (see Sieve). With `groups` None there are no pairs.
+    `shares` are the weights of |g| in a pair's strength (see Sieve).
     """
     main = np.abs(rho @ design.matrix)
-    if groups is None:
+    if not structure.has_pairs:
         nothing = np.zeros(0, np.int64)
         return Gradient(main.ravel(), nothing, nothing, np.zeros(0), 0.0)
     require_memory(100 * capacity * len(rho), "The list of candidate pairs", "Raise lambda2.")
     floor, parts = np.array([cut]), []
     for output, residual in enumerate(rho):
         first, second, pair = _strongest(
-            design, residual, Sieve(main[output], *shares, groups), floor, capacity
+            design, residual, Sieve(main[output], *shares, structure.exclusive), floor, capacity
         )
         if not design.is_exact:
             pair = np.abs(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hierpd.problem.design import DenseDesign, Design
-from hierpd.problem.losses import Loss
+from hierpd.problem.loss import Loss
+from hierpd.problem.structure import Structure
 from hierpd.problem.support import Support
 from hierpd.problem.unpenalised import Unpenalised
 
@@ -24,14 +25,14 @@ def design_of(X: Any) -> Design:
 class Point:
     support: Support
     values: np.ndarray
-    offsets: np.ndarray
+    free: np.ndarray
     term_scores: np.ndarray
     """The part of the scores that comes from v and Θ."""
     scores: np.ndarray
     residual: np.ndarray
     loss: float
-    offset_slack: float
-    """What better offsets might still take off the loss: 0 unless the covariates separate the classes."""
+    free_slack: float
+    """What better free coefficients might still save: 0 unless the covariates separate the classes."""
 
 
 @dataclass(frozen=True)
@@ -39,32 +40,25 @@ class Problem:
     design: Design
     loss: Loss
     unpenalised: Unpenalised
-    groups: np.ndarray | None
-    """Features of one group ≥ 0 form no product with each other, and no square. None: no products at all."""
+    structure: Structure
 
     @cached_property
     def rounding_level(self) -> float:
         """An objective below this is zero for all that double precision can tell."""
         return 1e-24 * self.loss.value(np.zeros((self.loss.n_outputs, self.design.n_rows))) + 1e-300
 
-    def allowed_pairs(self) -> np.ndarray:
-        """The N × N mask of the entries of Θ that may be non-zero."""
-        if self.groups is None:
-            return np.zeros((self.design.n_features,) * 2, bool)
-        return (self.groups < 0) | (self.groups[:, None] != self.groups)
-
     def term_scores(self, support: Support, values: np.ndarray) -> np.ndarray:
         return self.design.scores(support.weighted_columns(values), self.loss.n_outputs)
 
-    def point(self, support: Support, values: np.ndarray, offsets: np.ndarray) -> Point:
-        """The point with these values and the best offsets for them, sought from `offsets`."""
+    def point(self, support: Support, values: np.ndarray, free: np.ndarray) -> Point:
+        """The point with these values and the best free coefficients for them, sought from `free`."""
         scores = term_scores = self.term_scores(support, values)
         slack = 0.0
         if len(self.unpenalised):
-            offsets, slack = self.unpenalised.optimise(self.loss, term_scores, offsets)
-            scores = term_scores + offsets @ self.unpenalised.basis
+            free, slack = self.unpenalised.optimise(self.loss, term_scores, free)
+            scores = term_scores + free @ self.unpenalised.basis
         residual, loss = self.loss.residual(scores), self.loss.value(scores)
-        return Point(support, values, offsets, term_scores, scores, residual, loss, slack)
+        return Point(support, values, free, term_scores, scores, residual, loss, slack)
 
     def origin(self) -> Point:
         support = Support(np.zeros(0, np.int64), self.design.n_features, False)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hierpd.problem.design import Design, Pairs, Sieve, may_interact, pair_strength
+from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
 from hierpd.problem.jit import kernel
+from hierpd.problem.structure import may_interact
 from hierpd.problem.terms import MAIN, Terms
 
 
@@ -62,7 +63,7 @@ def _passes(
     for t in range(len(first)):
         i, j = first[t], second[t]
         keep[t] = (
-            i <= j and may_interact(sieve.groups, i, j) and pair_strength(sieve, i, j, magnitude[t]) > cut
+            i <= j and may_interact(sieve.exclusive, i, j) and pair_strength(sieve, i, j, magnitude[t]) > cut
         )
     return keep
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hierpd.problem.memory import require_memory
+from hierpd.memory import require_memory
 
 MAIN = -1
 """The value of `second` for a main effect."""

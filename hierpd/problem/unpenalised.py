@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hierpd.problem.losses import Loss, step_length
+from hierpd.problem.loss import Loss, step_length
 
 _MAX_NEWTON_STEPS = 100
 
 
 class Unpenalised:
-    """An orthonormal basis of those columns. Solvers work with `offsets`, coefficients in that basis."""
+    """An orthonormal basis of those columns. Solvers work with `free`, coefficients in that basis."""
 
     def __init__(self, n_rows: int, fit_intercept: bool, covariates: np.ndarray | None) -> None:
         columns = np.zeros((n_rows, 0)) if covariates is None else covariates
@@ -28,15 +28,15 @@ class Unpenalised:
     def __len__(self) -> int:
         return len(self.basis)
 
-    def coefficients(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The intercepts (K,) and the covariates' coefficients (K, C) that `offsets` stand for."""
-        coef = offsets[:, int(self.fit_intercept) :] @ self._to_covariates
+    def coefficients(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The intercepts (K,) and the covariates' coefficients (K, C) that `free` stand for."""
+        coef = free[:, int(self.fit_intercept) :] @ self._to_covariates
         if not self.fit_intercept:
-            return np.zeros(len(offsets)), coef
-        return offsets[:, 0] * self.basis[0, 0] - coef @ self._means, coef
+            return np.zeros(len(free)), coef
+        return free[:, 0] * self.basis[0, 0] - coef @ self._means, coef
 
     def inverse_root(self, hessian: np.ndarray) -> np.ndarray:
-        """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened offsets."""
+        """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened free coefficients."""
         size = len(hessian) * len(self)
         if size <= 1:  # An intercept alone is the usual case, and LAPACK's overhead would dominate it.
             curvature = (self.basis**2 @ hessian[0, 0])[:, None]
@@ -47,21 +47,21 @@ class Unpenalised:
         return vectors[:, keep] / np.sqrt(values[keep])
 
     def compensation(self, hessian: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """How the best offsets move, to second order, when the scores move by `change`."""
+        """How the best free coefficients move, to second order, when the scores move by `change`."""
         root, pull = self.inverse_root(hessian), np.einsum("kml,ml->kl", hessian, change) @ self.basis.T
         return -(root @ (pull.ravel() @ root)).reshape(pull.shape)
 
-    def optimise(self, loss: Loss, scores: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, float]:
-        """The best offsets to add to `scores`, by Newton's method, and the loss they may still leave.
+    def optimise(self, loss: Loss, scores: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float]:
+        """The best free coefficients to add to `scores`, by Newton's method, and what more might be saved.
 
-        At the best offsets ρ is orthogonal to the basis, which a dual point must be.
+        At the best free coefficients ρ is orthogonal to the basis, which a dual point must be.
         """
         for _ in range(_MAX_NEWTON_STEPS):
-            current = scores + offsets @ self.basis
-            root = self.inverse_root(loss.hessian(current))
+            current = scores + free @ self.basis
+            root = self.inverse_root(loss.curvature(current).blocks)
             half_step = (loss.residual(current) @ self.basis.T).ravel() @ root
-            change, decrement = (root @ half_step).reshape(offsets.shape), float(half_step @ half_step)
+            change, decrement = (root @ half_step).reshape(free.shape), float(half_step @ half_step)
             if loss.is_quadratic or decrement <= 1e-13 * loss.value(current):
-                return offsets + change, 0.0
-            offsets = offsets + step_length(loss, current, change @ self.basis, 0.0) * change
-        return offsets, decrement
+                return free + change, 0.0
+            free = free + step_length(loss, current, change @ self.basis, 0.0) * change
+        return free, decrement

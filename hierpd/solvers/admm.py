@@ -1,7 +1,5 @@
 """ADMM: hierNet's splitting in paper mode, and a splitting of the loss from the rows in tuned mode."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from hierpd.problem.jit import inner, kernel
@@ -9,37 +7,10 @@ from hierpd.solvers import first_order
 from hierpd.solvers.cholesky import back_substitute, forward_substitute
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.first_order import consensus, prox_by_rows
-from hierpd.solvers.options import Options
-from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
-from hierpd.solvers.quadratic import Model
+from hierpd.solvers.subproblem import Subproblem
 
-_MAX_INNER = 100
-_INNER_TOLERANCE = 0.05
-"""Inner iterations end once a step is this small a share of the first one."""
 _RELAXATION = 1.6
 _RHO_RANGE = (1e-9, 1e3)
-
-
-def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
-    """Θ is split from a copy that is symmetric under strong hierarchy, and free under weak.
-
-    Each outer step solves a weak problem plus ρ/2·‖Θ − copy + dual‖², by proximal gradient steps.
-    """
-    step = 1 / (full.beta + options.rho)
-    w, offsets, _ = full.zero()
-    copy, dual = np.zeros((2, *w[..., 1:].shape))
-    while True:
-        travels: list[float] = []
-        while len(travels) < _MAX_INNER and (not travels or travels[-1] > _INNER_TOLERANCE * travels[0]):
-            descent, offset_descent = full.descent(w, offsets)
-            descent[..., 1:] -= options.rho * (w[..., 1:] - copy + dual)
-            new = full.prox(w + step * descent, step)
-            travels.append(float(np.linalg.norm(new - w) + step * np.linalg.norm(offset_descent)))
-            w, offsets = new, offsets + step * offset_descent
-        shifted = w[..., 1:] + dual
-        copy = symmetric_part(shifted) if full.penalty.strong else shifted
-        dual = shifted - copy
-        yield Iterate(w, offsets, len(travels))
 
 
 class Tuned(first_order.FirstOrder):
@@ -52,7 +23,7 @@ class Tuned(first_order.FirstOrder):
         self._rho = 0.1
 
     def begin(
-        self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
+        self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
         copies, values = np.column_stack([model.centre, model.centre]), model.centre.copy()
         factor, factored_rho = model.gram, 0.0
@@ -76,7 +47,12 @@ class Tuned(first_order.FirstOrder):
 
 @kernel
 def _iterate(
-    model: Model, factor: np.ndarray, metric: np.ndarray, copies: np.ndarray, duals: np.ndarray, count: int
+    model: Subproblem,
+    factor: np.ndarray,
+    metric: np.ndarray,
+    copies: np.ndarray,
+    duals: np.ndarray,
+    count: int,
 ) -> None:
     size, n_copies = len(metric), model.layout.copies
     smooth = np.empty(size)

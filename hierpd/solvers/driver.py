@@ -8,24 +8,22 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hierpd.options import Options
 from hierpd.problem.certificate import Certificate
 from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import clock
-from hierpd.problem.problem import Point
+from hierpd.problem.problem import Point, Problem
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.solvers.options import Options
+from hierpd.solvers.solution import OnProgress, Progress, Solution
 
 DEFAULT_MAX_ITER = 1_000_000
 DEFAULT_PAPER_SECONDS = 600.0
 """With these two, a run that sets no cap of its own still ends."""
-
-
-class Progress(NamedTuple):
-    lam: float
-    iteration: int
-    seconds: float
-    objective: float
-    gap: float
+_ADVICE = {
+    "max_iter": "Raise max_iter, or use solver 'auto' in mode 'tuned'.",
+    "max_time": "Raise max_time, or use solver 'auto' in mode 'tuned'.",
+    "stalled": "Rounding errors allow no more progress: standardise the columns, or raise lambda or tol.",
+}
 
 
 class Start(NamedTuple):
@@ -83,6 +81,24 @@ class Outcome(NamedTuple):
     seconds: float
     trace: dict[str, np.ndarray]
 
+    def solution(self, problem: Problem, solver: str) -> Solution:
+        point = self.final.point
+        intercepts, covariate_coef = problem.unpenalised.coefficients(point.free)
+        return Solution(
+            terms=point.support.terms(point.values),
+            intercepts=intercepts,
+            covariate_coef=covariate_coef,
+            objective=self.final.objective,
+            gap=self.final.gap,
+            status=self.status,
+            solver=solver,
+            iterations=self.budget.iterations,
+            inner_iterations=self.budget.inner_iterations,
+            seconds=self.seconds,
+            trace=self.trace,
+            advice=_ADVICE.get(self.status, ""),
+        )
+
 
 def drive(
     begin: Callable[[], Run],
@@ -90,7 +106,7 @@ def drive(
     lam: float,
     strong: bool,
     limit: Snapshot | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: OnProgress = None,
 ) -> Outcome:
     uncapped_paper = options.mode == "paper" and options.max_iter is None
     max_time = options.max_time or (DEFAULT_PAPER_SECONDS if uncapped_paper else math.inf)

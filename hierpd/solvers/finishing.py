@@ -9,12 +9,12 @@ import numpy as np
 
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
 from hierpd.solvers.active_set import PIVOTING, steps_per_call
-from hierpd.solvers.quadratic import Model, descent_at, times_hessian
+from hierpd.solvers.subproblem import Subproblem, descent_at, times_hessian
 
 _MAX_NEWTON_STEPS = 30
 
 
-def finish(model: Model, values: np.ndarray) -> np.ndarray:
+def finish(model: Subproblem, values: np.ndarray) -> np.ndarray:
     if model.penalty.kind in PIVOTING:
         max_steps = min(max(steps_per_call(model), len(values)), 20 * len(values))
         PIVOTING[model.penalty.kind](model, values, max_steps, _selected(model, values))
@@ -22,14 +22,14 @@ def finish(model: Model, values: np.ndarray) -> np.ndarray:
     return _newton_on_support(model, values)
 
 
-def _selected(model: Model, values: np.ndarray) -> np.ndarray:
+def _selected(model: Subproblem, values: np.ndarray) -> np.ndarray:
     """The non-zero variables, and the main effect of every non-zero row."""
     selected = values != 0
     selected[model.layout.mains] = row_values(model.penalty.kind, model.layout, values) > 0
     return selected
 
 
-def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
+def _newton_on_support(model: Subproblem, values: np.ndarray) -> np.ndarray:
     """With q = 2 the objective is smooth until an entry of Θ or a whole row passes through zero."""
     descent = np.empty(len(values))
     for _ in range(_MAX_NEWTON_STEPS):
@@ -50,7 +50,7 @@ def _newton_on_support(model: Model, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _newton_step(model: Model, values: np.ndarray, descent: np.ndarray) -> tuple[np.ndarray, float]:
+def _newton_step(model: Subproblem, values: np.ndarray, descent: np.ndarray) -> tuple[np.ndarray, float]:
     layout, penalty = model.layout, model.penalty
     norms = row_values(EUCLIDEAN, layout, values)
     free = np.flatnonzero(_selected(model, values))
@@ -71,7 +71,7 @@ def _newton_step(model: Model, values: np.ndarray, descent: np.ndarray) -> tuple
     return step, float(step[free] @ force)
 
 
-def _trial_points(model: Model, values: np.ndarray, step: np.ndarray) -> Iterator[np.ndarray]:
+def _trial_points(model: Subproblem, values: np.ndarray, step: np.ndarray) -> Iterator[np.ndarray]:
     """Shorter and shorter steps, each with whatever passes through zero left there."""
     layout = model.layout
     row_of_slot = layout.ends[layout.members, layout.sides]

@@ -9,7 +9,7 @@ from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import row_prox, row_values
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.finishing import finish
-from hierpd.solvers.quadratic import Model, times_hessian
+from hierpd.solvers.subproblem import Subproblem, times_hessian
 
 Iterate = Callable[[int], np.ndarray]
 """Takes that many more iterations, and returns the iterate."""
@@ -19,9 +19,9 @@ _ITERATIONS_PER_ROUND = 60
 
 class FirstOrder(ABC):
     @abstractmethod
-    def begin(self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget) -> Iterate: ...
+    def begin(self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget) -> Iterate: ...
 
-    def minimise(self, model: Model, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
+    def minimise(self, model: Subproblem, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
         iterate, values = self.begin(model, _metric(model), duals, budget), model.centre
         left = _ITERATIONS_PER_ROUND * effort
         # Compiled code cannot be interrupted, so it runs in short spells.
@@ -34,7 +34,7 @@ class FirstOrder(ABC):
 
 
 @kernel
-def _metric(model: Model) -> np.ndarray:
+def _metric(model: Subproblem) -> np.ndarray:
     """Each variable's curvature, raised where a row's penalty, and not the data, decides how it moves."""
     layout, size = model.layout, len(model.centre)
     curvature, typical, count = np.empty(size), 0.0, 0
@@ -54,7 +54,7 @@ def _metric(model: Model) -> np.ndarray:
     return metric
 
 
-def lipschitz_constant(model: Model, metric: np.ndarray) -> float:
+def lipschitz_constant(model: Subproblem, metric: np.ndarray) -> float:
     """The largest eigenvalue of Q in this metric, by power iteration, with a safety margin."""
     unit, vector, value = metric**-0.5, 1.5 + np.cos(np.arange(len(metric)) ** 2.0), 0.0
     for _ in range(15):
@@ -72,7 +72,7 @@ def travel_ratio(metric: np.ndarray, primal_move: np.ndarray, dual_move: np.ndar
 
 @inner
 def prox_by_rows(
-    model: Model, metric: np.ndarray, centre: np.ndarray, duals: np.ndarray, copies: np.ndarray
+    model: Subproblem, metric: np.ndarray, centre: np.ndarray, duals: np.ndarray, copies: np.ndarray
 ) -> None:
     """Each row's prox at centre + duals/metric. A variable gets a result for each row it is in: `copies`."""
     layout = model.layout

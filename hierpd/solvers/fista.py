@@ -1,65 +1,23 @@
 """FISTA with the exact prox of a row, and inner Dykstra iterations under strong hierarchy."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from hierpd.problem.jit import kernel
 from hierpd.solvers import first_order
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.first_order import consensus, prox_by_rows
-from hierpd.solvers.options import Options
-from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
-from hierpd.solvers.quadratic import Model, descent_at
+from hierpd.solvers.subproblem import Subproblem, descent_at
 
 _MAX_DYKSTRA = 100
 _DYKSTRA_TOLERANCE = 0.05
 """Dykstra's iterations end once the asymmetry is this small a share of the outer step."""
 
 
-def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
-    """Beck and Teboulle's iteration, with the step 1/β from the same printed β as PD."""
-    step, t = 1 / full.beta, 1.0
-    w, offsets, _ = full.zero()
-    ahead, offsets_ahead, correction = w, offsets, np.zeros_like(w)
-    while True:
-        descent, offset_descent = full.descent(ahead, offsets_ahead)
-        if full.penalty.strong:
-            # Momentum amplifies the prox's errors, so they must shrink faster than the steps do.
-            new, inner = _dykstra(full, ahead + step * descent, correction, ahead, _DYKSTRA_TOLERANCE / t)
-        else:
-            new, inner = full.prox(ahead + step * descent, step), 0
-        new_offsets = offsets_ahead + step * offset_descent
-        next_t = (1 + np.sqrt(1 + 4 * t * t)) / 2
-        momentum = (t - 1) / next_t
-        ahead, offsets_ahead = new + momentum * (new - w), new_offsets + momentum * (new_offsets - offsets)
-        w, offsets, t = new, new_offsets, next_t
-        yield Iterate(w, offsets, inner)
-
-
-def _dykstra(
-    full: FullProblem, point: np.ndarray, correction: np.ndarray, origin: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, int]:
-    """Alternates the rows' prox with the projection on symmetric Θ. `correction` carries over."""
-    count, settled = 0, False
-    while not settled and count < _MAX_DYKSTRA:
-        w = full.prox(point + correction, 1 / full.beta)
-        symmetric = symmetric_part(w[..., 1:])
-        asymmetry = w[..., 1:] - symmetric
-        correction[..., 1:] -= asymmetry
-        w[..., 1:] = symmetric
-        count += 1
-        settled = bool(
-            np.linalg.norm(asymmetry) <= tolerance * np.linalg.norm(w - origin) + 1e-15 * np.linalg.norm(w)
-        )
-    return w, count
-
-
 class Tuned(first_order.FirstOrder):
     """On a working set, with the true Lipschitz constant in a diagonal metric, and gradient restarts."""
 
     def begin(
-        self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
+        self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
         metric = metric * first_order.lipschitz_constant(model, metric)
         values, ahead, t = model.centre.copy(), model.centre.copy(), 1.0
@@ -75,7 +33,7 @@ class Tuned(first_order.FirstOrder):
 
 @kernel
 def _iterate(
-    model: Model,
+    model: Subproblem,
     metric: np.ndarray,
     values: np.ndarray,
     ahead: np.ndarray,

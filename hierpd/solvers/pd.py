@@ -1,67 +1,15 @@
 """Weak-PD and Strong-PD: the Condat–Vũ iteration with epigraphical projections."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel
-from hierpd.problem.penalties import EUCLIDEAN, Penalty, row_values, split_price, split_prox
+from hierpd.problem.jit import kernel
+from hierpd.problem.penalties import EUCLIDEAN, conjugate_prox, row_values, split_price
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.solvers import first_order
 from hierpd.solvers.driver import Budget
-from hierpd.solvers.options import Options
-from hierpd.solvers.paper import FullProblem, Iterate, symmetric_part
-from hierpd.solvers.quadratic import Model, descent_at
+from hierpd.solvers.subproblem import Subproblem, descent_at
 
 _SHARE_RANGE = (1e-3, 1e3)
-
-
-def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
-    """The paper's Algorithms 2 to 4. A row of `split` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `epigraph_dual` its dual."""
-    penalty, price = full.penalty, split_price(full.penalty)
-    tau = 1.9 / full.beta
-    sigma = (1 / tau - full.beta / 2) / (2 if penalty.strong else 1)
-    w, offsets, _ = full.zero()
-    split, epigraph_dual = np.zeros((2, *full.shape[:2], full.shape[2] + 1))
-    l1_dual, metric = np.zeros_like(w[..., 1:]), np.full(split.shape[2], sigma)
-    while True:
-        descent, offset_descent = full.descent(w, offsets)
-        new = split - tau * epigraph_dual
-        new[..., 0] = np.maximum(new[..., 0] + tau * (descent[..., 0] - price), 0)
-        new[..., 1] = np.maximum(new[..., 1] - tau * (descent[..., 0] + price), 0)
-        theta = new[..., 2:]
-        theta += tau * descent[..., 1:]
-        if penalty.strong:
-            theta[:] = symmetric_part(theta - tau * l1_dual)
-        else:
-            theta -= theta.clip(-tau * penalty.lam2, tau * penalty.lam2)
-
-        ahead = 2 * new - split
-        if penalty.strong:
-            l1_dual = (l1_dual + sigma * ahead[..., 2:]).clip(-penalty.lam2, penalty.lam2)
-        epigraph_dual += sigma * ahead
-        _conjugate_prox_rows(penalty, epigraph_dual.reshape(-1, len(metric)), metric)
-
-        split, w, offsets = new, new[..., 1:].copy(), offsets + tau * offset_descent
-        w[..., 0] = new[..., 0] - new[..., 1]
-        yield Iterate(w, offsets)
-
-
-@inner
-def _conjugate_prox(penalty: Penalty, dual: np.ndarray, sigma: np.ndarray, scratch: np.ndarray) -> None:
-    """Moreau's identity: u ← u − σ·P(u/σ)."""
-    for j in range(len(dual)):
-        scratch[j] = dual[j] / sigma[j]
-    split_prox(penalty, scratch[: len(dual)], sigma)
-    for j in range(len(dual)):
-        dual[j] -= sigma[j] * scratch[j]
-
-
-@kernel
-def _conjugate_prox_rows(penalty: Penalty, duals: np.ndarray, sigma: np.ndarray) -> None:
-    scratch = np.empty(len(sigma))
-    for i in range(len(duals)):
-        _conjugate_prox(penalty, duals[i], sigma, scratch)
 
 
 class Tuned(first_order.FirstOrder):
@@ -74,7 +22,7 @@ class Tuned(first_order.FirstOrder):
         self._share = 0.15  # σ as a share of β
 
     def begin(
-        self, model: Model, metric: np.ndarray, duals: np.ndarray, budget: Budget
+        self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget
     ) -> first_order.Iterate:
         layout, values = model.layout, model.centre.copy()
         # Splitting v doubles its curvature, so its two parts get twice the metric.
@@ -103,7 +51,7 @@ class Tuned(first_order.FirstOrder):
 
 @kernel
 def _iterate(
-    model: Model,
+    model: Subproblem,
     tau: np.ndarray,
     sigma: np.ndarray,
     values: np.ndarray,
@@ -141,7 +89,7 @@ def _iterate(
             for j in range(length):
                 e, side = (main, j) if j < 2 else (layout.members[start + j - 1], layout.sides[start + j - 1])
                 row[j], row_sigma[j] = duals[e, side], sigma[e]
-            _conjugate_prox(penalty, row[:length], row_sigma[:length], scratch)
+            conjugate_prox(penalty, row[:length], row_sigma[:length], scratch)
             for j in range(length):
                 e, side = (main, j) if j < 2 else (layout.members[start + j - 1], layout.sides[start + j - 1])
                 duals[e, side] = row[j]

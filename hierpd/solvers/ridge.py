@@ -1,16 +1,16 @@
 """The ridge baseline, λ Σ residual² + ½‖w‖² on [x, vec(xxᵀ)], solved directly."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.problem.memory import require_memory
+from hierpd.memory import require_memory
+from hierpd.options import Options
 from hierpd.problem.problem import Problem
 from hierpd.problem.support import Support
-from hierpd.solvers.driver import Budget, Outcome, Progress, Snapshot, drive
-from hierpd.solvers.options import Options
+from hierpd.solvers.driver import Budget, Snapshot, drive
+from hierpd.solvers.solution import OnProgress, Solution
 
 _MAX_REFINEMENTS = 8
 
@@ -21,14 +21,14 @@ class RidgePath:
     Θ is symmetric at the optimum, so it is stored by pairs, and ‖w‖² counts a shared entry twice.
     """
 
-    solver = "direct"
-
     def __init__(self, problem: Problem, options: Options) -> None:
         self._options, design = options, problem.design
         n_terms = design.n_features * (design.n_features + 3) / 2
         size = min(design.n_rows, n_terms)
         require_memory(200 * n_terms + 48 * size**2, "The ridge baseline", "Use fewer rows or features.")
-        allowed = np.column_stack([np.ones(design.n_features, bool), np.triu(problem.allowed_pairs())])
+        allowed = np.column_stack(
+            [np.ones(design.n_features, bool), np.triu(problem.structure.allowed_pairs())]
+        )
         self.problem, self.support = problem, Support(np.flatnonzero(allowed), design.n_features, True)
         self.copies = self.support.layout.copies
         self._root_weights = np.sqrt(problem.loss.weights)
@@ -47,8 +47,7 @@ class RidgePath:
 
     def _kernel(self) -> np.ndarray:
         """K + K∘K with K = XXᵀ, less the products that a group excludes."""
-        X, groups = self.problem.design.matrix, self.problem.groups
-        assert groups is not None
+        X, groups = self.problem.design.matrix, self.problem.structure.exclusive
 
         def linear_kernel(columns: np.ndarray) -> np.ndarray:
             product = columns @ columns.T
@@ -87,8 +86,9 @@ class RidgePath:
     def lambda_max(self, lam2: float | None) -> float:
         raise InputError("Ridge has no lambda_max, since no lambda makes its solution zero.")
 
-    def solve(self, lam: float, lam2: float, progress: Callable[[Progress], None] | None) -> Outcome:
-        return drive(partial(RidgeRun, self, lam), self._options, lam, False, None, progress)
+    def solve(self, lam: float, lam2: float, progress: OnProgress) -> Solution:
+        outcome = drive(partial(RidgeRun, self, lam), self._options, lam, False, None, progress)
+        return outcome.solution(self.problem, "direct")
 
 
 class RidgeRun:

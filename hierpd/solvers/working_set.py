@@ -11,13 +11,13 @@ from typing import Protocol
 import numpy as np
 
 from hierpd.problem.certificate import certify
-from hierpd.problem.losses import step_length
+from hierpd.problem.loss import step_length
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Problem
 from hierpd.problem.support import Support, positions
+from hierpd.solvers.candidates import next_keys
 from hierpd.solvers.driver import Budget, Snapshot, Start
-from hierpd.solvers.quadratic import Model, ModelBuilder
-from hierpd.solvers.selection import next_keys
+from hierpd.solvers.subproblem import Subproblem, SubproblemBuilder
 
 _MIN_ROOM = 40
 _CONTINUATION = 0.25
@@ -29,7 +29,7 @@ _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 
 
 class Method(Protocol):
-    def minimise(self, model: Model, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
+    def minimise(self, model: Subproblem, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
         """A better point than the model's centre.
 
         `duals` has a number for each end of each variable, and is carried from round to round for the
@@ -39,7 +39,12 @@ class Method(Protocol):
 
 class WorkingSetRun:
     def __init__(
-        self, problem: Problem, penalty: Penalty, methods: list[Method], models: ModelBuilder, start: Start
+        self,
+        problem: Problem,
+        penalty: Penalty,
+        methods: list[Method],
+        models: SubproblemBuilder,
+        start: Start,
     ) -> None:
         """`methods` is the chosen one, and then any successor."""
         self._problem, self._penalty, self._methods, self._models = problem, penalty, methods, models
@@ -62,8 +67,8 @@ class WorkingSetRun:
         support, centre = self._regrow()
         model = self._models.build(self._point, support, centre, self._penalty.scaled(self._inflation))
         target = self._methods[0].minimise(model, self._duals, self._effort, budget)
-        self._step, offsets = self._line_search(target, support, model)
-        self._move(support, model, target + (1 - self._step) * (centre - target), offsets)
+        self._step, free = self._line_search(target, support, model)
+        self._move(support, model, target + (1 - self._step) * (centre - target), free)
         self._certificate = certify(self._problem, self._penalty, self._point)
         self._rounds += self._step == 1
         if self._inflation == 1:
@@ -81,12 +86,14 @@ class WorkingSetRun:
             previous
         ]
 
-    def _line_search(self, target: np.ndarray, support: Support, model: Model) -> tuple[float, np.ndarray]:
-        """How far to go towards `target`, and where the offsets are then."""
+    def _line_search(
+        self, target: np.ndarray, support: Support, model: Subproblem
+    ) -> tuple[float, np.ndarray]:
+        """How far to go towards `target`, and where the free coefficients are then."""
         problem, start = self._problem, self._point
         if problem.loss.is_quadratic:
-            return 1.0, start.offsets
-        change, shift = problem.term_scores(support, target - model.centre), np.zeros_like(start.offsets)
+            return 1.0, start.free
+        change, shift = problem.term_scores(support, target - model.centre), np.zeros_like(start.free)
         if len(problem.unpenalised):
             shift = problem.unpenalised.compensation(self._models.hessian, change)
             change += shift @ problem.unpenalised.basis
@@ -94,11 +101,11 @@ class WorkingSetRun:
             penalty_value(model.penalty, model.layout, values) for values in (model.centre, target)
         )
         step = step_length(problem.loss, start.scores, change, after - before)
-        return step, start.offsets + step * shift
+        return step, start.free + step * shift
 
-    def _move(self, support: Support, model: Model, values: np.ndarray, offsets: np.ndarray) -> None:
+    def _move(self, support: Support, model: Subproblem, values: np.ndarray, free: np.ndarray) -> None:
         """Go to these values, unless they are worse than where the round began."""
-        start, point = self._point, self._problem.point(support, values, offsets)
+        start, point = self._point, self._problem.point(support, values, free)
         before, after = (
             penalty_value(model.penalty, model.layout, values) for values in (model.centre, values)
         )

@@ -191,7 +191,7 @@ def test_no_command_overwrites_its_input(cli, fit):
 
 
 def test_an_unwritable_output_is_found_before_solving(cli, frame, monkeypatch):
-    monkeypatch.setattr("hierpd.experiments.table_fit.cross_validate", None)
+    monkeypatch.setattr("hierpd.analysis.table_fit.cross_validate", None)
     outcome = cli("fit", "data.csv", "--target", "y", "--out", "data.csv/model.h5")
     assert outcome.status == 2
     assert "Cannot write" in outcome.err

@@ -221,9 +221,9 @@ def test_folds_that_stop_short_warn_once(data):
 
 
 def test_a_size_beyond_memory_is_refused_before_the_folds_are_copied():
-    from hierpd.encoding.features import Features
     from hierpd.estimators.cross_validation import Search, cross_validate
     from hierpd.estimators.fitting import Sample, Settings
+    from hierpd.modelling.features import Features
 
     huge = np.broadcast_to(0.0, (10**9, 10**4))
     with pytest.raises(InputError, match="fewer folds"):

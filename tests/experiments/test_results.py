@@ -13,7 +13,7 @@ from hierpd import storage
 from hierpd.errors import InputError
 from hierpd.experiments.config import Config
 from hierpd.experiments.fitting import cell_at, fit_cells
-from hierpd.experiments.layout import read_records
+from hierpd.experiments.record_tables import read_records
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import find_results, load_results, save_results
 

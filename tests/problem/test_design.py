@@ -6,6 +6,7 @@ from scipy import sparse
 
 from hierpd.problem.gradient import full_gradient
 from hierpd.problem.problem import design_of
+from hierpd.problem.structure import Structure
 from hierpd.problem.terms import MAIN, Terms
 
 FORMS = pytest.mark.parametrize("form", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
@@ -52,7 +53,7 @@ def test_no_pair_above_the_floor_is_missed(form, n_features, shares):
     rng, X, rho = sample(20, n_features)
     X *= 10.0 ** rng.integers(-4, 5, n_features)
     groups = rng.integers(-3, 3, n_features)
-    gradient = full_gradient(design_of(form(X)), rho[None], groups, shares, 1.0, 100)
+    gradient = full_gradient(design_of(form(X)), rho[None], Structure(groups), shares, 1.0, 100)
 
     g, G = np.abs(rho @ X), np.abs((X.T * rho) @ X)
     np.testing.assert_allclose(gradient.pair, G[gradient.first, gradient.second], rtol=1e-9)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hierpd.problem.losses import LOSSES
+from hierpd.problem.families.losses import LOSSES
 
 
 @pytest.mark.parametrize("name", LOSSES)
@@ -16,7 +16,9 @@ def test_residual_and_hessian(name, n_classes):
     slope = (loss.value(above) - loss.value(below)) / 2e-6
     assert -np.vdot(loss.residual(scores), direction) == pytest.approx(slope, rel=1e-6)
     bend = (loss.residual(below) - loss.residual(above)) / 2e-6
-    np.testing.assert_allclose(np.einsum("kml,ml->kl", loss.hessian(scores), direction), bend, atol=1e-7)
+    np.testing.assert_allclose(
+        np.einsum("kml,ml->kl", loss.curvature(scores).blocks, direction), bend, atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

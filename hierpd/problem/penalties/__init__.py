@@ -85,6 +85,16 @@ def split_prox(penalty: Penalty, point: np.ndarray, metric: np.ndarray) -> None:
         euclidean.prox(point, metric, penalty.lam1)
 
 
+@inner
+def conjugate_prox(penalty: Penalty, dual: np.ndarray, sigma: np.ndarray, scratch: np.ndarray) -> None:
+    """Moreau's identity: u ← u − σ·P(u/σ)."""
+    for j in range(len(dual)):
+        scratch[j] = dual[j] / sigma[j]
+    split_prox(penalty, scratch[: len(dual)], sigma)
+    for j in range(len(dual)):
+        dual[j] -= sigma[j] * scratch[j]
+
+
 @kernel
 def row_values(kind: int, layout: Layout, values: np.ndarray) -> np.ndarray:
     slots, sizes = np.empty(len(layout.members)), np.empty(len(layout.mains))

@@ -12,7 +12,7 @@ from hierpd.problem.jit import inner, kernel, signed, unsigned
 from hierpd.problem.penalties import LASSO
 from hierpd.solvers.active_set.noise import gradient_noise
 from hierpd.solvers.cholesky import append_column, back_substitute, forward_substitute, remove_column
-from hierpd.solvers.quadratic import Model, descent_at
+from hierpd.solvers.subproblem import Subproblem, descent_at
 
 _SHARE = 0.3
 """An atom enters beside the best one if it gains at least this share as much."""
@@ -31,7 +31,7 @@ class Atoms(NamedTuple):
 
 
 @kernel
-def minimise(model: Model, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
+def minimise(model: Subproblem, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
     n_variables, n_rows = len(values), len(model.layout.mains)
     capacity = n_variables + 2 * n_rows + 8
     atoms = Atoms(
@@ -77,7 +77,7 @@ def _gain(atoms: Atoms, a: int, descent: np.ndarray) -> float:
 
 
 @inner
-def _define(model: Model, atoms: Atoms, a: int, e: int, sign: float, row_signs: np.ndarray) -> None:
+def _define(model: Subproblem, atoms: Atoms, a: int, e: int, sign: float, row_signs: np.ndarray) -> None:
     """Atom `a` becomes variable e with this sign, and its rows' main effects with `row_signs`."""
     layout, penalty = model.layout, model.penalty
     with_mains = penalty.kind != LASSO and not layout.is_main[e]
@@ -92,7 +92,7 @@ def _define(model: Model, atoms: Atoms, a: int, e: int, sign: float, row_signs: 
 
 
 @inner
-def _factorise(model: Model, atoms: Atoms, a: int, gain: float, work: np.ndarray) -> None:
+def _factorise(model: Subproblem, atoms: Atoms, a: int, gain: float, work: np.ndarray) -> None:
     gram, columns, signs = model.gram, atoms.columns, atoms.signs
     magnitude = 0.0
     for b in range(a + 1):
@@ -113,7 +113,7 @@ def _factorise(model: Model, atoms: Atoms, a: int, gain: float, work: np.ndarray
 
 
 @inner
-def _decompose(model: Model, atoms: Atoms, values: np.ndarray, work: np.ndarray) -> int:
+def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray, work: np.ndarray) -> int:
     """Writes `values` as atoms at the least cost, and factorises them.
 
     Where a row's pairs outweigh its main effect, half the difference goes on atoms of the opposite sign.
@@ -150,7 +150,7 @@ def _decompose(model: Model, atoms: Atoms, values: np.ndarray, work: np.ndarray)
 
 @inner
 def _enter(
-    model: Model, atoms: Atoms, size: int, descent: np.ndarray, noise: np.ndarray, work: np.ndarray
+    model: Subproblem, atoms: Atoms, size: int, descent: np.ndarray, noise: np.ndarray, work: np.ndarray
 ) -> int:
     """Adds the best atom of each row, if it gains more than rounding could explain."""
     layout, penalty, n_rows = model.layout, model.penalty, len(model.layout.mains)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hierpd.problem.jit import inner
-from hierpd.solvers.quadratic import Model
+from hierpd.solvers.subproblem import Subproblem
 
 
 @inner
-def gradient_noise(model: Model, values: np.ndarray, may_enter: np.ndarray, out: np.ndarray) -> None:
+def gradient_noise(model: Subproblem, values: np.ndarray, may_enter: np.ndarray, out: np.ndarray) -> None:
     """A variable that may not enter gets an infinite allowance, which no gain exceeds."""
     energy = 0.0
     for e in range(len(values)):

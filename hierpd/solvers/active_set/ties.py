@@ -14,7 +14,7 @@ from hierpd.problem.jit import inner, kernel, signed, unsigned
 from hierpd.problem.penalties import row_values
 from hierpd.solvers.active_set.noise import gradient_noise
 from hierpd.solvers.cholesky import append_column, back_substitute, forward_substitute, remove_column
-from hierpd.solvers.quadratic import Model, descent_at
+from hierpd.solvers.subproblem import Subproblem, descent_at
 
 ZERO = -1
 """The group of the items at zero. As an index it finds the spare last place of an array, which stays 0."""
@@ -31,7 +31,7 @@ class Groups(NamedTuple):
 
 
 @kernel
-def minimise(model: Model, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
+def minimise(model: Subproblem, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
     n_variables = len(values)
     n_items = n_variables + len(model.layout.mains)
     groups = Groups(
@@ -67,7 +67,7 @@ def minimise(model: Model, values: np.ndarray, max_steps: int, may_enter: np.nda
 
 
 @inner
-def _item_gains(model: Model, groups: Groups, descent: np.ndarray, gains: np.ndarray) -> None:
+def _item_gains(model: Subproblem, groups: Groups, descent: np.ndarray, gains: np.ndarray) -> None:
     """The rate at which the objective falls as each item's magnitude rises."""
     layout = model.layout
     for e in range(len(descent)):
@@ -88,7 +88,7 @@ def _root(parent: np.ndarray, item: int) -> int:
 
 
 @inner
-def _factorise(model: Model, groups: Groups, start: int, size: int) -> None:
+def _factorise(model: Subproblem, groups: Groups, start: int, size: int) -> None:
     """Appends the groups start, …, size − 1 to the factor."""
     gram, of_item, signs = model.gram, groups.of_item, groups.signs
     n_variables = len(signs)
@@ -116,7 +116,7 @@ def _factorise(model: Model, groups: Groups, start: int, size: int) -> None:
 
 
 @inner
-def _decompose(model: Model, groups: Groups, values: np.ndarray) -> int:
+def _decompose(model: Subproblem, groups: Groups, values: np.ndarray) -> int:
     """Ties each entry that touches a ceiling to it."""
     layout, n_variables = model.layout, len(values)
     ceilings, parent = row_values(model.penalty.kind, layout, values), np.arange(len(groups.of_item))
@@ -139,7 +139,7 @@ def _decompose(model: Model, groups: Groups, values: np.ndarray) -> int:
 
 
 @inner
-def _rising_parts(model: Model, of_item: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _rising_parts(model: Subproblem, of_item: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Labels the connected parts that gain by rising above their groups, and the other items ZERO.
 
     An entry can rise only with the ceilings that it is tied to, so the best set is a closure.
@@ -175,7 +175,7 @@ def _rising_parts(model: Model, of_item: np.ndarray, gains: np.ndarray) -> np.nd
 
 
 @inner
-def _split(model: Model, groups: Groups, size: int, gains: np.ndarray, noise: np.ndarray) -> int:
+def _split(model: Subproblem, groups: Groups, size: int, gains: np.ndarray, noise: np.ndarray) -> int:
     """Parts each group in two, and lifts new groups from zero, where that gains most."""
     of_item, n_items = groups.of_item, len(gains)
     sure_gains, drift = gains.copy(), np.zeros(size + 1)
@@ -222,7 +222,7 @@ def _split(model: Model, groups: Groups, size: int, gains: np.ndarray, noise: np
 
 
 @inner
-def _descend(model: Model, groups: Groups, size: int, max_steps: int) -> tuple[int, int]:
+def _descend(model: Subproblem, groups: Groups, size: int, max_steps: int) -> tuple[int, int]:
     """Newton steps to the minimum over the groups' levels. Two groups that meet on the way merge."""
     ends, of_item, levels, half = model.layout.ends, groups.of_item, groups.levels, groups.half
     n_variables, step = len(ends), np.zeros(len(levels))

@@ -1,0 +1,1 @@
+"""`fit` and `predict` on a user's file."""

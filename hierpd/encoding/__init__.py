@@ -1,1 +1,0 @@
-"""From typed columns to the matrix that a solver sees. Shared by data sets and estimators."""

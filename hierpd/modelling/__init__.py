@@ -1,0 +1,1 @@
+"""The one pipeline under every front end: data, path, predictor and resampling."""

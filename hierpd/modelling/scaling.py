@@ -1,0 +1,90 @@
+"""Filling, centring and scaling, learnt from training rows alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from hierpd.modelling.features import Features
+
+# A feature with more zeros than this is not centred, whether it arrives dense or sparse. So sparse
+# input stays sparse and gives the same model as dense input.
+_MOSTLY_ZERO = 0.75
+# The deviation of a balanced 0/1 feature. Scaled by its own deviation, a rare level or a mostly zero
+# feature would have products that dwarf all others and fit single rows.
+_LEVEL_SCALE = 0.5
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """z = (x − center) × factor, with `fill` for a missing x. A constant feature has the factor 0."""
+
+    fill: np.ndarray
+    center: np.ndarray
+    factor: np.ndarray
+    groups: np.ndarray
+    """As the solvers' `feature_groups`."""
+
+    @classmethod
+    def learn(
+        cls, X: Any, weights: np.ndarray | None, features: Features, standardize: bool, intercept: bool
+    ) -> Self:
+        weights = np.ones(X.shape[0]) if weights is None else weights
+        described = [_describe(*column) for column in _known_values(X, weights)]
+        mean, deviation, zeros, two_valued = np.array(described).reshape(-1, 4).T
+        constant = deviation == 0
+        mostly_zero = zeros > _MOSTLY_ZERO
+        typical = np.hypot(mean, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the non-zero values
+        scale = np.select(
+            [constant, features.is_level, mostly_zero], [1, _LEVEL_SCALE, _LEVEL_SCALE * typical], deviation
+        )
+        factor = 1 / scale if standardize else np.ones(len(mean))
+        centered = ~mostly_zero & standardize & intercept
+        return cls(
+            fill=mean,
+            center=np.where(centered, mean, 0.0),
+            factor=np.where(constant & intercept, 0.0, factor),
+            # The square of a two-valued feature would only repeat its main effect.
+            groups=np.where(two_valued, features.source, -1),
+        )
+
+    def apply(self, X: Any) -> Any:
+        if sparse.issparse(X):
+            shift = sparse.csc_array(np.ones((X.shape[0], 1))) @ sparse.csc_array(self.center[None])
+            return sparse.csc_array((sparse.csc_array(X) - shift) @ sparse.diags_array(self.factor))
+        Z = np.where(np.isnan(X), self.fill, X)
+        Z -= self.center
+        Z *= self.factor
+        return Z
+
+
+def _known_values(X: Any, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each column's values with their weights. All implicit zeros of a sparse column come as one."""
+    if not sparse.issparse(X):
+        for column in X.T:
+            known = ~np.isnan(column)
+            yield column[known], weights[known]
+        return
+    X, total = sparse.csc_array(X), weights.sum()
+    for start, end in zip(X.indptr, X.indptr[1:], strict=False):
+        values, stored = X.data[start:end], weights[X.indices[start:end]]
+        if len(values) < len(weights):
+            values, stored = np.append(values, 0.0), np.append(stored, max(total - stored.sum(), 0))
+        yield values, stored
+
+
+def _describe(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float, bool]:
+    """Mean, standard deviation, share of zeros, and whether there are at most two values."""
+    if not len(values):
+        return 0.0, 0.0, 1.0, True
+    low, high, shares = values.min(), values.max(), weights / weights.sum()
+    zeros = round(shares[values == 0].sum(), 9)
+    if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
+        return low, 0.0, zeros, True
+    unit = (values - low) / (high - low)  # Keeps the digits of values far from zero, and cannot overflow.
+    mean = shares @ unit
+    deviation = np.sqrt(shares @ (unit - mean) ** 2)
+    two_valued = bool(((values == low) | (values == high)).all())
+    return low + mean * (high - low), deviation * (high - low), zeros, two_valued

@@ -1,0 +1,67 @@
+"""A loss as a function of the scores, which have one row for each coefficient set: shape (K, L)."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+
+class Curvature:
+    """A loss's Hessian in the scores. `blocks` (K, K, L) holds the second derivatives within each row.
+
+    A loss that ties rows together subclasses this: it sets `couples_rows`, and overrides `times`.
+    """
+
+    couples_rows = False
+
+    def __init__(self, blocks: np.ndarray) -> None:
+        self.blocks = blocks
+
+    def times(self, changes: np.ndarray) -> np.ndarray:
+        """The Hessian's product with each of `changes`, (…, K, L)."""
+        if len(self.blocks) == 1:
+            return self.blocks[0] * changes
+        return np.einsum("kml,...ml->...kl", self.blocks, changes)
+
+
+class Loss(ABC):
+    n_outputs = 1
+    is_quadratic = False
+    beta_factors: tuple[float, float]
+    """The paper's β is the weighted sum over rows of these two times ‖x‖² and ‖x‖⁴."""
+
+    def __init__(self, target: np.ndarray, weights: np.ndarray) -> None:
+        self.target, self.weights = target, weights
+
+    @abstractmethod
+    def value(self, scores: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def residual(self, scores: np.ndarray) -> np.ndarray:
+        """ρ, the negative derivative in the scores."""
+
+    @abstractmethod
+    def curvature(self, scores: np.ndarray) -> Curvature: ...
+
+    @abstractmethod
+    def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
+        """The loss's share of the gap: at least the Fenchel–Young gap between the scores and shrink·ρ."""
+
+
+def step_length(loss: Loss, scores: np.ndarray, change: np.ndarray, penalty_change: float) -> float:
+    """A step in (0, 1] along `change` that roughly minimises the loss plus step × `penalty_change`."""
+
+    def slope(step: float) -> float:
+        return penalty_change - float(np.vdot(loss.residual(scores + step * change), change))
+
+    initial = slope(0.0)
+    if initial >= 0 or loss.value(scores + change) + penalty_change <= loss.value(scores) + 0.1 * initial:
+        return 1.0
+    low, high, step = 0.0, 1.0, 1.0
+    for _ in range(80):
+        current = slope(step)
+        # Stopping only where the slope has flattened carries a hinge past its kink, into the next Hessian.
+        if 0.5 * initial <= current <= -1e-3 * initial or (step == 1 and current < 0):
+            return step
+        low, high = (step, high) if current < 0 else (low, step)
+        step = (low + high) / 2
+    return step

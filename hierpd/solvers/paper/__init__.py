@@ -1,0 +1,1 @@
+"""Paper mode: the iterations as printed, on the whole problem."""

@@ -1,0 +1,34 @@
+"""ADMM with hierNet's splitting."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.options import Options
+from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
+
+_MAX_INNER = 100
+_INNER_TOLERANCE = 0.05
+"""Inner iterations end once a step is this small a share of the first one."""
+
+
+def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    """Θ is split from a copy that is symmetric under strong hierarchy, and free under weak.
+
+    Each outer step solves a weak problem plus ρ/2·‖Θ − copy + dual‖², by proximal gradient steps.
+    """
+    step = 1 / (full.beta + options.rho)
+    w, free, _ = full.zero()
+    copy, dual = np.zeros((2, *w[..., 1:].shape))
+    while True:
+        travels: list[float] = []
+        while len(travels) < _MAX_INNER and (not travels or travels[-1] > _INNER_TOLERANCE * travels[0]):
+            descent, free_descent = full.descent(w, free)
+            descent[..., 1:] -= options.rho * (w[..., 1:] - copy + dual)
+            new = full.prox(w + step * descent, step)
+            travels.append(float(np.linalg.norm(new - w) + step * np.linalg.norm(free_descent)))
+            w, free = new, free + step * free_descent
+        shifted = w[..., 1:] + dual
+        copy = symmetric_part(shifted) if full.penalty.strong else shifted
+        dual = shifted - copy
+        yield Iterate(w, free, len(travels))

@@ -1,0 +1,50 @@
+"""FISTA with the exact prox of a row, and inner Dykstra iterations under strong hierarchy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.options import Options
+from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
+
+_MAX_DYKSTRA = 100
+_DYKSTRA_TOLERANCE = 0.05
+"""Dykstra's iterations end once the asymmetry is this small a share of the outer step."""
+
+
+def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    """Beck and Teboulle's iteration, with the step 1/β from the same printed β as PD."""
+    step, t = 1 / full.beta, 1.0
+    w, free, _ = full.zero()
+    ahead, free_ahead, correction = w, free, np.zeros_like(w)
+    while True:
+        descent, free_descent = full.descent(ahead, free_ahead)
+        if full.penalty.strong:
+            # Momentum amplifies the prox's errors, so they must shrink faster than the steps do.
+            new, inner = _dykstra(full, ahead + step * descent, correction, ahead, _DYKSTRA_TOLERANCE / t)
+        else:
+            new, inner = full.prox(ahead + step * descent, step), 0
+        new_free = free_ahead + step * free_descent
+        next_t = (1 + np.sqrt(1 + 4 * t * t)) / 2
+        momentum = (t - 1) / next_t
+        ahead, free_ahead = new + momentum * (new - w), new_free + momentum * (new_free - free)
+        w, free, t = new, new_free, next_t
+        yield Iterate(w, free, inner)
+
+
+def _dykstra(
+    full: FullProblem, point: np.ndarray, correction: np.ndarray, origin: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, int]:
+    """Alternates the rows' prox with the projection on symmetric Θ. `correction` carries over."""
+    count, settled = 0, False
+    while not settled and count < _MAX_DYKSTRA:
+        w = full.prox(point + correction, 1 / full.beta)
+        symmetric = symmetric_part(w[..., 1:])
+        asymmetry = w[..., 1:] - symmetric
+        correction[..., 1:] -= asymmetry
+        w[..., 1:] = symmetric
+        count += 1
+        settled = bool(
+            np.linalg.norm(asymmetry) <= tolerance * np.linalg.norm(w - origin) + 1e-15 * np.linalg.norm(w)
+        )
+    return w, count
