@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar, cast
@@ -11,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,17 +33,30 @@ _SETTINGS = {
     "forceinline": True,  # Otherwise fresh and cached code link different copies, which round differently.
     "no_cfunc_wrapper": True,
 }
+_IMPORT = re.compile(r"^from (hierpd[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def _source_digest() -> str:
-    """numba misses edits to a callee in another file, so the cache is named after all kernel sources."""
-    digest = hashlib.sha256()
-    for layer in ("problem", "solvers"):
-        for path in sorted((_PACKAGE / layer).rglob("*.py")):
-            source = path.read_bytes()
-            if b"@kernel" in source or b"@inner" in source or path.name == "jit.py":
-                digest.update(source)
-    return digest.hexdigest()[:12]
+@cache
+def _kernel_imports(path: Path) -> list[Path]:
+    """The files that `path` imports and that hold kernels, or may pass them on as a package does."""
+    modules = []
+    for module, names in _IMPORT.findall(path.read_text("utf-8")):
+        stem = _PACKAGE.parent.joinpath(*module.split("."))
+        modules += [stem, *(stem / name for name in re.findall(r"\w+", names))]
+    files = [file for stem in modules for file in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return [file for file in files if file.is_file() and (file.stem == "__init__" or _holds_kernels(file))]
+
+
+def _holds_kernels(path: Path) -> bool:
+    return re.search(rb"@kernel|@inner", path.read_bytes()) is not None
+
+
+def _source_digest(path: Path) -> str:
+    """numba misses edits to a callee in another file, so a cache is named after all that `path` can call."""
+    sources = [Path(__file__), path]
+    for source in sources:  # The list grows as imports are found.
+        sources += [file for file in _kernel_imports(source) if file not in sources]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -59,8 +76,11 @@ def _cache_roots() -> Iterator[Path]:
             yield private
 
 
-def _cache_folder() -> str | None:
-    name = f"kernels-{_source_digest()}"
+@cache
+def _cache_folder(source: Path) -> str | None:
+    if not source.is_file():
+        return None
+    name = f"kernels-{_source_digest(source)}"
     for root in _cache_roots():
         try:
             (root / name).mkdir(parents=True, exist_ok=True)
@@ -71,7 +91,24 @@ def _cache_folder() -> str | None:
     return None
 
 
-_CACHE_FOLDER = _cache_folder()
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time. If it is damaged or cannot be written, the kernel is compiled anew."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._emptied_on_failure():
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with self._emptied_on_failure():
+            super().save_overload(sig, data)
+
+    @contextmanager
+    def _emptied_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:  # Unpickling a damaged file can raise any type.
+            with suppress(OSError):
+                self.flush()
 
 
 class _CompilerTime(event.Listener):
@@ -102,10 +139,11 @@ def inner(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """`numba.njit`, cached where possible."""
-    configured = _numba.config.CACHE_DIR
-    _numba.config.CACHE_DIR = _CACHE_FOLDER or configured
-    try:
-        compiled = _numba.njit(cache=_CACHE_FOLDER is not None, nogil=True, **_SETTINGS)(function)
-    finally:
-        _numba.config.CACHE_DIR = configured
+    compiled = _numba.njit(nogil=True, **_SETTINGS)(function)
+    if folder := _cache_folder(Path(function.__code__.co_filename)):
+        configured, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder
+        try:
+            compiled._cache = _ForgivingCache(function)  # What `cache=True` does, with numba's own class.
+        finally:
+            _numba.config.CACHE_DIR = configured
     return cast(Function, compiled)
