@@ -19,7 +19,7 @@ from hierpd.estimators.folds import Folds
 from hierpd.estimators.model import Model
 from hierpd.memory import require_memory
 from hierpd.notes import listing
-from hierpd.problem.families.losses import softmax
+from hierpd.problem.families.logistic import _softmax as softmax
 from hierpd.problem.terms import Terms
 
 # The first terms may be products that fit a few outliers, so the error often rises before it falls.

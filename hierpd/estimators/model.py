@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hierpd.modelling.features import Features
 from hierpd.modelling.scaling import Scaling
-from hierpd.problem.families.losses import softmax
+from hierpd.problem.families.logistic import _softmax as softmax
 from hierpd.problem.terms import MAIN, Terms
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.modelling.arrays import as_covariates, as_matrix
-from hierpd.problem.families.losses import softmax
+from hierpd.problem.families.logistic import _softmax as softmax
 from hierpd.problem.problem import design_of
 from hierpd.solvers.solution import Solution
 

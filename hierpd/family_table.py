@@ -1,0 +1,33 @@
+"""The table of families, by the name of their loss. It imports no numeric library, so options can read it."""
+
+from typing import NamedTuple
+
+from hierpd.errors import InputError
+
+
+class FamilyEntry(NamedTuple):
+    home: str
+    """The module in problem/families and the class in it."""
+    task: str
+    reduction: str = "mean"
+    """Whether the loss is by default a sum or a mean over rows."""
+
+
+FAMILIES = {
+    "squared": FamilyEntry("gaussian.Gaussian", "regression", reduction="sum"),
+    "squared_hinge": FamilyEntry("hinge.Hinge", "classification"),
+    "logistic": FamilyEntry("logistic.Logistic", "classification"),
+}
+TASKS = tuple(dict.fromkeys(entry.task for entry in FAMILIES.values()))
+
+
+def losses_for(*tasks: str) -> list[str]:
+    """A config takes the first by default, as the paper does. `hierpd fit` takes the last."""
+    return [loss for loss, entry in FAMILIES.items() if entry.task in tasks]
+
+
+def require_suitable(loss: str, *tasks: str) -> None:
+    if loss not in (suitable := losses_for(*tasks)):
+        raise InputError(
+            f"The loss {loss!r} does not suit {' or '.join(tasks)}. Use {' or '.join(suitable)}."
+        )
