@@ -28,9 +28,14 @@ def _standardised(X):
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
+def public_table(name, **options):
+    """A file in `tables/` of the data folder."""
+    return pd.read_csv(downloads.data_folder() / "tables" / name, **options)
+
+
 @cache
 def public_data(name):
-    """All rows of a public data set. Diabetes and abalone must be in `tables/` of the data folder."""
+    """All rows of a public data set."""
     if name.startswith("hiv"):
         rows, _ = Hiv(bin_size={"hiv24": 10, "hiv240": 1}[name]).read()
         return rows.X, rows.y
@@ -38,9 +43,19 @@ def public_data(name):
         rows = Parkinson().read()
         return _standardised(rows.X), rows.y
     if name == "diabetes":
-        table = pd.read_csv(downloads.data_folder() / "tables" / "diabetes.data", sep="\t")
+        table = public_table("diabetes.data", sep="\t")
         return _standardised(table.iloc[:, :10].to_numpy(float)), table["Y"].to_numpy(float)
-    table = pd.read_csv(downloads.data_folder() / "tables" / "abalone.data", header=None, nrows=600)
+    if name == "gbsg":
+        table = public_table("gbsg.csv")
+        features, outcome = table.loc[:, "age":"hormon"], table[["rfstime", "status"]]
+        return _standardised(features.to_numpy(float)), outcome.to_numpy(float)
+    if name == "insurance":
+        table = public_table("insurance.csv")
+        codes = np.column_stack([pd.factorize(table[column])[0] for column in ("District", "Group", "Age")])
+        return _standardised(codes), table["Claims"].to_numpy(float)
+    table = public_table("abalone.data", header=None, nrows=600)
+    if name == "abalone-rings":
+        return _standardised(table.iloc[:, 1:8].to_numpy(float)), table[8].to_numpy(float)
     return _standardised(table.iloc[:, 1:].to_numpy(float)), table[0].to_numpy(str)
 
 
@@ -67,14 +82,33 @@ def reference_rows(path):
     """(data set, task, optimal objective) for each row of a table of optima."""
     with path.open() as file:
         for row in csv.DictReader(file):
-            names = {key: row[key] for key in ("constraint", "loss", "reduction")}
-            flags = {"fit_intercept": row["intercept"] == "true", "squares": row["squares"] == "true"}
-            lams = float(row["lambda1"]), float(row["lambda2"])
-            task = Task(*public_data(row["data"]), *lams, r=float(row["r"]), **names, **flags)
-            yield row["data"], task, float(row["objective"])
+            yield row["data"], _reference_task(row), float(row["objective"])
+
+
+def _reference_task(row):
+    """Unless a column says so, λ₂ is λ/2, squares are allowed, and there is an intercept but for Cox."""
+    X, y = public_data(row["data"])
+    factors = [float(factor) for factor in row.get("penalty_factor", "").split()]
+    return Task(
+        X,
+        y,
+        lam=float(row.get("lambda") or row["lambda1"]),
+        lam2=float(row["lambda2"]) if "lambda2" in row else None,
+        constraint=row["constraint"],
+        r=float(row["r"]),
+        loss=row["loss"],
+        reduction=row.get("reduction"),
+        squares=row.get("squares", "true") == "true",
+        fit_intercept=row.get("intercept", "true") == "true" and row["loss"] != "cox",
+        offset=np.log(public_table("insurance.csv")["Holders"].to_numpy())
+        if row["data"] == "insurance"
+        else None,
+        interact_with=[int(feature) for feature in row.get("interact_with", "").split()] or None,
+        penalty_factor=np.r_[factors, np.ones(X.shape[1] - len(factors))] if factors else None,
+    )
 
 
 def describe(task):
     norm = {1: "r = 1", np.inf: "r = ∞", 2: "q = 2"}[task.r]
-    loss = {"squared": "", "squared_hinge": "hinge, ", "logistic": "logistic, "}[task.loss]
+    loss = {"squared": "", "squared_hinge": "hinge, "}.get(task.loss, f"{task.loss}, ")
     return f"{loss}{task.constraint} {norm}, λ = {task.lam:g}"

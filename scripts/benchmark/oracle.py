@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
+from scipy.special import logsumexp, xlogy
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,25 @@ class Task:
     sample_weight: np.ndarray | None = None
     covariates: np.ndarray | None = None
     feature_groups: np.ndarray | None = None
+    offset: np.ndarray | None = None
+    strata: np.ndarray | None = None
+    interact_with: list | None = None
+    pairs: list | None = None
+    penalty_factor: np.ndarray | None = None
 
     @property
     def arguments(self):
-        return vars(self) | {"q": 2 if self.r == 2 else np.inf}
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return given | {"q": 2 if self.r == 2 else np.inf}
+
+    @property
+    def row_weights(self):
+        factors = np.ones(self.X.shape[1]) if self.penalty_factor is None else self.penalty_factor
+        return self.lam * np.asarray(factors, float)
+
+    @property
+    def offsets(self):
+        return np.zeros(len(self.y)) if self.offset is None else self.offset
 
     @property
     def pair_weight(self):
@@ -60,7 +75,42 @@ class Task:
         n = self.X.shape[1]
         groups = np.full(n, -1) if self.feature_groups is None else self.feature_groups
         allowed = (groups[:, None] != groups) | (groups < 0)
+        if self.interact_with is not None or self.pairs is not None:
+            chosen = np.zeros((n, n), bool)
+            chosen[list(self.interact_with or [])] = True
+            for i, j in self.pairs or []:
+                chosen[i, j] = True
+            allowed &= chosen | chosen.T
         return allowed & (self.squares | ~np.eye(n, dtype=bool)) & (self.model != "main-effects")
+
+    def risk_sets(self):
+        """For each event: the mean weight of its ties, and each row's part in Efron's risk set."""
+        (times, events), weights = self.y.T, self.weights
+        strata = np.zeros(len(times)) if self.strata is None else np.asarray(self.strata)
+        is_event = (events > 0) & (weights > 0)
+        for stratum, time in sorted(set(zip(strata[is_event], times[is_event], strict=True))):
+            at_risk = (strata == stratum) & (times >= time)
+            tied = at_risk & is_event & (times == time)
+            mean = weights[tied].mean()
+            for k in range(tied.sum()):
+                yield mean, (at_risk - k / tied.sum() * tied) * weights / mean
+
+
+def loss_value(task, scores):
+    """`scores` is (K, L), and leaves out the offset."""
+    y, weights = task.y, task.weights
+    if task.loss == "squared":
+        return (y - scores[0]) ** 2 / 2 @ weights
+    if task.loss == "poisson":
+        f = scores[0] + task.offsets
+        return (xlogy(y, y) - y * f - y + np.exp(f)) @ weights
+    if task.loss == "cox":
+        f = scores[0] + task.offsets
+        return sum(mean * logsumexp(f, b=parts) for mean, parts in task.risk_sets()) - (weights * y[:, 1]) @ f
+    scores = np.vstack([0 * scores, scores]) if len(scores) == 1 else scores
+    lead = scores - (scores * task.truth).sum(axis=0)
+    hinges = (np.maximum(1 + lead, 0) ** 2 * (1 - task.truth)).sum(axis=0)
+    return (logsumexp(lead, axis=0) if task.loss == "logistic" else hinges) @ weights
 
 
 def objective(task, v, theta, fixed=0.0):
@@ -71,18 +121,11 @@ def objective(task, v, theta, fixed=0.0):
         + ((X @ theta) * X).sum(axis=2)
         + np.broadcast_to(fixed, (len(v), columns.shape[1])) @ columns.T
     )
-    if task.loss == "squared":
-        losses = (task.y - scores[0]) ** 2 / 2
-    else:
-        scores = np.vstack([0 * scores, scores]) if len(scores) == 1 else scores
-        lead = scores - (scores * task.truth).sum(axis=0)
-        hinges = (np.maximum(1 + lead, 0) ** 2 * (1 - task.truth)).sum(axis=0)
-        losses = logsumexp(lead, axis=0) if task.loss == "logistic" else hinges
     rows = np.abs(v)
     if task.model == "hierarchical":
         norms = np.linalg.norm(theta, task.r, axis=2)
         rows = np.hypot(rows, norms) if task.r == 2 else np.maximum(rows, norms)
-    return losses @ task.weights + task.lam * rows.sum() + task.pair_weight * np.abs(theta).sum()
+    return loss_value(task, scores) + (rows @ task.row_weights).sum() + task.pair_weight * np.abs(theta).sum()
 
 
 def objective_of_fit(task, fit):
@@ -99,7 +142,7 @@ class ConicProgram:
 
     def __init__(self, task, fold_two_classes=False):
         self.task, self._constraints = task, []
-        n_sets = 1 if task.loss == "squared" else len(task.truth)
+        n_sets = len(task.truth) if task.loss in ("logistic", "squared_hinge") else 1
         n_sets = 1 if n_sets == 2 and (task.loss == "logistic" or fold_two_classes) else n_sets
         self._sets = [self._coefficient_set() for _ in range(n_sets)]
         scores, penalties = ([part[name] for part in self._sets] for name in ("scores", "penalty"))
@@ -112,7 +155,7 @@ class ConicProgram:
         v, fixed = cp.Variable(n), cp.Variable(task.fixed_columns.shape[1])
         scores = sparse.csc_array(task.X) @ v + sparse.csc_array(task.fixed_columns) @ fixed
         if not len(i):
-            return {"v": v, "fixed": fixed, "scores": scores, "penalty": task.lam * cp.norm1(v)}
+            return {"v": v, "fixed": fixed, "scores": scores, "penalty": task.row_weights @ cp.abs(v)}
 
         entries, sizes, index = cp.Variable(len(i)), cp.Variable(len(i)), np.arange(len(i))
         self._constraints += [entries <= sizes, -entries <= sizes]
@@ -144,7 +187,7 @@ class ConicProgram:
             )
         if task.model == "hierarchical" and task.r == np.inf:
             self._constraints.append(sizes[source] <= ceilings[rows])
-        penalty = task.lam * cp.sum(ceilings) + task.pair_weight * (1 + mirrored) @ sizes
+        penalty = task.row_weights @ ceilings + task.pair_weight * (1 + mirrored) @ sizes
         return {"v": v, "fixed": fixed, "scores": scores, "penalty": penalty, "theta": spread @ entries}
 
     def _loss(self, scores):
@@ -153,6 +196,16 @@ class ConicProgram:
             return cp.sum_squares(cp.multiply(root, task.y - scores[0])) / 2
         named = cp.Variable((len(scores), len(task.y)))  # So that the dense rows appear once.
         self._constraints.append(named == cp.vstack(scores))
+        if task.loss == "poisson":
+            f, y = named[0] + task.offsets, task.y
+            return task.weights @ (cp.exp(f) - cp.multiply(y, f) + xlogy(y, y) - y)
+        if task.loss == "cox":
+            f = named[0] + task.offsets
+            sums = (
+                mean * cp.log_sum_exp(f[parts > 0] + np.log(parts[parts > 0]))
+                for mean, parts in task.risk_sets()
+            )
+            return sum(sums) - (task.weights * task.y[:, 1]) @ f
         if len(scores) == 1:
             margin = cp.multiply(2 * task.truth[1] - 1, named[0])
             if task.loss == "logistic":
