@@ -1,134 +1,153 @@
-"""The scalar options of a fit: their names, spellings and valid combinations. Imports no numeric library."""
+"""The one table of a fit's scalar options. Imports no numeric library.
+
+A new option is one field of `Options`. The functions, the config, the estimators, `fit`, the cell key and
+the reports all take it from there.
+"""
 
 import math
-from dataclasses import dataclass, fields
-from numbers import Real
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Self
 
+from hierpd.checks import flag, match_choice, norm_order, positive_integer, positive_number
+from hierpd.checks import proper_fraction as proper_fraction
 from hierpd.errors import InputError, did_you_mean
+from hierpd.family_table import FAMILIES
+from hierpd.traits import MODELS, SOLVERS, ModelTraits, SolverTraits
 
-MODELS = ("hierarchical", "ridge", "lasso", "main-effects")
-CONSTRAINTS = ("weak", "strong")
-LOSSES = ("squared", "squared_hinge", "logistic")
-REDUCTIONS = ("sum", "mean")
-SOLVERS = ("auto", "pd", "fista", "admm", "active-set")
-MODES = ("tuned", "paper")
+LAMBDA2_RATIO = 0.5
+"""λ₂ / λ unless the user says otherwise: the paper's choice, and hierNet's."""
 
-_CHOICES = {
-    "model": MODELS,
-    "constraint": CONSTRAINTS,
-    "loss": LOSSES,
-    "reduction": REDUCTIONS,
-    "solver": SOLVERS,
-    "mode": MODES,
-}
+Check = Callable[[str, Any], Any]
+
+
+def lambda2_for(lam: float, fixed: float | None = None, ratio: float | None = None) -> float:
+    """The weight of ‖Θ‖₁ that goes with `lam`."""
+    return fixed or lam * (ratio or LAMBDA2_RATIO)
+
+
+@dataclass(frozen=True)
+class Option:
+    """An entry of the table."""
+
+    default: Any
+    check: Check
+    defines_problem: bool
+    """Whether it says what is solved. The others say how."""
+
+
+def _of_problem(default: Any, check: Check) -> Any:
+    return field(default=default, metadata={"option": Option(default, check, defines_problem=True)})
+
+
+def _of_method(default: Any, check: Check) -> Any:
+    return field(default=default, metadata={"option": Option(default, check, defines_problem=False)})
+
+
+def _one_of(choices: Collection[str]) -> Check:
+    return lambda name, value: match_choice(value, choices, name)
 
 
 @dataclass(frozen=True)
 class Options:
-    """After construction every name has its one spelling, and `r` and `reduction` are filled in."""
+    """After construction every value has its one spelling, and `r` and `reduction` are filled in."""
 
-    model: str = "hierarchical"
-    constraint: str = "strong"
-    r: Any = None
-    q: Any = math.inf
-    loss: str = "squared"
-    reduction: str | None = None
-    squares: bool = True
-    fit_intercept: bool = False
-    solver: str = "auto"
-    mode: str = "tuned"
-    tol: float = 1e-6
-    max_iter: int | None = None
-    max_time: float | None = None
-    rho: float = 1.0
-    track_limit: bool = False
+    model: str = _of_problem("hierarchical", _one_of(MODELS))
+    constraint: str = _of_problem("strong", _one_of(("weak", "strong")))
+    r: float = _of_problem(None, partial(norm_order, orders=(1, math.inf, 2)))
+    q: float = _of_problem(math.inf, partial(norm_order, orders=(math.inf, 2)))
+    loss: str = _of_problem("squared", _one_of(FAMILIES))
+    reduction: str | None = _of_problem(None, _one_of(("sum", "mean")))
+    squares: bool = _of_problem(True, flag)
+    fit_intercept: bool = _of_problem(False, flag)
+    solver: str = _of_method("auto", _one_of(SOLVERS))
+    mode: str = _of_method("tuned", _one_of(("tuned", "paper")))
+    tol: float = _of_method(1e-6, partial(positive_number, or_zero=True))
+    max_iter: int | None = _of_method(None, positive_integer)
+    max_time: float | None = _of_method(None, positive_number)
+    rho: float = _of_method(1.0, positive_number)
+    track_limit: bool = _of_method(False, flag)
 
     def __post_init__(self) -> None:
-        for name, value in self._normalised().items():
-            object.__setattr__(self, name, value)
-        if self.model == "ridge" and self.loss != "squared":
+        values = vars(self)  # frozen to everyone else
+        for name, option in OPTIONS.items():
+            if values[name] is not None or option.default is not None:
+                values[name] = option.check(name, values[name])
+        values["r"] = self.r or (2 if self.q == 2 else 1)
+        values["reduction"] = self.reduction or FAMILIES[self.loss].reduction
+        self._check_together()
+
+    def _check_together(self) -> None:
+        model, solver = self.model_traits, self.solver_traits
+        if self.q == 2 and self.r != 2:
+            raise InputError(f"r must be 2 or left out with q: 2, not {self.r}.")
+        if self.q != 2 and self.r == 2:
+            raise InputError("r must be 1 or inf. It is 2 only together with q: 2.")
+        if model.only_loss not in (None, self.loss):
             raise InputError(
-                f"model 'ridge' is for regression, and the loss is {self.loss!r}. "
-                "For classes, the baselines are 'lasso' and 'main-effects'."
+                f"model {self.model!r} is for regression, and the loss is {self.loss!r}. "
+                "For other outcomes, the baselines are 'lasso' and 'main-effects'."
             )
-        if self.solver == "active-set" and self.mode == "paper":
-            raise InputError("The paper has no active-set solver. Use mode 'tuned', or pd, fista or admm.")
-        if self.solver == "active-set" and self.q == 2 and self.model == "hierarchical":
-            raise InputError("The active-set solver needs q = inf. For q = 2 use auto, pd, fista or admm.")
+        if self.is_as_printed and not solver.has_paper_mode:
+            raise InputError(
+                f"The paper has no {self.solver} solver. Use mode 'tuned', or pd, fista or admm."
+            )
+        if self.q == 2 and model.has_hierarchy and not solver.solves_euclidean:
+            raise InputError(
+                f"The {self.solver} solver needs q = inf. For q = 2 use auto, pd, fista or admm."
+            )
         if self.tol == 0 and not self.is_capped_on_purpose:
             raise InputError("With tol = 0 the solver would never stop. Also set max_iter or max_time.")
 
-    def _normalised(self) -> dict[str, Any]:
-        values: dict[str, Any] = {
-            name: _choice(name, getattr(self, name), choices)
-            for name, choices in _CHOICES.items()
-            if name != "reduction" or self.reduction is not None
-        }
-        values.setdefault("reduction", "sum" if values["loss"] == "squared" else "mean")
-        q = values["q"] = _norm_order("q", self.q, (math.inf, 2), "inf or 2")
-        orders, advice = ((2,), "2 or left out when q is 2") if q == 2 else ((1, math.inf), "1 or inf")
-        values["r"] = orders[0] if self.r is None else _norm_order("r", self.r, orders, advice)
-        for name in ("squares", "fit_intercept", "track_limit"):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
-            values[name] = bool(getattr(self, name))
-        values["tol"] = positive_number("tol", self.tol, or_zero=True)
-        values["rho"] = positive_number("rho", self.rho)
-        if self.max_time is not None:
-            values["max_time"] = positive_number("max_time", self.max_time)
-        if self.max_iter is not None:
-            values["max_iter"] = positive_integer("max_iter", self.max_iter)
-        return values
-
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        names = [field.name for field in fields(cls)]
-        for name in keywords.keys() - names:
-            raise InputError(f"There is no option {name!r}. {did_you_mean(name, names)}")
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        for name in keywords.keys() - OPTIONS.keys():
+            raise InputError(f"There is no option {name!r}. {did_you_mean(name, OPTIONS)}")
         return cls(**keywords)
+
+    @property
+    def model_traits(self) -> ModelTraits:
+        return MODELS[self.model]
+
+    @property
+    def solver_traits(self) -> SolverTraits:
+        return SOLVERS[self.solver]
+
+    @property
+    def is_strong(self) -> bool:
+        return self.constraint == "strong"
+
+    @property
+    def is_as_printed(self) -> bool:
+        return self.mode == "paper"
 
     @property
     def is_capped_on_purpose(self) -> bool:
         return self.tol == 0 and (self.max_iter is not None or self.max_time is not None)
 
-
-def positive_number(name: str, value: Any, or_zero: bool = False) -> float:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (0 < number < math.inf or (or_zero and number == 0)):
-        kind = "zero or a positive" if or_zero else "a positive,"
-        raise InputError(f"{name} must be {kind} finite number, not {value!r}.")
-    return number
+    def as_config(self) -> dict[str, Any]:
+        """Under their config keys, as values that JSON can hold."""
+        return {config_key(name): config_value(getattr(self, name)) for name in OPTIONS}
 
 
-def positive_integer(name: str, value: Any) -> int:
-    if not positive_number(name, value).is_integer():
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
-    return int(value)
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
 
 
-def proper_fraction(name: str, value: Any) -> float:
-    if positive_number(name, value) >= 1:
-        raise InputError(f"{name} must be under 1, not {value!r}.")
-    return float(value)
+def config_key(name: str) -> str:
+    return "intercept" if name == "fit_intercept" else name
 
 
-def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
-    for choice in choices:
-        if str(value).strip().lower().replace("_", "-") == choice.replace("_", "-"):
-            return choice
-    raise InputError(f"{name} cannot be {value!r}. {did_you_mean(value, choices)}")
+def config_value(value: Any) -> Any:
+    """JSON has no infinity."""
+    return "inf" if value == math.inf else value
 
 
-def norm_spelling(value: Any) -> str:
-    """The one spelling of a norm's order: `L1` and 1.0 are "1"; `linf`, `.inf` and `∞` are "inf"."""
-    word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")
-    return "inf" if word in ("infinity", "∞") else word
+PROBLEM_KEYS = tuple(config_key(name) for name, option in OPTIONS.items() if option.defines_problem)
+METHOD_KEYS = tuple(config_key(name) for name, option in OPTIONS.items() if not option.defines_problem)
 
 
-def _norm_order(name: str, value: Any, orders: tuple[float, ...], advice: str) -> float:
-    text = norm_spelling(value)
-    for order in orders:
-        if text == str(order):
-            return order
-    raise InputError(f"{name} must be {advice}, not {value!r}.")
+def options_among(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `Options` in a config, an estimator's parameters or a command's flags, if set."""
+    values = {name: given.get(name, given.get(config_key(name))) for name in OPTIONS}
+    return {name: value for name, value in values.items() if value is not None}

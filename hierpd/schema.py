@@ -4,23 +4,11 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Self
-from unicodedata import normalize
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from hierpd.checks import match_choice
 from hierpd.errors import InputError, did_you_mean
-
-
-def spelling(name: object) -> str:
-    """The form in which names are compared: `Max-Iter` is `max_iter`."""
-    return re.sub(r"[\s-]+", "_", normalize("NFKC", str(name)).strip().lower())
-
-
-def match_choice(value: object, choices: tuple[str, ...]) -> str:
-    for choice in choices:
-        if spelling(choice) == spelling(value):
-            return choice
-    raise ValueError(f"{value!r:.80} is not a valid value. {did_you_mean(value, choices)}")
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -28,7 +16,8 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(lambda value: match_choice(value, choices))
 
 
-def _number(value: object) -> object:
+def number_or_text(value: object) -> object:
+    """The number that `value` spells, if it spells one."""
     if not isinstance(value, str):
         return value
     if re.fullmatch(r"[-+]?[\d.]+,[\d,.eE+-]+", value):
@@ -39,7 +28,13 @@ def _number(value: object) -> object:
             return read(text)
         except ValueError:
             continue
-    raise ValueError(f"{value!r:.80} is not a number.")
+    return value
+
+
+def _number(value: object) -> object:
+    if isinstance(number := number_or_text(value), str):
+        raise ValueError(f"{value!r:.80} is not a number.")
+    return number
 
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
@@ -85,4 +80,5 @@ def _first_problem(invalid: ValidationError, prefix: str) -> str:
     else:
         reason = f"{problem['input']!r:.80} is not valid. {problem['msg'].replace('Input', 'It', 1)}."
     key = f"{prefix}{problem['loc'][0]}" if problem["loc"] else prefix.rstrip(".")
-    return f"{key}: {reason}" if key else reason
+    names_its_key = reason.startswith((f"{key} ", f"{key}:"))
+    return reason if not key or names_its_key else f"{key}: {reason}"

@@ -8,6 +8,7 @@ import typer
 from hierpd.cli import console
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
 from hierpd.display import in_order, metric_name, metric_value
+from hierpd.traits import MODELS
 
 if TYPE_CHECKING:
     from hierpd.experiments.records import Record
@@ -96,8 +97,10 @@ def _print(results: "Results") -> None:
 
 
 def _model(config: dict[str, Any]) -> str:
-    norm = "q = 2" if config["q"] == 2 else f"r = {config['r']}"
-    model = f"{config['constraint']} hierarchy, {norm}" if config["constraint"] else config["model"]
+    model = config["model"]
+    if MODELS[model].has_hierarchy:
+        norm = "q = 2" if config["q"] == 2 else f"r = {config['r']}"
+        model = f"{config['constraint']} hierarchy, {norm}"
     return f"{model}, {config['loss'].replace('_', ' ')} loss"
 
 

@@ -10,10 +10,11 @@ from hierpd.cli import console
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
 from hierpd.display import in_order, metric_name, metric_value
 from hierpd.errors import InputError
+from hierpd.options import lambda2_for
 
 if TYPE_CHECKING:
     from hierpd.experiments.records import Record
-    from hierpd.experiments.summary import Method, Point
+    from hierpd.experiments.summary import GridPoint, MethodGrid
 
 _CURVE_ROWS = 50
 
@@ -55,8 +56,8 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _method_as_json(method: "Method") -> dict[str, Any]:
-    def as_json(point: "Point") -> dict[str, Any]:
+def _method_as_json(method: "MethodGrid") -> dict[str, Any]:
+    def as_json(point: "GridPoint") -> dict[str, Any]:
         place = {"lambda": point.lam, "lambda2": point.lam2, "repeats": len(point.records)}
         return place | {"mean": point.mean, "std": point.std}
 
@@ -64,7 +65,7 @@ def _method_as_json(method: "Method") -> dict[str, Any]:
     return {"label": method.label, "best": best, "points": [as_json(point) for point in method.points]}
 
 
-def _print(methods: list["Method"]) -> None:
+def _print(methods: list["MethodGrid"]) -> None:
     """Every point of a small sweep with one method; otherwise each method's best, where it has one."""
     if not methods:
         return
@@ -73,7 +74,7 @@ def _print(methods: list["Method"]) -> None:
     metrics = in_order(key for _, point in shown for key in point.records[0].metrics)
     rows = [_columns(point, metrics, starred=curve and point is method.best) for method, point in shown]
     hidden = []
-    if all(point.lam2 in (None, point.lam / 2) for method in methods for point in method.points):
+    if all(point.lam2 in (None, lambda2_for(point.lam)) for method in methods for point in method.points):
         hidden += ["λ₂"]
     if all(record.converged for _, point in shown for record in point.records):
         hidden += ["worst gap"]
@@ -87,7 +88,7 @@ def _print(methods: list["Method"]) -> None:
     console.say()
 
 
-def _columns(point: "Point", metrics: list[str], starred: bool) -> dict[str, object]:
+def _columns(point: "GridPoint", metrics: list[str], starred: bool) -> dict[str, object]:
     mean, std = point.mean, point.std
     return {
         "λ": f"{'* ' if starred else ''}{point.lam:g}",
@@ -98,7 +99,7 @@ def _columns(point: "Point", metrics: list[str], starred: bool) -> dict[str, obj
     }
 
 
-def _title(methods: list["Method"], curve: bool) -> str:
+def _title(methods: list["MethodGrid"], curve: bool) -> str:
     repeats = sorted({len(point.records) for method in methods for point in method.points})
     parts = [] if "data" in methods[0].label else [methods[0].points[0].records[0].data_name]
     if repeats[-1] > 1:
@@ -108,7 +109,7 @@ def _title(methods: list["Method"], curve: bool) -> str:
     return "".join(f"{part}. " for part in parts).strip()
 
 
-def _warn_of_ends(methods: list["Method"]) -> None:
+def _warn_of_ends(methods: list["MethodGrid"]) -> None:
     for method in methods:
         lams = sorted({point.lam for point in method.points})
         if method.best and len(lams) > 2 and method.best.lam in (lams[0], lams[-1]):

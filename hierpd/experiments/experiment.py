@@ -9,11 +9,10 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from hierpd.checks import norm_spelling, spelling
 from hierpd.errors import InputError
 from hierpd.experiments import builtin, yaml_text
 from hierpd.experiments.config import Config, unknown_key
-from hierpd.options import norm_spelling
-from hierpd.schema import spelling
 
 MAX_CELLS = 100_000
 Tree = dict[str, Any]

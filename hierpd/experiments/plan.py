@@ -96,6 +96,6 @@ def _in_order_of_data(configs: Sequence[Config]) -> list[tuple[int, Config, int]
 
 def _path_key(config: Config, cell: Cell) -> str:
     """A capped or paper-mode fit depends on where it starts, so it is a path of its own, from zero."""
-    if config.tol == 0 or config.mode == "paper":
+    if config.tol == 0 or config.options().is_as_printed:
         return cell.key()
     return digest([cell.key("lambda", "lambda2"), config.lam2, config.lambda2_at(1.0)])

@@ -13,10 +13,11 @@ import numpy as np
 from hierpd.experiments.records import Cell, Record, validation_error
 
 _TELLING = ("data", "model", "constraint", "r", "q", "solver", "mode")
+"""The keys that label a method whenever they vary. Others do only if they tell more methods apart."""
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """The repeats of one method at one (λ, λ₂)."""
 
     lam: float
@@ -37,14 +38,14 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Method:
+class MethodGrid:
     """The cells that differ only in λ, λ₂ and repeat. `label` has the keys that set it apart."""
 
     label: dict[str, Any]
-    points: list[Point]  # largest λ first
+    points: list[GridPoint]  # largest λ first
 
     @cached_property
-    def best(self) -> Point | None:
+    def best(self) -> GridPoint | None:
         """The best on validation data of the points with most repeats. A tie goes to the larger λ."""
         most = max(len(point.records) for point in self.points)
         whole = [point for point in self.points if len(point.records) == most]
@@ -52,16 +53,21 @@ class Method:
         return None if math.isnan(validation_error(best.mean)) else best
 
 
-def summarise(records: Sequence[Record]) -> list[Method]:
+def summarise(records: Sequence[Record]) -> list[MethodGrid]:
     """Failed cells are left out. Unconverged ones count, as they have errors."""
     solved = [record for record in records if record.status != "failed"]
-    methods: dict[str, dict[tuple[float, float], list[Record]]] = defaultdict(lambda: defaultdict(list))
+    by_label = defaultdict(list)
     for record, label in zip(solved, labels(solved), strict=True):
-        methods[json.dumps(label)][record.lam, record.lam2 or 0.0].append(record)
-    return [
-        Method(json.loads(label), [Point(k[0], k[1] or None, grid[k]) for k in sorted(grid, reverse=True)])
-        for label, grid in methods.items()
-    ]
+        by_label[json.dumps(label)].append(record)
+    return [MethodGrid(json.loads(label), _grid_points(own)) for label, own in by_label.items()]
+
+
+def _grid_points(records: Sequence[Record]) -> list[GridPoint]:
+    by_weights = defaultdict(list)
+    for record in records:
+        by_weights[record.lam, record.lam2].append(record)
+    points = [GridPoint(lam, lam2, repeats) for (lam, lam2), repeats in by_weights.items()]
+    return sorted(points, key=lambda point: (point.lam, point.lam2 or 0.0), reverse=True)
 
 
 def labels(cells: Sequence[Cell]) -> list[dict[str, Any]]:

@@ -15,13 +15,14 @@ from hierpd import storage
 from hierpd.errors import InputError
 from hierpd.experiments import cell_store
 from hierpd.experiments.cluster import solve_on_cluster
-from hierpd.experiments.config import Config, solver_options
+from hierpd.experiments.config import Config
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.plan import CellPath, DataCache, make_plan
 from hierpd.experiments.processes import Worker, local_workers, solve_in_processes
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import CELLS, output_file, save_results
 from hierpd.experiments.tasks import Task, load_kernels, solve_task
+from hierpd.options import options_among
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _solve(
 
 
 def _distinct_options(configs: list[Config]) -> list[dict[str, Any]]:
-    distinct = dict.fromkeys(tuple(solver_options(config.as_dict()).items()) for config in configs)
+    distinct = dict.fromkeys(tuple(options_among(config.as_dict()).items()) for config in configs)
     return [dict(items) for items in distinct]
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
+from hierpd.checks import spelling
 from hierpd.errors import InputError
-from hierpd.schema import spelling
 
 MAX_BYTES = 256_000
 MAX_DEPTH = 20

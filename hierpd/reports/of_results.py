@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from hierpd.display import metric_name
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import Results
-from hierpd.experiments.summary import Point, labels
+from hierpd.experiments.summary import GridPoint, labels
 from hierpd.notes import count, listing
 from hierpd.reports.document import Document, Spread, Table, non_empty
 from hierpd.reports.gallery import gallery
@@ -21,7 +21,7 @@ def run_document(results: Results) -> Document:
     (series,) = series_of([first])
     path = series_of([record for record in results.path if record.repeat == first.repeat])
     pictures, cut = gallery([series], path)
-    whole = Point(first.lam, first.lam2, records)
+    whole = GridPoint(first.lam, first.lam2, records)
     summary = _point_row(series, whole) | ({"λ": None, "λ₂": None} if path and len(records) > 1 else {})
     tables = [
         Table("summary", "Summary", _SPREAD if len(records) > 1 else "The errors of the fit.", [summary]),
@@ -79,7 +79,7 @@ def _source(results: Results) -> dict:
     return {results.file: results.header}
 
 
-def _point_row(series: Series, point: Point) -> dict[str, object]:
+def _point_row(series: Series, point: GridPoint) -> dict[str, object]:
     return {
         "data": series.data,
         "method": series.name,

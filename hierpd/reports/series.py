@@ -11,7 +11,7 @@ import numpy as np
 
 from hierpd.display import in_order
 from hierpd.experiments.records import Record
-from hierpd.experiments.summary import Method, Point, summarise
+from hierpd.experiments.summary import GridPoint, MethodGrid, summarise
 from hierpd.reports.document import Spread
 
 Item = TypeVar("Item")
@@ -26,10 +26,10 @@ _BASELINE_NAMES = {"ridge": "Ridge", "lasso": "Lasso", "main-effects": "Main eff
 class Series:
     data: str
     name: str
-    method: Method
+    method: MethodGrid
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[GridPoint]:
         return self.method.points
 
     @property
@@ -46,14 +46,14 @@ class Series:
         return (self.data, *(self.config[key] for key in _PROBLEM_KEYS))
 
     @property
-    def featured(self) -> Point:
+    def featured(self) -> GridPoint:
         """The point that validation picks. Without validation data, the middle of the grid."""
         return self.method.best or self.points[len(self.points) // 2]
 
     @cached_property
-    def second_weight(self) -> tuple[str, Callable[[Point], float]]:
+    def second_weight(self) -> tuple[str, Callable[[GridPoint], float]]:
         """What is held fixed along a path of λ: λ₂ itself, or its ratio to λ."""
-        ways: dict[str, Callable[[Point], float]] = {
+        ways: dict[str, Callable[[GridPoint], float]] = {
             "λ₂": lambda point: point.lam2 or 0.0,
             "λ₂ / λ₁": lambda point: float(f"{(point.lam2 or 0.0) / point.lam:.9g}"),
         }
@@ -64,12 +64,12 @@ class Series:
         return len(set(map(self.second_weight[1], self.points))) > 1
 
     @property
-    def line(self) -> list[Point]:
+    def line(self) -> list[GridPoint]:
         """The path of λ through the featured point."""
         weight = self.second_weight[1]
         return [point for point in self.points if weight(point) == weight(self.featured)]
 
-    def at(self, lam: float, lam2: float | None = None) -> Point | None:
+    def at(self, lam: float, lam2: float | None = None) -> GridPoint | None:
         matches = (p for p in self.points if np.isclose(p.lam, lam, atol=0) and lam2 in (None, p.lam2))
         return next(matches, None)
 
@@ -98,13 +98,13 @@ def method_name(config: dict[str, Any]) -> str:
     return "-".join(parts) + (", as printed" if config["mode"] == "paper" else "")
 
 
-def weights_text(point: Point | Record) -> str:
+def weights_text(point: GridPoint | Record) -> str:
     if point.lam2 in (None, point.lam / 2):
         return f"λ = {point.lam:g}"
     return f"λ₁ = {point.lam:g}, λ₂ = {point.lam2:g}"
 
 
-def spread(point: Point | None, metric: str) -> Spread | None:
+def spread(point: GridPoint | None, metric: str) -> Spread | None:
     return Spread(metric, point.mean[metric], point.std[metric]) if point and metric in point.mean else None
 
 

@@ -10,7 +10,7 @@ import hierpd
 from hierpd.experiments import builtin
 from hierpd.experiments.experiment import read_experiment
 from hierpd.experiments.records import Record
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports import output
 from hierpd.reports.paper import published, rules, sweeps
 from scripts import reproduce_paper
@@ -18,7 +18,7 @@ from scripts import reproduce_paper
 
 def point(metric, values, status="converged"):
     records = [Record({"tol": 1}, k, "", "", status, metrics={metric: x}) for k, x in enumerate(values)]
-    return Point(1, None, records)
+    return GridPoint(1, None, records)
 
 
 def test_the_paired_rule_is_the_paired_t_test():

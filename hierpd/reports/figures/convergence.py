@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hierpd.experiments.records import Record
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import looks
@@ -31,7 +31,7 @@ _MEASURES = {
 _CLOCKS = {"iteration": "iteration", "seconds": "solver time (s)"}
 
 
-def convergence_picture(name: str, rivals: Sequence[Series], point: Point) -> Picture:
+def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -> Picture:
     """The first repeat of each of `rivals` at the weights of `point`."""
     runs = [(one, own.records[0]) for one in rivals if (own := one.at(point.lam, point.lam2))]
     title = f"{rivals[0].data}, {weights_text(point)}"

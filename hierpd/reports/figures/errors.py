@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from hierpd.display import metric_name
 from hierpd.estimators.saved import SavedModel
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import PENALTIES, look, looks
 from hierpd.reports.series import Series
@@ -119,7 +119,7 @@ def _grid(ax: Axes, series: Series, metric: str, norm: Normalize) -> Any:
     return ax.pcolormesh(*edges, means, norm=norm, cmap="viridis" if is_accuracy else "viridis_r")
 
 
-def _cell_text(point: Point, metric: str) -> str:
+def _cell_text(point: GridPoint, metric: str) -> str:
     mean, std = point.mean[metric], point.std[metric]
     if metric.endswith("accuracy"):
         return f"{100 * mean:.1f}" + ("" if np.isnan(std) else f"\n±{100 * std:.1f}")
@@ -130,7 +130,7 @@ def _colour_and_marker(penalty: str) -> dict[str, str]:
     return dict(zip(("color", "marker"), PENALTIES[penalty], strict=True))
 
 
-def _mean_and_std(points: Sequence[Point], metric: str) -> tuple[np.ndarray, np.ndarray]:
+def _mean_and_std(points: Sequence[GridPoint], metric: str) -> tuple[np.ndarray, np.ndarray]:
     return np.array([p.mean[metric] for p in points]), np.array([p.std[metric] for p in points])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from hierpd.experiments.records import Record
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.figures.convergence import relative_trace
 
 HOLDS, FAILS, NOISE, NOT_RUN = "holds", "does not hold", "within noise", "not run"
@@ -43,7 +43,7 @@ def overall(verdicts: Iterable[str]) -> str:
     return min(verdicts, key=(FAILS, NOT_RUN, NOISE, HOLDS).index)
 
 
-def beats(ours: Point | None, rival: Point | None, metric: str) -> Finding:
+def beats(ours: GridPoint | None, rival: GridPoint | None, metric: str) -> Finding:
     """Whether `ours` has the higher accuracy, or the lower value of any other metric."""
     if not (ours and rival and all(record.done for record in ours.records + rival.records)):
         return MISSING

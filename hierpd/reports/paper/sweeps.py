@@ -12,7 +12,7 @@ import numpy as np
 from hierpd.errors import InputError
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import Results, load_results
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.paper import published
 from hierpd.reports.series import Series, series_of
 
@@ -55,7 +55,7 @@ class Sweeps:
     def hiv(self, features: int, method: str) -> Series | None:
         return self.find("hiv", bin_size=published.HIV_BIN_SIZES[features], **published.METHODS[method])
 
-    def hiv_as_published(self, features: int, method: str) -> Point | None:
+    def hiv_as_published(self, features: int, method: str) -> GridPoint | None:
         series, lam = self.hiv(features, method), published.HIV_LAMBDAS.get((features, method))
         return series.at(lam) if series and lam else None
 
@@ -63,18 +63,18 @@ class Sweeps:
         return self.find("parkinson", split=split, **published.CLASSIFIERS[classifier].keys)
 
 
-def validated(series: Series | None) -> Point | None:
+def validated(series: Series | None) -> GridPoint | None:
     return series.method.best if series else None
 
 
-def best_on_test(series: Series | None) -> Point | None:
+def best_on_test(series: Series | None) -> GridPoint | None:
     """As the paper picks λ on HIV and reports Parkinson. The error at such a λ is optimistic."""
     if series is None:
         return None
     return min(series.points, key=lambda p: p.mean.get("test_mse", -p.mean.get("test_accuracy", 0)))
 
 
-def strongest_features(point: Point) -> Counter[str]:
+def strongest_features(point: GridPoint) -> Counter[str]:
     """In how many repeats each feature has the largest |vᵢ| + ‖Θᵢ·‖₁."""
     return Counter(map(_strongest_feature, point.records))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from hierpd.display import metric_name
-from hierpd.experiments.summary import Point
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.document import QUOTED, Spread, Table
 from hierpd.reports.figures.convergence import relative_trace
 from hierpd.reports.paper import published
@@ -139,7 +139,7 @@ def _convergence(sweeps: Sweeps) -> Rows:
         }
 
 
-def _at(series: Series | None, lam: float, lam2: float | None = None) -> Point | None:
+def _at(series: Series | None, lam: float, lam2: float | None = None) -> GridPoint | None:
     return series.at(lam, lam2) if series else None
 
 

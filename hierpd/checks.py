@@ -1,0 +1,66 @@
+"""Checks of single values that users give. Each returns the value in its one spelling, or raises."""
+
+import math
+import re
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+from unicodedata import normalize
+
+from hierpd.errors import InputError, did_you_mean
+
+
+def spelling(name: object) -> str:
+    """The form in which names are compared: `Max-Iter` is `max_iter`."""
+    return re.sub(r"[\s-]+", "_", normalize("NFKC", str(name)).strip().lower())
+
+
+def match_choice(value: object, choices: Collection[str], name: str = "") -> str:
+    """The choice that `value` spells. `name` is the option's, for the message."""
+    for choice in choices:
+        if spelling(choice) == spelling(value):
+            return choice
+    problem = f"{value!r:.80} is not a valid value. {did_you_mean(value, choices)}"
+    raise InputError(f"{name}: {problem}" if name else problem)
+
+
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r:.80}.")
+    return bool(value)
+
+
+def positive_number(name: str, value: Any, or_zero: bool = False) -> float:
+    try:
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        number = math.inf
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        kind = "zero or a positive" if or_zero else "a positive,"
+        raise InputError(f"{name} must be {kind} finite number, not {value!r:.80}.")
+    return number
+
+
+def positive_integer(name: str, value: Any) -> int:
+    if not positive_number(name, value).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def proper_fraction(name: str, value: Any) -> float:
+    if positive_number(name, value) >= 1:
+        raise InputError(f"{name} must be under 1, not {value!r}.")
+    return float(value)
+
+
+def norm_spelling(value: Any) -> str:
+    """The one spelling of a norm's order: `L1` and 1.0 are "1"; `linf`, `.inf` and `∞` are "inf"."""
+    word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")
+    return "inf" if word in ("infinity", "∞") else word
+
+
+def norm_order(name: str, value: Any, orders: tuple[float, ...]) -> float:
+    for order in orders:
+        if norm_spelling(value) == str(order):
+            return order
+    raise InputError(f"{name} must be {' or '.join(map(str, orders))}, not {value!r:.80}.")

@@ -1,0 +1,53 @@
+"""What each model and solver is like, so that other code asks for a trait and never for a name."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ModelTraits:
+    title: str
+    has_hierarchy: bool = False
+    """Its penalty has the row terms that `constraint`, `r` and `q` choose."""
+    has_pairs: bool = True
+    has_lambda2: bool = True
+    is_sparse: bool = True
+    """It selects terms, so it has a λ_max at which its path starts."""
+    is_iterative: bool = True
+    """It is solved by the `solver`, and not in closed form."""
+    only_loss: str | None = None
+
+
+@dataclass(frozen=True)
+class SolverTraits:
+    title: str
+    """Its name in figures. The automatic solver goes unnamed."""
+    is_automatic: bool = False
+    is_first_order: bool = False
+    has_paper_mode: bool = True
+    solves_euclidean: bool = True
+    """It takes q = 2, whose penalty is not piecewise linear."""
+    own_options: tuple[str, ...] = ()
+    """Those that it reads and some other solver does not."""
+
+
+MODELS = {
+    "hierarchical": ModelTraits("Hierarchical", has_hierarchy=True),
+    "ridge": ModelTraits(
+        "Ridge", has_lambda2=False, is_sparse=False, is_iterative=False, only_loss="squared"
+    ),
+    "lasso": ModelTraits("Lasso"),
+    "main-effects": ModelTraits("Main effects", has_pairs=False, has_lambda2=False),
+}
+
+SOLVERS = {
+    "auto": SolverTraits("", is_automatic=True),
+    "pd": SolverTraits("PD", is_first_order=True),
+    "fista": SolverTraits("FISTA", is_first_order=True),
+    "admm": SolverTraits("ADMM", is_first_order=True, own_options=("rho",)),
+    "active-set": SolverTraits("active-set", has_paper_mode=False, solves_euclidean=False),
+}
+
+
+def traits_of_solver(name: str) -> SolverTraits:
+    """Also for a stored result whose solver is not in the table."""
+    return SOLVERS.get(name) or SolverTraits(name)
