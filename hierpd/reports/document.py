@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hierpd.display import metric_value, plain
 from hierpd.storage import Header
 
+OVER_REPEATS = "Mean ± standard deviation over repeats."
 QUOTED = "quoted"
 """The metric of a Spread that is shown with all its digits."""
 

@@ -7,16 +7,16 @@ from functools import partial
 from hierpd.display import metric_name
 from hierpd.experiments.records import Record
 from hierpd.problem.terms import Terms
-from hierpd.reports.document import Picture
-from hierpd.reports.figures import coefficients, errors
+from hierpd.reports.document import OVER_REPEATS, Picture
+from hierpd.reports.figures import coefficients, curves
 from hierpd.reports.figures.coefficients import Coefficients
 from hierpd.reports.figures.convergence import convergence_picture
 from hierpd.reports.series import Series, group_by, method_name, weights_text
 from hierpd.storage import safe_name
 
 PER_FAMILY = 12
-_COMPARED, _CURVES, _GRIDS = 40, 12, 4  # series in one figure
-GRID_CAPTION = "Mean ± standard deviation over repeats. The outlined cell is the best on validation data."
+_COMPARED, _CURVES, _GRIDS = 40, 12, 4  # the most series that one figure of each kind has room for
+GRID_CAPTION = f"{OVER_REPEATS} The outlined cell is the best on validation data."
 
 
 def gallery(fits: Sequence[Series], paths: Sequence[Series]) -> tuple[list[Picture], list[str]]:
@@ -26,7 +26,7 @@ def gallery(fits: Sequence[Series], paths: Sequence[Series]) -> tuple[list[Pictu
         for one in _one_per_problem(fits)
         for model in coefficient_sets(one, one.featured.records[0])
     ]
-    with_pairs = [(one, model) for one, model in solved if one.config["model"] != "main-effects"]
+    with_pairs = [(one, model) for one, model in solved if one.model.has_pairs]
     families = {
         "error": _curves(paths),
         "comparison": _comparisons(fits),
@@ -93,7 +93,7 @@ def _curves(series: Sequence[Series]) -> Iterator[Picture]:
     for data, group in group_by((one for one in series if len(one.line) > 1), lambda one: one.data).items():
         for part in _in_parts(group, _CURVES):
             shared = [metric for metric in part[0].metrics if all(metric in one.metrics for one in part)]
-            draw = partial(errors.error_curves, data, [("", part, metric) for metric in shared[-2:]])
+            draw = partial(curves.error_curves, data, [("", part, metric) for metric in shared[-2:]])
             caption = f"{data}: {' and '.join(map(metric_name, shared[-2:]))} against λ."
             if len(part[0].featured.records) > 1:
                 caption += " Lines are means over repeats, and bands one standard deviation."
@@ -109,7 +109,7 @@ def _comparisons(series: Sequence[Series]) -> Iterator[Picture]:
     ).items():
         caption = f"The {metric_name(metric)} at each method's λ: mean, standard deviation and each repeat."
         for part in _in_parts(group, _COMPARED) if len(group) > 1 else []:
-            yield Picture("comparison", caption, partial(errors.comparison, part, metric))
+            yield Picture("comparison", caption, partial(curves.comparison, part, metric))
 
 
 def _grids(series: Sequence[Series]) -> Iterator[Picture]:
@@ -117,13 +117,13 @@ def _grids(series: Sequence[Series]) -> Iterator[Picture]:
     for (data, _), group in group_by(gridded, lambda one: (one.data, tuple(one.metrics))).items():
         for part in _in_parts(group, _GRIDS):
             name, caption = _name("weights", part[0], series, method=False), f"{data} over (λ₁, λ₂)."
-            yield Picture(name, f"{caption} {GRID_CAPTION}", partial(errors.weight_grids, data, part))
+            yield Picture(name, f"{caption} {GRID_CAPTION}", partial(curves.weight_grids, data, part))
 
 
 def _paths(series: Series, among: Sequence[Series]) -> Iterator[Picture]:
     repeat = series.featured.records[0].repeat
     records = [record for point in series.line for record in point.records if record.repeat == repeat]
-    if len(records) < 2 or series.config["model"] == "ridge":  # ridge keeps only some terms along a path
+    if len(records) < 2 or not series.model.is_sparse:  # a dense model's records keep only some terms
         return
     lams, first, best = [record.lam for record in records], records[0], series.method.best
     for output, ending in outputs(first.classes, len(first.intercepts)).items():
@@ -134,14 +134,14 @@ def _paths(series: Series, among: Sequence[Series]) -> Iterator[Picture]:
 
 
 def _convergence(series: Sequence[Series]) -> Iterator[Picture]:
-    iterative = (one for one in series if one.config["model"] != "ridge")
+    iterative = (one for one in series if one.model.is_iterative)
     for rivals in group_by(iterative, lambda one: one.problem).values():
         yield convergence_picture(_name("convergence", rivals[0], series), rivals, rivals[0].featured)
 
 
 def _one_per_problem(series: Sequence[Series]) -> list[Series]:
-    """The solver that came closest. Ridge is left out beside others: it has no structure to show."""
-    sparse = [one for one in series if one.config["model"] != "ridge"] or series
+    """The solver that came closest. A dense model is left out beside others: it has no structure to show."""
+    sparse = [one for one in series if one.model.is_sparse] or series
     rivals = group_by(sparse, lambda one: one.problem).values()
     return [min(group, key=lambda one: not one.featured.records[0].converged) for group in rivals]
 

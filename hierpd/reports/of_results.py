@@ -7,12 +7,11 @@ from hierpd.experiments.records import Record
 from hierpd.experiments.results import Results
 from hierpd.experiments.summary import GridPoint, labels
 from hierpd.notes import count, listing
-from hierpd.reports.document import Document, Spread, Table, non_empty
+from hierpd.reports.document import OVER_REPEATS, Document, Spread, Table, non_empty
 from hierpd.reports.gallery import gallery
 from hierpd.reports.series import Series, series_of, spread, weights_text
 
 _TERMS_PER_METHOD = 10
-_SPREAD = "Mean ± standard deviation over repeats."
 
 
 def run_document(results: Results) -> Document:
@@ -24,7 +23,9 @@ def run_document(results: Results) -> Document:
     whole = GridPoint(first.lam, first.lam2, records)
     summary = _point_row(series, whole) | ({"λ": None, "λ₂": None} if path and len(records) > 1 else {})
     tables = [
-        Table("summary", "Summary", _SPREAD if len(records) > 1 else "The errors of the fit.", [summary]),
+        Table(
+            "summary", "Summary", OVER_REPEATS if len(records) > 1 else "The errors of the fit.", [summary]
+        ),
         Table("fits", "Certificates", "The gap is relative.", [_fit_row(record) for record in records]),
         Table("terms", "Terms", _terms_caption("Strongest first"), _term_rows(first)),
         Table("grid", "The choice of λ", "What the first repeat tried.", _grid_rows(path)),
@@ -52,7 +53,7 @@ def sweep_document(results: Results) -> Document:
     ]
     rule = "Each method at the λ that validation picks, or at every λ if there is no validation data."
     tables = [
-        Table("summary", "Summary", f"{rule} {_SPREAD}", picked),
+        Table("summary", "Summary", f"{rule} {OVER_REPEATS}", picked),
         Table(
             "unfinished",
             "Unfinished cells",
@@ -60,7 +61,7 @@ def sweep_document(results: Results) -> Document:
             _unfinished(results.records),
         ),
         Table("terms", "Strongest terms", _terms_caption("In the first repeat"), terms),
-        Table("grid", "The whole grid", _SPREAD, _grid_rows(series)),
+        Table("grid", "The whole grid", OVER_REPEATS, _grid_rows(series)),
     ]
     title = f"Sweep on {listing(dict.fromkeys(record.data_name for record in results.records), 3)}"
     line = f"{count(len(results.records), 'cell')} of {count(len({one.name for one in series}), 'method')}."

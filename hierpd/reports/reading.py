@@ -8,7 +8,7 @@ from hierpd.experiments.results import KINDS, RESULTS, find_results, load_result
 from hierpd.reports.document import Document
 from hierpd.reports.of_model import model_document
 from hierpd.reports.of_results import run_document, sweep_document
-from hierpd.reports.paper.comparison import PAPER_FOLDER, paper_document
+from hierpd.reports.reproduction.comparison import PAPER_FOLDER, paper_document
 
 
 def read_document(source: Path | None, paper: bool) -> tuple[Document, Path]:

@@ -12,14 +12,12 @@ import numpy as np
 from hierpd.display import in_order
 from hierpd.experiments.records import Record
 from hierpd.experiments.summary import GridPoint, MethodGrid, summarise
+from hierpd.options import LAMBDA2_RATIO, PROBLEM_KEYS
 from hierpd.reports.document import Spread
+from hierpd.traits import MODELS, ModelTraits, traits_of_solver
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
-
-_PROBLEM_KEYS = ("model", "constraint", "r", "q", "loss", "reduction", "intercept", "squares")
-_SOLVER_NAMES = {"pd": "PD", "fista": "FISTA", "admm": "ADMM", "active-set": "active-set"}
-_BASELINE_NAMES = {"ridge": "Ridge", "lasso": "Lasso", "main-effects": "Main effects"}
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,21 @@ class Series:
         return self.points[0].records[0].config
 
     @property
+    def model(self) -> ModelTraits:
+        return MODELS[self.config["model"]]
+
+    @property
+    def is_as_printed(self) -> bool:
+        return self.config["mode"] == "paper"
+
+    @property
     def metrics(self) -> list[str]:
         return in_order(self.points[0].records[0].metrics)
 
     @property
     def problem(self) -> tuple[object, ...]:
         """Equal for series that differ only in how they are solved."""
-        return (self.data, *(self.config[key] for key in _PROBLEM_KEYS))
+        return (self.data, *(self.config.get(key) for key in PROBLEM_KEYS))
 
     @property
     def featured(self) -> GridPoint:
@@ -90,18 +96,25 @@ def series_of(records: Sequence[Record]) -> list[Series]:
 
 def method_name(config: dict[str, Any]) -> str:
     """In the paper's manner, such as Strong-PD-ℓ1. The automatic solver goes unnamed."""
-    solver = [_SOLVER_NAMES[config["solver"]]] if config["solver"] in _SOLVER_NAMES else []
-    if config["model"] == "hierarchical":
-        parts = [config["constraint"].capitalize(), *solver, f"ℓ{config['r']}".replace("inf", "∞")]
-    else:
-        parts = [_BASELINE_NAMES[config["model"]], *solver]
-    return "-".join(parts) + (", as printed" if config["mode"] == "paper" else "")
+    model, solver = MODELS[config["model"]], traits_of_solver(config["solver"]).title
+    parts = [model.title, solver]
+    if model.has_hierarchy:
+        parts = [config["constraint"].capitalize(), solver, f"ℓ{config['r']}".replace("inf", "∞")]
+    return "-".join(filter(None, parts)) + (", as printed" if config["mode"] == "paper" else "")
 
 
 def weights_text(point: GridPoint | Record) -> str:
-    if point.lam2 in (None, point.lam / 2):
+    if point.lam2 in (None, point.lam * LAMBDA2_RATIO):
         return f"λ = {point.lam:g}"
     return f"λ₁ = {point.lam:g}, λ₂ = {point.lam2:g}"
+
+
+def higher_is_better(metric: str) -> bool:
+    return metric.endswith(("accuracy", "r2"))
+
+
+def is_percentage(metric: str) -> bool:
+    return metric.endswith(("accuracy", "share"))
 
 
 def spread(point: GridPoint | None, metric: str) -> Spread | None:

@@ -5,7 +5,7 @@ import pytest
 
 from hierpd.experiments.results import load_results
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.reports.figures import canvas, coefficients, errors
+from hierpd.reports.figures import canvas, coefficients, curves
 from hierpd.reports.figures.looks import looks
 from hierpd.reports.reading import read_document
 from hierpd.reports.series import series_of
@@ -61,7 +61,7 @@ def test_curves_show_the_mean_and_one_standard_deviation(cli):
 def test_the_grid_has_lambda_across_and_lambda2_up(cli):
     results = swept(cli, "sweep: {lambda: [1, 4, 16], lambda2: [3, 30]}")
     expected = results.frame().pivot_table("train_mse", "lambda2", "lambda")
-    mesh = errors.weight_grids("", series_of(results.records)).axes[0].collections[0]
+    mesh = curves.weight_grids("", series_of(results.records)).axes[0].collections[0]
     np.testing.assert_allclose(mesh.get_array(), expected)
 
 

@@ -12,7 +12,7 @@ from hierpd.experiments.experiment import read_experiment
 from hierpd.experiments.records import Record
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports import output
-from hierpd.reports.paper import published, rules, sweeps
+from hierpd.reports.reproduction import published, rules, sweeps
 from scripts import reproduce_paper
 
 

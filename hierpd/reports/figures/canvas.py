@@ -22,6 +22,8 @@ WIDTH = 7.2
 """Inches: the text width of a two-column page."""
 
 _FONT = "DejaVu Sans"
+_LETTERS_PER_INCH, _TITLE_LETTERS_PER_INCH = 16, 13
+_LEGEND_LINE_INCHES = 0.625
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # so that a $ in a name is a $
     "font.size": 8,
@@ -68,7 +70,7 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     if title:
-        figure.suptitle(textwrap.fill(plain(title), int(13 * size[0])))
+        figure.suptitle(textwrap.fill(plain(title), int(_TITLE_LETTERS_PER_INCH * size[0])))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -77,8 +79,9 @@ def legend_below(figure: Figure, axes: Iterable[Axes]) -> None:
     entries = {
         label: line for ax in axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    fitting = max(1, int(16 * figure.get_figwidth()) // (10 + max(map(len, entries), default=0)))
-    columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting)) if entries else 1
+    entry_inches = _LEGEND_LINE_INCHES + max(map(len, entries), default=0) / _LETTERS_PER_INCH
+    rows = math.ceil(len(entries) / max(1, figure.get_figwidth() // entry_inches))
+    columns = math.ceil(len(entries) / rows) if entries else 1
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 

@@ -86,8 +86,9 @@ def coefficient_paths(
     """Main effects and pairs side by side. The strongest at the chosen λ are named."""
     steps = [terms.folded() for terms in path]
     table = pd.concat([pd.Series(t.value, [t.first, t.second]) for t in steps], axis=1).fillna(0)
-    at_chosen = table[list(lams).index(chosen)].abs() if chosen and chosen in lams else 0
-    table = table.iloc[np.argsort(-(at_chosen + 1e-6 * table.abs().max(axis=1)).to_numpy(), kind="stable")]
+    at_best = table.abs().max(axis=1)
+    at_chosen = table[list(lams).index(chosen)].abs() if chosen and chosen in lams else at_best
+    table = table.iloc[np.lexsort([-at_best, -at_chosen])]
     figure, axes = canvas.panels(1, 2, (canvas.WIDTH, 4.6), title)
     is_main = table.index.get_level_values(1) == MAIN
     for ax, kind, part in zip(axes[0], ("main effects", "interactions"), (is_main, ~is_main), strict=True):
@@ -160,7 +161,7 @@ def _edges(ax: Axes, pairs: Terms, place: dict[int, np.ndarray]) -> None:
             across = 0.18 * np.array([-start[1], start[0]])
             points = [start, 0.72 * start + across, 0.72 * start - across, end]
         else:
-            inward = 1 - 0.15 - 0.3 * np.linalg.norm(end - start)
+            inward = 0.85 - 0.3 * np.linalg.norm(end - start)  # a longer line bends nearer the centre
             points = [start, inward * start, inward * end, end]
         curve = Path(points, [Path.MOVETO, *[Path.CURVE4] * 3])
         ax.add_patch(PathPatch(curve, fill=False, color=_sign_colour(value), linewidth=width, alpha=0.7))

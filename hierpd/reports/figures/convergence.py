@@ -19,7 +19,8 @@ from hierpd.reports.series import Series, weights_text
 FLOOR = 1e-12
 """The accuracy of the limit. Anything smaller is rounding."""
 
-_MARKED_RECORDS = 18
+_AT_OPTIMUM, _AWAY = 1e-9, 1e-3  # shares of the optimum, and of the largest distance
+_MARKED_RECORDS = 18  # more markers would hide the line
 _MEASURES = {
     "excess": "objective / optimum − 1",
     "objective": "objective",
@@ -36,9 +37,9 @@ def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -
     runs = [(one, own.records[0]) for one in rivals if (own := one.at(point.lam, point.lam2))]
     title = f"{rivals[0].data}, {weights_text(point)}"
     caption = f"Convergence on {title}. Values under {canvas.number_text(FLOOR)} are drawn at that level."
-    if any(one.config["mode"] == "paper" for one, _ in runs):
+    if any(one.is_as_printed for one, _ in runs):
         caption += " Dashed lines are the iterations as printed, and set the vertical range."
-    if len({one.config["solver"] for one, _ in runs if one.config["mode"] == "tuned"}) > 1:
+    if len({one.config["solver"] for one, _ in runs if not one.is_as_printed}) > 1:
         caption += (
             " Tuned solvers share a working set and an exact finishing step, so their lines may coincide."
         )
@@ -63,7 +64,7 @@ def _draw(title: str, runs: list[tuple[Series, Record]]) -> Figure:
     for row, clock in zip(axes, _CLOCKS, strict=True):
         for ax, measure in zip(row, measures, strict=True):
             _panel(ax, traces, lines, clock, measure)
-    printed = [trace for trace, (one, _) in zip(traces, runs, strict=True) if one.config["mode"] == "paper"]
+    printed = [trace for trace, (one, _) in zip(traces, runs, strict=True) if one.is_as_printed]
     for ax, measure in zip(axes[0], measures, strict=True):
         _scale(ax, measure, np.concatenate([trace[measure] for trace in printed or traces]), bool(printed))
     canvas.legend_below(figure, axes.flat)
@@ -73,18 +74,22 @@ def _draw(title: str, runs: list[tuple[Series, Record]]) -> Figure:
 def _measures(traces: list[dict[str, np.ndarray]]) -> list[str]:
     symmetry = ["asymmetry"] if all("asymmetry" in trace for trace in traces) else []
     if all("excess" in trace for trace in traces):
-        # At the optimum and yet away from the limit: there are several minimisers, with equal fitted values.
-        apart = any(t["excess"][-1] < 1e-9 and t["distance"][-1] > 1e-3 * t["distance"].max() for t in traces)
-        return ["excess", "score_distance" if apart else "distance", *(symmetry or ["gap"])]
+        distance = "score_distance" if any(map(_ends_at_another_minimiser, traces)) else "distance"
+        return ["excess", distance, *(symmetry or ["gap"])]
     return ["objective", "gap", *(name for name in symmetry if any(t[name].any() for t in traces))]
+
+
+def _ends_at_another_minimiser(trace: dict[str, np.ndarray]) -> bool:
+    """At the optimum, and yet away from the limit. All minimisers have the same fitted values."""
+    return trace["excess"][-1] < _AT_OPTIMUM and trace["distance"][-1] > _AWAY * trace["distance"].max()
 
 
 def _lines(runs: list[tuple[Series, Record]]) -> list[dict[str, Any]]:
     styles = looks([one for one, _ in runs])
-    mixed = len({one.config["mode"] for one, _ in runs}) > 1
+    mixed = len({one.is_as_printed for one, _ in runs}) > 1
     return [
         styles[one.name]
-        | {"label": one.name + (", tuned" if mixed and one.config["mode"] == "tuned" else "")}
+        | {"label": one.name + (", tuned" if mixed and not one.is_as_printed else "")}
         | ({"marker": ""} if len(record.trace["iteration"]) > _MARKED_RECORDS else {})
         for one, record in runs
     ]

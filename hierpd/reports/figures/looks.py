@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hierpd.reports.series import Series
+from hierpd.traits import MODELS
 
 POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"]
@@ -21,10 +22,7 @@ PENALTIES = {
     "main-effects": ("#882255", "d"),
 }
 _RIVALS = {"fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
-
-
-def penalty_of(config: dict[str, Any]) -> str:
-    return f"{config['constraint']} {config['r']}" if config["model"] == "hierarchical" else config["model"]
+_HOLLOW = {"markersize": 6.5, "fillstyle": "none", "zorder": 2}
 
 
 def look(config: dict[str, Any]) -> dict[str, Any]:
@@ -32,15 +30,11 @@ def look(config: dict[str, Any]) -> dict[str, Any]:
 
     A rival's markers are large and hollow, so that it shows where the two agree. Paper mode is dashed.
     """
-    colour, marker = PENALTIES[penalty_of(config)]
+    has_hierarchy = MODELS[config["model"]].has_hierarchy
+    colour, marker = PENALTIES[f"{config['constraint']} {config['r']}" if has_hierarchy else config["model"]]
     line = {"marker": marker, "linestyle": "--" if config["mode"] == "paper" else "-"}
     if config["solver"] in _RIVALS:
-        return line | {
-            "color": _RIVALS[config["solver"]],
-            "markersize": 6.5,
-            "fillstyle": "none",
-            "zorder": 2,
-        }
+        return line | {"color": _RIVALS[config["solver"]]} | _HOLLOW
     return line | {"color": colour, "markersize": 3.2, "zorder": 3}
 
 

@@ -16,6 +16,8 @@ from hierpd.solvers.driver import Budget, Snapshot
 
 _RECORD_GROWTH = 0.04
 """Records are spaced evenly on a logarithmic axis."""
+_BYTES_PER_COEFFICIENT = 250
+"""For the iterates, the duals and the certificate together."""
 
 
 class Iterate(NamedTuple):
@@ -30,7 +32,7 @@ class FullProblem:
         n_features, loss = problem.design.n_features, problem.loss
         self.problem, self.penalty = problem, penalty
         self.shape = (loss.n_outputs, n_features, n_features + 1)
-        needed = 250 * np.prod(self.shape, dtype=float)
+        needed = _BYTES_PER_COEFFICIENT * np.prod(self.shape, dtype=float)
         require_memory(needed, f"Paper mode with {n_features:,} features", "Use mode 'tuned'.")
         self.allowed = problem.structure.allowed_pairs()
         self._free_columns = problem.unpenalised.basis * np.sqrt(problem.design.n_rows)
@@ -38,9 +40,8 @@ class FullProblem:
         # The printed β, with an intercept or a covariate counted like any other column.
         norms = problem.design.squared_row_norms()
         linear, quadratic = norms + (self._free_columns**2).sum(axis=0), norms**2 * self.allowed.any()
-        self.beta = (
-            float(loss.weights @ (loss.beta_factors[0] * linear + loss.beta_factors[1] * quadratic)) or 1.0
-        )
+        of_linear, of_quadratic = loss.beta_factors
+        self.beta = float(loss.weights @ (of_linear * linear + of_quadratic * quadratic)) or 1.0
 
     def zero(self) -> Iterate:
         return Iterate(np.zeros(self.shape), np.zeros((self.shape[0], len(self._free_columns))))

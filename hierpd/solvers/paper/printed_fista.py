@@ -10,6 +10,7 @@ from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_pa
 _MAX_DYKSTRA = 100
 _DYKSTRA_TOLERANCE = 0.05
 """Dykstra's iterations end once the asymmetry is this small a share of the outer step."""
+_ROUNDING = 1e-15
 
 
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
@@ -44,7 +45,6 @@ def _dykstra(
         correction[..., 1:] -= asymmetry
         w[..., 1:] = symmetric
         count += 1
-        settled = bool(
-            np.linalg.norm(asymmetry) <= tolerance * np.linalg.norm(w - origin) + 1e-15 * np.linalg.norm(w)
-        )
+        allowed = tolerance * np.linalg.norm(w - origin) + _ROUNDING * np.linalg.norm(w)
+        settled = bool(np.linalg.norm(asymmetry) <= allowed)
     return w, count

@@ -9,11 +9,14 @@ from hierpd.problem.jit import kernel
 from hierpd.problem.penalties import Penalty, conjugate_prox, split_price
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
 
+_TAU_TIMES_BETA = 1.9
+"""The paper's choice. Convergence needs it under 2."""
+
 
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
     """The paper's Algorithms 2 to 4. A row of `split` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `epigraph_dual` its dual."""
     penalty, price = full.penalty, split_price(full.penalty)
-    tau = 1.9 / full.beta
+    tau = _TAU_TIMES_BETA / full.beta
     sigma = (1 / tau - full.beta / 2) / (2 if penalty.strong else 1)
     w, free, _ = full.zero()
     split, epigraph_dual = np.zeros((2, *full.shape[:2], full.shape[2] + 1))

@@ -6,10 +6,10 @@ from hierpd.datasets.downloads import files_named
 from hierpd.experiments.results import RESULTS
 from hierpd.reports.document import Document, Table, non_empty
 from hierpd.reports.of_results import doubts_about
-from hierpd.reports.paper.claims import claim_tables
-from hierpd.reports.paper.pictures import paper_pictures
-from hierpd.reports.paper.sweeps import NAMES, Sweeps
-from hierpd.reports.paper.tables import paper_tables
+from hierpd.reports.reproduction.claims import claim_tables
+from hierpd.reports.reproduction.pictures import paper_pictures
+from hierpd.reports.reproduction.side_by_side import paper_tables
+from hierpd.reports.reproduction.sweeps import NAMES, Sweeps
 
 PAPER_FOLDER = RESULTS / "paper"
 _TITLE = "Reproduction of “Sparse hierarchical interaction learning with epigraphical projection”"

@@ -14,8 +14,8 @@ from hierpd.display import metric_name
 from hierpd.estimators.saved import SavedModel
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import PENALTIES, look, looks
-from hierpd.reports.series import Series
+from hierpd.reports.figures.looks import look, looks
+from hierpd.reports.series import Series, higher_is_better, is_percentage
 
 Panel = tuple[str, Sequence[Series], str]
 """A title, the series, and the metric to draw."""
@@ -42,10 +42,10 @@ def error_curves(title: str, content: Sequence[Panel]) -> Figure:
 
 def cross_validation(title: str, saved: SavedModel) -> Figure:
     figure, axes = canvas.panels(1, 2, (canvas.WIDTH, 3.2), title)
-    ours = look(saved.config | {"solver": "auto", "mode": "tuned"})
+    unnamed = saved.config | {"solver": "auto", "mode": "tuned"}
     curves = {
-        f"{saved.config['model']} model": (saved.curve, ours),
-        "main effects alone": (saved.main_effects_curve, ours | _colour_and_marker("main-effects")),
+        f"{saved.config['model']} model": (saved.curve, look(unnamed)),
+        "main effects alone": (saved.main_effects_curve, look(unnamed | {"model": "main-effects"})),
     }
     for ax, column, metric in zip(axes[0], ("loss", "score"), saved.metric_names, strict=True):
         for name, (curve, line) in curves.items():
@@ -87,9 +87,7 @@ def weight_grids(title: str, series: Sequence[Series]) -> Figure:
     figure, axes = canvas.panels(len(series), len(metrics), size, title)
     for column, metric in zip(axes.T, metrics, strict=True):
         means = [point.mean[metric] for one in series for point in one.points]
-        norm = (LogNorm if metric.endswith("mse") and canvas.is_wide(means) else Normalize)(
-            min(means), max(means)
-        )
+        norm = (LogNorm if _is_logarithmic(metric, means) else Normalize)(min(means), max(means))
         for ax, one in zip(column, series, strict=True):
             mesh = _grid(ax, one, metric, norm)
         bar = figure.colorbar(mesh, ax=list(column), location="bottom", aspect=25, pad=0.02)
@@ -100,12 +98,12 @@ def weight_grids(title: str, series: Sequence[Series]) -> Figure:
 def _grid(ax: Axes, series: Series, metric: str, norm: Normalize) -> Any:
     name, weight = series.second_weight
     xs, ys = sorted({p.lam for p in series.points}), sorted(set(map(weight, series.points)))
-    means, is_accuracy = np.full((len(ys), len(xs)), np.nan), metric.endswith("accuracy")
+    means, is_gain = np.full((len(ys), len(xs)), np.nan), higher_is_better(metric)
     for point in series.points:
         x, y = xs.index(point.lam), ys.index(weight(point))
         means[y, x] = mean = point.mean[metric]
         if max(len(xs), len(ys)) <= _WRITTEN_CELLS:
-            colour = "black" if (norm(mean) > 0.5) == is_accuracy else "white"
+            colour = "black" if (norm(mean) > 0.5) == is_gain else "white"
             ax.text(x, y, _cell_text(point, metric), ha="center", va="center", size=5.5, color=colour)
         if point is series.method.best:
             corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) / 2
@@ -116,18 +114,14 @@ def _grid(ax: Axes, series: Series, metric: str, norm: Normalize) -> Any:
     ax.set(title=f"{canvas.label(series.name, 28)}: {metric.partition('_')[0]}", xlabel="λ₁", ylabel=name)
     ax.grid(False)
     edges = (np.arange(len(values) + 1) - 0.5 for values in (xs, ys))
-    return ax.pcolormesh(*edges, means, norm=norm, cmap="viridis" if is_accuracy else "viridis_r")
+    return ax.pcolormesh(*edges, means, norm=norm, cmap="viridis" if is_gain else "viridis_r")
 
 
 def _cell_text(point: GridPoint, metric: str) -> str:
     mean, std = point.mean[metric], point.std[metric]
-    if metric.endswith("accuracy"):
+    if is_percentage(metric):
         return f"{100 * mean:.1f}" + ("" if np.isnan(std) else f"\n±{100 * std:.1f}")
     return f"{mean:.3g}" + ("" if np.isnan(std) else f"\n±{float(f'{std:.2g}'):g}")
-
-
-def _colour_and_marker(penalty: str) -> dict[str, str]:
-    return dict(zip(("color", "marker"), PENALTIES[penalty], strict=True))
 
 
 def _mean_and_std(points: Sequence[GridPoint], metric: str) -> tuple[np.ndarray, np.ndarray]:
@@ -143,8 +137,12 @@ def _band(ax: Axes, lams: Any, mean: Any, spread: Any, line: dict[str, Any]) -> 
 
 def _metric_axis(axis: Axis, metric: str, means: Any) -> None:
     axis.set_label_text(metric_name(metric))
-    if metric.endswith("accuracy"):
+    if is_percentage(metric):
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
-    elif metric != "r2" and canvas.is_wide(means, 2.5):
+    elif _is_logarithmic(metric, means):
         canvas.log_scale(axis)
+
+
+def _is_logarithmic(metric: str, means: Any) -> bool:
+    return not higher_is_better(metric) and canvas.is_wide(means, 2.5)

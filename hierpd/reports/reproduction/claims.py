@@ -8,9 +8,9 @@ from typing import NamedTuple
 from hierpd.experiments.records import Record
 from hierpd.reports.document import Table
 from hierpd.reports.figures.convergence import FLOOR
-from hierpd.reports.paper import published, rules
-from hierpd.reports.paper.rules import Finding, beats, outruns
-from hierpd.reports.paper.sweeps import Sweeps, best_on_test, strongest_features, validated
+from hierpd.reports.reproduction import published, rules
+from hierpd.reports.reproduction.rules import Finding, beats, outruns
+from hierpd.reports.reproduction.sweeps import Sweeps, best_on_test, strongest_features, validated
 from hierpd.reports.series import group_by
 
 Checks = Iterator[tuple[str, str, Finding]]

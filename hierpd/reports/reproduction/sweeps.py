@@ -13,8 +13,8 @@ from hierpd.errors import InputError
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import Results, load_results
 from hierpd.experiments.summary import GridPoint
-from hierpd.reports.paper import published
-from hierpd.reports.series import Series, series_of
+from hierpd.reports.reproduction import published
+from hierpd.reports.series import Series, higher_is_better, series_of
 
 NAMES = ("table1", "table1-as-printed", "hiv", "parkinson", "convergence")
 """The configs under configs/paper."""
@@ -71,7 +71,8 @@ def best_on_test(series: Series | None) -> GridPoint | None:
     """As the paper picks λ on HIV and reports Parkinson. The error at such a λ is optimistic."""
     if series is None:
         return None
-    return min(series.points, key=lambda p: p.mean.get("test_mse", -p.mean.get("test_accuracy", 0)))
+    metric = series.metrics[-1]
+    return (max if higher_is_better(metric) else min)(series.points, key=lambda point: point.mean[metric])
 
 
 def strongest_features(point: GridPoint) -> Counter[str]:

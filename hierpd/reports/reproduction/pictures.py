@@ -5,10 +5,10 @@ from functools import partial
 
 from hierpd.reports import gallery
 from hierpd.reports.document import Picture
-from hierpd.reports.figures import errors
+from hierpd.reports.figures import curves
 from hierpd.reports.figures.convergence import convergence_picture
-from hierpd.reports.paper import published
-from hierpd.reports.paper.sweeps import Sweeps
+from hierpd.reports.reproduction import published
+from hierpd.reports.reproduction.sweeps import Sweeps
 from hierpd.reports.series import group_by
 
 _BANDS = "Lines are means over repeats, and bands one standard deviation."
@@ -38,7 +38,7 @@ def _curves(sweeps: Sweeps) -> Iterator[Picture]:
     for name, (sweep, metric, caption) in families.items():
         by_data = group_by(sweeps.select(sweep, model="hierarchical"), lambda one: one.data)
         if panels := [(data, series, metric) for data, series in by_data.items()]:
-            yield Picture(name, f"{caption} {_BANDS}", partial(errors.error_curves, "", panels))
+            yield Picture(name, f"{caption} {_BANDS}", partial(curves.error_curves, "", panels))
 
 
 def _hiv_solutions(sweeps: Sweeps) -> Iterator[Picture]:
@@ -58,5 +58,5 @@ def _parkinson(sweeps: Sweeps) -> Iterator[Picture]:
         if series := [one for one in sweeps.select("parkinson", split=split) if one.has_two_weights]:
             caption = f"Accuracy in %, {series[0].data}. The lasso has no hierarchy. {gallery.GRID_CAPTION}"
             yield Picture(
-                f"6-parkinson-{split}", caption, partial(errors.weight_grids, series[0].data, series)
+                f"6-parkinson-{split}", caption, partial(curves.weight_grids, series[0].data, series)
             )

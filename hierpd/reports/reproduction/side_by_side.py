@@ -5,15 +5,14 @@ from itertools import product
 
 from hierpd.display import metric_name
 from hierpd.experiments.summary import GridPoint
-from hierpd.reports.document import QUOTED, Spread, Table
+from hierpd.reports.document import OVER_REPEATS, QUOTED, Spread, Table
 from hierpd.reports.figures.convergence import relative_trace
-from hierpd.reports.paper import published
-from hierpd.reports.paper.sweeps import Sweeps, best_on_test, strongest_features, validated
+from hierpd.reports.reproduction import published
+from hierpd.reports.reproduction.sweeps import Sweeps, best_on_test, strongest_features, validated
 from hierpd.reports.series import Series, spread, weights_text
 
-Rows = Iterator[dict[str, object]]
+TableRows = Iterator[dict[str, object]]
 _SPLITS = ("train", "validation", "test")
-_SPREAD = "Mean ± standard deviation over repeats."
 
 
 def paper_tables(sweeps: Sweeps) -> list[Table]:
@@ -42,12 +41,15 @@ def paper_tables(sweeps: Sweeps) -> list[Table]:
     ]
     ends = "Where each timed run ended. As printed, a run stops at its time limit, converged or not."
     return [
-        *(Table(name, title, f"{text} {_SPREAD}", list(rows(sweeps))) for name, title, text, rows in tables),
+        *(
+            Table(name, title, f"{text} {OVER_REPEATS}", list(rows(sweeps)))
+            for name, title, text, rows in tables
+        ),
         Table("convergence", "Convergence", ends, list(_convergence(sweeps))),
     ]
 
 
-def _table_1(sweeps: Sweeps) -> Rows:
+def _table_1(sweeps: Sweeps) -> TableRows:
     for (features, method), printed in published.TABLE_1.items():
         series = sweeps.synthetic(features, method)
         point = (
@@ -61,7 +63,7 @@ def _table_1(sweeps: Sweeps) -> Rows:
         yield row | {"off by": round((point.mean["test_mse"] - mean) / std, 2) if point else None}
 
 
-def _table_1_validated(sweeps: Sweeps) -> Rows:
+def _table_1_validated(sweeps: Sweeps) -> TableRows:
     for features, method in product(published.SYNTHETIC, published.METHODS):
         printed, per_lambda = published.TABLE_1.get((features, method)), published.WEIGHT_PER_PRINTED_LAMBDA
         ours = validated(sweeps.synthetic(features, method))
@@ -78,7 +80,7 @@ def _table_1_validated(sweeps: Sweeps) -> Rows:
         }
 
 
-def _table_2(sweeps: Sweeps) -> Rows:
+def _table_2(sweeps: Sweeps) -> TableRows:
     found = {split: sweeps.parkinson(split, "main effects") for split in ("rows", "subjects")}
     for metric, percents in published.TABLE_2_PERCENT.items():
         for lam, percent in zip(published.TABLE_2_LAMBDAS, percents, strict=True):
@@ -90,7 +92,7 @@ def _table_2(sweeps: Sweeps) -> Rows:
             }
 
 
-def _parkinson(sweeps: Sweeps) -> Rows:
+def _parkinson(sweeps: Sweeps) -> TableRows:
     for split, (name, printed) in product(("rows", "subjects"), published.CLASSIFIERS.items()):
         series = sweeps.parkinson(split, name)
         row = {"split": split, "model": name, "published": _share(printed.test_percent)}
@@ -105,7 +107,7 @@ def _parkinson(sweeps: Sweeps) -> Rows:
         yield row
 
 
-def _hiv(sweeps: Sweeps) -> Rows:
+def _hiv(sweeps: Sweeps) -> TableRows:
     for features, method in product(published.HIV_BIN_SIZES, published.METHODS):
         if point := best_on_test(sweeps.hiv(features, method)):
             strongest = strongest_features(point).most_common()
@@ -121,7 +123,7 @@ def _hiv(sweeps: Sweeps) -> Rows:
             }
 
 
-def _convergence(sweeps: Sweeps) -> Rows:
+def _convergence(sweeps: Sweeps) -> TableRows:
     for series in sweeps.select("convergence"):
         record = series.points[0].records[0]
         trace = relative_trace(record)

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from hierpd.experiments.records import Record
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports.figures.convergence import relative_trace
+from hierpd.reports.series import higher_is_better, is_percentage
 
 HOLDS, FAILS, NOISE, NOT_RUN = "holds", "does not hold", "within noise", "not run"
 _CONFIDENCE = 0.95
@@ -47,10 +48,11 @@ def beats(ours: GridPoint | None, rival: GridPoint | None, metric: str) -> Findi
     """Whether `ours` has the higher accuracy, or the lower value of any other metric."""
     if not (ours and rival and all(record.done for record in ours.records + rival.records)):
         return MISSING
-    is_accuracy = metric.endswith("accuracy")
-    scale, unit = (100, "%") if is_accuracy or metric.endswith("share") else (1, "")
+    scale, unit = (100, "%") if is_percentage(metric) else (1, "")
     a, b = ({r.repeat: scale * (r.metrics | r.sparsity)[metric] for r in p.records} for p in (ours, rival))
-    leads = np.array([a[k] - b[k] for k in sorted(a.keys() & b.keys())]) * (1 if is_accuracy else -1)
+    leads = np.array([a[k] - b[k] for k in sorted(a.keys() & b.keys())]) * (
+        1 if higher_is_better(metric) else -1
+    )
     means = f"{scale * ours.mean[metric]:.4g}{unit} against {scale * rival.mean[metric]:.4g}{unit}"
     if len(leads) < 2:
         return Finding(NOISE, f"{means}, in too few repeats to judge")
