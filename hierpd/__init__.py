@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "ConvergenceWarning": "hierpd.errors",
     "InputError": "hierpd.errors",
-    "Fit": "hierpd.modelling.fit",
+    "Fit": "hierpd.modelling.fit_result",
     "HierarchicalClassifier": "hierpd.estimators.classifiers",
     "HierarchicalClassifierCV": "hierpd.estimators.classifiers",
     "HierarchicalRegressor": "hierpd.estimators.regressors",
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from hierpd.modelling.api import lambda_max as lambda_max
     from hierpd.modelling.api import path as path
     from hierpd.modelling.api import solve as solve
-    from hierpd.modelling.fit import Fit as Fit
+    from hierpd.modelling.fit_result import Fit as Fit
 
 
 def __getattr__(name: str) -> Any:

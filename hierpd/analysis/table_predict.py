@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hierpd import storage
+from hierpd.analysis.model_file import load_model
 from hierpd.errors import InputError
-from hierpd.estimators.saved import load_model
 from hierpd.notes import Notes
 from hierpd.tables.reading_options import FileOptions
 from hierpd.tables.recipe import Recipe, read_new_rows
@@ -20,7 +20,7 @@ def predict_table(
     """Returns the CSV, and writes it to `out` if that is given."""
     saved = load_model(model_file)
     model = saved.model
-    if probabilities and model.loss != "logistic":
+    if probabilities and not model.family.has_probabilities:
         raise InputError(f"{model_file} has the {model.loss} loss. Probabilities need the logistic loss.")
     if out is not None:
         storage.prepare_output(out, [model_file, path])

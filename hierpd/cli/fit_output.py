@@ -7,7 +7,7 @@ from hierpd.display import metric_name, metric_value
 from hierpd.notes import count
 
 if TYPE_CHECKING:
-    from hierpd.estimators.saved import SavedModel
+    from hierpd.analysis.model_file import SavedModel
 
 _TERMS_SHOWN = 25
 
@@ -52,7 +52,7 @@ def print_model(saved: "SavedModel") -> None:
 
 
 def _print_terms(saved: "SavedModel") -> None:
-    terms, folds, classes = saved.terms(), len(saved.fold_terms), saved.model.classes
+    terms, folds = saved.terms(), len(saved.fold_terms)
     pairs = int((terms["second"] != "").sum())
     more = f". The strongest {_TERMS_SHOWN} (--json lists all)" if len(terms) > _TERMS_SHOWN else ""
     console.say(f"{count(len(terms) - pairs, 'main effect')} and {count(pairs, 'interaction')}{more}", "bold")
@@ -62,7 +62,7 @@ def _print_terms(saved: "SavedModel") -> None:
         console.print_table(list(shown), shown.head(_TERMS_SHOWN).to_numpy(), text_columns=shown.shape[1] - 3)
     intercepts = saved.model.in_user_units[0]
     if len(intercepts) == 1:
-        what = saved.recipe["target"] if classes is None else f"The log-odds of '{classes[1]}'"
+        what = saved.model.family.score_name(saved.recipe["target"])
         console.say(f"{what} = {intercepts[0]:.6g} + the sum of coefficient × term, in the file's units.")
     else:
         console.say("A class's score is its intercept + the sum of coefficient × term, in the file's units.")

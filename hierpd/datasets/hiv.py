@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from hierpd.datasets import downloads
-from hierpd.datasets.base import Dataset, Rows, split_rows
+from hierpd.datasets.base import Dataset
 from hierpd.datasets.source import DatasetOptions
+from hierpd.modelling.data import Data
+from hierpd.modelling.splits import split_rows
 from hierpd.schema import Count, one_of
 
 _POSITIONS = 240
@@ -28,7 +30,7 @@ class Hiv(DatasetOptions):
         splits = {"train": rows.take(train), "test": rows.take(test)}
         return Dataset(f"HIV {self.drug}, N = {len(names)}", "regression", names, splits)
 
-    def read(self) -> tuple[Rows, list[str]]:
+    def read(self) -> tuple[Data, list[str]]:
         """All isolates measured for the drug: 1 where a bin has a mutation, and the log fold change."""
         lines = downloads.read(_FILE_OF_DRUG[self.drug]).decode().splitlines()
         header, *body = (line.split("\t") for line in lines)
@@ -40,4 +42,4 @@ class Hiv(DatasetOptions):
         y = np.log([float(row[drug]) for row in measured])
         ends = np.minimum(starts + self.bin_size, _POSITIONS)
         names = [f"P{a}" if a == b else f"P{a}-{b}" for a, b in zip(starts + 1, ends, strict=True)]
-        return Rows(X, y), names
+        return Data(X, y), names

@@ -6,8 +6,10 @@ from typing import Annotated
 import numpy as np
 
 from hierpd.datasets import downloads
-from hierpd.datasets.base import Dataset, Rows, split_rows
+from hierpd.datasets.base import Dataset
 from hierpd.datasets.source import DatasetOptions
+from hierpd.modelling.data import Data
+from hierpd.modelling.splits import split_rows
 from hierpd.schema import one_of
 
 _FEATURES = (
@@ -26,14 +28,14 @@ class Parkinson(DatasetOptions):
 
     def load(self, rng: np.random.Generator) -> Dataset:
         rows = self.read()
-        together = {"groups": rows.groups, "classes": rows.y} if self.split == "subjects" else {}
+        together = {"clusters": rows.clusters, "kinds": rows.y} if self.split == "subjects" else {}
         train, validation, test = split_rows(len(rows), (1, 1, 1), rng, **together)
         rows = replace(rows, X=(rows.X - rows.X[train].mean(axis=0)) / rows.X[train].std(axis=0))
         splits = {"train": rows.take(train), "validation": rows.take(validation), "test": rows.take(test)}
         return Dataset(f"Parkinson, split by {self.split}", "classification", _FEATURES, splits)
 
-    def read(self) -> Rows:
+    def read(self) -> Data:
         """All recordings, unscaled. The subject and the UPDRS score would give the class away."""
         table = np.loadtxt(downloads.read("train_data.txt").decode().splitlines(), delimiter=",")
         subject, voice, label = table[:, 0], table[:, 1 : 1 + len(_FEATURES)], table[:, -1]
-        return Rows(voice, label.astype(int), groups=subject.astype(int))
+        return Data(voice, label.astype(int), clusters=subject.astype(int))

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hierpd.datasets.base import Dataset, Rows
+from hierpd.datasets.base import Dataset
 from hierpd.datasets.source import DatasetOptions
 from hierpd.memory import require_memory
+from hierpd.modelling.data import Data
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.schema import Count, NonNegative, Number, Whole, one_of
 
@@ -77,13 +78,13 @@ class Synthetic(DatasetOptions):
         second = np.concatenate([np.full(self.mains, MAIN), j, i])
         return Terms(np.zeros_like(first), first, second, np.concatenate([v, theta, theta]))
 
-    def _draw_rows(self, truth: Terms, rng: np.random.Generator) -> Rows:
+    def _draw_rows(self, truth: Terms, rng: np.random.Generator) -> Data:
         X = rng.standard_normal((self.samples, self.features))
         y = np.sqrt(self._noise_variance(truth)) * rng.standard_normal(self.samples)
         # Term by term, not through BLAS, so that every machine gets the same bits and the same hash.
         for i, j, value in zip(truth.first, truth.second, truth.value, strict=True):
             y += value * X[:, i] * (1.0 if j == MAIN else X[:, j])
-        return Rows(X, y)
+        return Data(X, y)
 
     def _noise_variance(self, truth: Terms) -> float:
         if self.snr_db is None:

@@ -8,20 +8,25 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
-from hierpd.estimators.base import AtOneLambda, CrossValidated, Hierarchical
-from hierpd.estimators.cross_validation import Search
+from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
+from hierpd.modelling.cross_validation import SearchSpec
+from hierpd.options import Options
+from hierpd.problem.families import family_of
 
 
 class _Classifier(ClassifierMixin, Hierarchical):
     loss: str
+    _tasks = ("classification",)
 
     def decision_function(self, X: Any) -> np.ndarray:
         """One score per class; for two classes, how far the second leads."""
         rows = self._rows(X)
-        scores = self.model_.per_class(self.model_.scores(rows))
-        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+        scores = self.model_.scores(rows)
+        if scores.shape[1] > 2:
+            return scores
+        return scores[:, 0] if scores.shape[1] == 1 else scores[:, 1] - scores[:, 0]
 
-    @available_if(lambda self: str(self.loss).lower() == "logistic")
+    @available_if(lambda self: family_of(Options(loss=self.loss).loss).has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
         rows = self._rows(X)
         return self.model_.probabilities(rows)
@@ -67,8 +72,8 @@ class HierarchicalClassifierCV(_Classifier, CrossValidated):
         self,
         *,
         lams: Sequence[float] | None = None,
-        n_lams: int = Search.n_lams,
-        lam_min_ratio: float = Search.lam_min_ratio,
+        n_lams: int = SearchSpec.n_lams,
+        lam_min_ratio: float = SearchSpec.lam_min_ratio,
         cv: Any = 5,
         selection: str = "best",
         n_jobs: int | None = None,

@@ -5,17 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.base import is_classifier
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from hierpd.errors import InputError, did_you_mean
-from hierpd.estimators.fitting import Sample
+from hierpd.modelling.arrays import as_weights
+from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features, is_text
+from hierpd.modelling.scaled_problem import ModelSpec
 from hierpd.notes import Notes, quoted
+from hierpd.problem.families import family_of
 
 
-def training_sample(estimator: Any, X: Any, y: Any, sample_weight: Any, classifying: bool) -> Sample:
+def training_data(
+    estimator: Any, X: Any, y: Any, spec: ModelSpec, sample_weight: Any = None, groups: Any = None
+) -> Data:
     """Also sets the estimator's `n_features_in_` and `feature_names_in_`."""
     validate_data(estimator, X, y, skip_check_array=True)
     has_text = isinstance(X, pd.DataFrame) and any(is_text(values) for _, values in X.items())
@@ -32,16 +38,16 @@ def training_sample(estimator: Any, X: Any, y: Any, sample_weight: Any, classify
     if features.is_covariate.all():
         raise InputError("Every feature is a covariate or a constant, so there is nothing to select.")
     y = column_or_1d(y, warn=True)
-    y = check_array(y, ensure_2d=False, dtype=None if classifying else float, input_name="y")
-    check_consistent_length(X, y)
-    weights = _weights(sample_weight, len(y))
-    if not classifying:
-        return Sample(X, y, weights, features)
-    check_classification_targets(y)
-    classes, codes = np.unique(y, return_inverse=True)
-    if len(np.unique(codes[weights > 0])) < 2:
-        raise InputError("The rows of positive weight hold one class only. A classifier needs two or more.")
-    return Sample(X, codes, weights, features, classes)
+    y = check_array(y, ensure_2d=False, dtype=None if is_classifier(estimator) else float, input_name="y")
+    if is_classifier(estimator):
+        check_classification_targets(y)
+    check_consistent_length(X, y, groups)
+    clusters = None if groups is None else pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
+    y, weights = family_of(spec.options.loss).check(y, len(y)), as_weights(sample_weight, len(y))
+    data = Data(X, y, weights, clusters=clusters, features=features)
+    counted = data.without_weightless()
+    counted.family(spec.options.loss).require_fittable(counted.target)
+    return data
 
 
 def new_rows(estimator: Any, X: Any, features: Features) -> Any:
@@ -99,15 +105,3 @@ def _covariate_names(covariates: Any, names: list[str]) -> set[str]:
         else:
             raise InputError(f"covariates takes names of X's columns, or indices below {len(names)}.")
     return found
-
-
-def _weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    if sample_weight is None:
-        return np.ones(n_rows)
-    given = np.full(n_rows, sample_weight) if isinstance(sample_weight, int | float) else sample_weight
-    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
-    if weights.shape != (n_rows,):
-        raise InputError(f"sample_weight has the shape {weights.shape}. Give one weight a row: ({n_rows},).")
-    if weights.min() < 0 or weights.max() == 0:
-        raise InputError("Sample weights must not be negative, and must not all be zero.")
-    return weights

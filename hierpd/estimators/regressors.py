@@ -6,11 +6,15 @@ from typing import Any
 
 from sklearn.base import RegressorMixin
 
-from hierpd.estimators.base import AtOneLambda, CrossValidated
-from hierpd.estimators.cross_validation import Search
+from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
+from hierpd.modelling.cross_validation import SearchSpec
 
 
-class HierarchicalRegressor(RegressorMixin, AtOneLambda):
+class _Regressor(RegressorMixin, Hierarchical):
+    _tasks = ("regression",)
+
+
+class HierarchicalRegressor(_Regressor, AtOneLambda):
     """Sparse regression with pairwise interactions that obey a hierarchy, at one λ.
 
     Minimises ½ Σ (y − f(z))² + lam Σᵢ max(|vᵢ|, ‖Θᵢ·‖ᵣ) + lam2 ‖Θ‖₁ on the standardised features z.
@@ -55,7 +59,7 @@ class HierarchicalRegressor(RegressorMixin, AtOneLambda):
         self._keep(locals())
 
 
-class HierarchicalRegressorCV(RegressorMixin, CrossValidated):
+class HierarchicalRegressorCV(_Regressor, CrossValidated):
     """`HierarchicalRegressor` with λ chosen by cross-validated squared error.
 
     Parameters
@@ -77,8 +81,8 @@ class HierarchicalRegressorCV(RegressorMixin, CrossValidated):
         self,
         *,
         lams: Sequence[float] | None = None,
-        n_lams: int = Search.n_lams,
-        lam_min_ratio: float = Search.lam_min_ratio,
+        n_lams: int = SearchSpec.n_lams,
+        lam_min_ratio: float = SearchSpec.lam_min_ratio,
         cv: Any = 5,
         selection: str = "best",
         n_jobs: int | None = None,

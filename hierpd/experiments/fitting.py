@@ -1,22 +1,23 @@
 """From cells and their data to records."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hierpd.datasets.base import Dataset, Rows
-from hierpd.errors import ConvergenceWarning
-from hierpd.experiments.config import Config, solver_options
+from hierpd.datasets.base import Dataset
+from hierpd.experiments.config import Config
 from hierpd.experiments.records import Cell, Record
-from hierpd.modelling import api
-from hierpd.modelling.fit import Fit
+from hierpd.modelling.data import Data
+from hierpd.modelling.fit_result import Fit
+from hierpd.modelling.resampling import Split, Trial
+from hierpd.modelling.session import Session
+from hierpd.options import Options, options_among
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.solvers.solution import Progress
+from hierpd.solvers.solution import OnProgress
+from hierpd.traits import MODELS
 
-OnProgress = Callable[[Progress], None] | None
 RIDGE_TERMS_KEPT = 200
 
 
@@ -24,43 +25,32 @@ def cell_at(config: Config, repeat: int, data: Dataset, lam: float | None) -> Ce
     return Cell(config.settings_at(data, lam), repeat, data.title, data.hash)
 
 
-def problem_arguments(settings: dict[str, Any], data: Dataset) -> dict[str, Any]:
-    """The arguments of the solver API for the training rows."""
-    train = data.splits["train"]
-    return solver_options(settings) | {
-        "X": train.X,
-        "y": train.y,
-        "sample_weight": train.sample_weight,
-        "covariates": train.covariates,
-        "feature_groups": data.feature_groups,
-    }
+def open_session(
+    settings: dict[str, Any], data: Dataset, train: Data, progress: OnProgress = None
+) -> Session:
+    return Session(train, Options(**options_among(settings)), progress, feature_groups=data.feature_groups)
+
+
+def fit_path(cells: Sequence[Cell], data: Dataset, train: Data, progress: OnProgress = None) -> Iterator[Fit]:
+    """Solve cells that differ only in λ and λ₂, given largest λ first, as one lazy, warm path."""
+    session = open_session(cells[0].config, data, train, progress)
+    return (session.fit(cell.lam, cell.lam2) for cell in cells)
 
 
 def fit_cells(cells: Sequence[Cell], data: Dataset, progress: OnProgress = None) -> Iterator[Record]:
-    """Solve cells that differ only in λ and λ₂, given largest λ first, as one lazy, warm path."""
-    fits = api.iter_path(
-        lams=[cell.lam for cell in cells],
-        lam2=None if cells[0].lam2 is None else [cell.lam2 for cell in cells],
-        progress=progress,
-        **problem_arguments(cells[0].config, data),
-    )
-    for cell in cells:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the record's status says it
-            fit = next(fits)
-        yield _record(cell, fit, data)
+    for cell, fit in zip(cells, fit_path(cells, data, data.splits["train"], progress), strict=True):
+        yield make_record(cell, fit, data)
 
 
 def thinned(record: Record) -> Record:
     """Ridge has no zeros, so of its many fits along a path only the strongest terms are worth storing."""
-    if record.config["model"] != "ridge":
+    if MODELS[record.config["model"]].is_sparse:
         return record
     terms = record.terms.folded()
     return replace(record, terms=terms.select(np.argsort(-np.abs(terms.value))[:RIDGE_TERMS_KEPT]))
 
 
-def _record(cell: Cell, fit: Fit, data: Dataset) -> Record:
-    measure = "mse" if data.task == "regression" else "accuracy"
+def make_record(cell: Cell, fit: Fit, data: Dataset) -> Record:
     return Record(
         **vars(cell),
         status=fit.status,
@@ -70,7 +60,7 @@ def _record(cell: Cell, fit: Fit, data: Dataset) -> Record:
         iterations=int(fit.iterations),
         inner_iterations=int(fit.inner_iterations),
         seconds=float(fit.seconds),
-        metrics={f"{split}_{measure}": _score(fit, rows) for split, rows in data.splits.items()},
+        metrics=_metrics(fit, data.splits),
         sparsity=_sparsity(fit.terms, len(fit.intercepts), fit.n_features),
         feature_names=data.feature_names,
         classes=[] if fit.classes is None else [str(label) for label in fit.classes],
@@ -82,10 +72,13 @@ def _record(cell: Cell, fit: Fit, data: Dataset) -> Record:
     )
 
 
-def _score(fit: Fit, rows: Rows) -> float:
-    predicted = fit.predict(rows.X, covariates=rows.covariates)
-    per_row = (predicted - rows.y) ** 2 if fit.classes is None else predicted == rows.y
-    return float(np.average(per_row, weights=rows.sample_weight))
+def _metrics(fit: Fit, splits: dict[str, Data]) -> dict[str, float]:
+    train, by_score = splits["train"], fit.family.reports_score
+    name = fit.family.metric_names[by_score]
+    trials = {
+        split: Trial.judge(fit, Split(lambda: train, rows), train.target) for split, rows in splits.items()
+    }
+    return {f"{split}_{name}": trial.score if by_score else trial.loss for split, trial in trials.items()}
 
 
 def _sparsity(terms: Terms, n_sets: int, n_features: int) -> dict[str, float]:

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from hierpd import storage
-from hierpd.datasets.base import Dataset
+from hierpd.datasets.base import Dataset, stored_arrays
 from hierpd.errors import InputError
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.records import term_names
@@ -44,7 +44,7 @@ def _write_hdf5(file: Path, data: Dataset, config: dict[str, object]) -> None:
         storage.write_texts(stored, "feature_names", data.feature_names)
         for split, rows in data.splits.items():
             group = stored.create_group(split)
-            for name, array in rows.arrays().items():
+            for name, array in stored_arrays(rows).items():
                 if array.dtype.kind in "biuf":
                     group[name] = array
                 else:
@@ -64,12 +64,12 @@ def _write_truth(group: h5py.Group, truth: Terms, n_features: int) -> None:
 
 
 def _write_rows(file: Path, data: Dataset) -> None:
-    extras = [name for name in ("sample_weight", "groups") if name in data.splits["train"].arrays()]
+    extras = [name for name in ("sample_weight", "groups") if name in stored_arrays(data.splits["train"])]
     lines = (
         [
             *rows.X[i],
             *([] if rows.covariates is None else rows.covariates[i]),
-            *(getattr(rows, name)[i] for name in (*extras, "y")),
+            *(stored_arrays(rows)[name][i] for name in (*extras, "y")),
             split,
         ]
         for split, rows in data.splits.items()

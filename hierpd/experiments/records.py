@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hierpd.family_table import FAMILIES
+from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
 
 
@@ -100,7 +102,10 @@ def term_names(terms: Terms, features: Sequence[str]) -> list[str]:
 
 def validation_error(metrics: dict[str, float]) -> float:
     """What the choice of λ minimises. NaN without validation data."""
-    return metrics.get("validation_mse", 1 - metrics.get("validation_accuracy", math.nan))
+    for family in map(family_of, FAMILIES):
+        if (value := metrics.get(f"validation_{family.metric_names[family.reports_score]}")) is not None:
+            return 1 - value if family.reports_score else value
+    return math.nan
 
 
 def digest(value: object) -> str:

@@ -10,13 +10,12 @@ from hierpd.datasets.base import Dataset
 from hierpd.errors import ConvergenceWarning
 from hierpd.experiments.config import Config
 from hierpd.experiments.experiment import Experiment
-from hierpd.experiments.fitting import OnProgress, cell_at, fit_cells, thinned
+from hierpd.experiments.fitting import cell_at, fit_cells, thinned
 from hierpd.experiments.records import Record, validation_error
 from hierpd.experiments.results import Results, load_results, output_file, save_results
-from hierpd.experiments.selection import automatic_lambdas, has_clearly_risen, trial_fits
-from hierpd.solvers.solution import Progress
-
-_ITERATIVE = ("pd", "fista", "admm")
+from hierpd.experiments.selection import automatic_lambdas, trial_fits
+from hierpd.solvers.solution import OnProgress, Progress
+from hierpd.traits import MODELS
 
 
 def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], None]) -> Results:
@@ -26,7 +25,7 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
         warnings.warn(
             f"`hierpd run` ignores the sweep in {experiment.origin}. Use `hierpd sweep`.", stacklevel=2
         )
-    if config.track_limit is None and config.solver in _ITERATIVE:
+    if config.track_limit is None and config.options().solver_traits.is_first_order:
         config = config.model_copy(update={"track_limit": True})
     storage.prepare_folder(folder)
     records: list[Record] = []
@@ -58,17 +57,12 @@ def _run_once(
 
 def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:
     cells = [cell_at(config, repeat, data, lam) for lam in automatic_lambdas(config, data)]
-    path: list[Record] = []
-    for trial in trial_fits(cells, data, progress):
-        path.append(thinned(trial))
-        if config.model != "ridge" and has_clearly_risen(path):  # ridge starts at its weakest penalty
-            break
-    return path
+    return [thinned(trial) for trial in trial_fits(cells, data, progress, may_stop=True)]
 
 
 def _warn_of_doubts(path: list[Record], best: Record) -> None:
     at_end = f"The best λ, {best.lam:g}, is at the end of the path"
-    if best.config["model"] == "ridge":
+    if not MODELS[best.config["model"]].is_sparse:
         if best is path[0] or best is path[-1]:
             warnings.warn(f"{at_end}. To look beyond it, sweep lambda.", stacklevel=2)
     elif best is path[-1]:

@@ -1,44 +1,41 @@
 """Checks the arrays that users pass, and builds the problem from them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.memory import require_memory
+from hierpd.modelling.data import Data
 from hierpd.options import Options
-from hierpd.problem.checks import as_numbers, as_vector
+from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families import family_of
-from hierpd.problem.families.family import Target
+from hierpd.problem.families.family import Family
 from hierpd.problem.problem import Problem, design_of
 from hierpd.problem.structure import NO_GROUP, Structure
 from hierpd.problem.unpenalised import Unpenalised
 
 
-def build_problem(
-    X: Any, y: Any, options: Options, sample_weight: Any, covariates: Any, feature_groups: Any
-) -> tuple[Problem, np.ndarray | None]:
-    """The problem, and the sorted classes if it has any."""
-    X = as_matrix("X", X)
+def checked(data: Data, loss: str) -> Data:
+    """`data`, whose fields may be anything that a caller gave, as valid arrays."""
+    X = as_matrix("X", data.X)
     n_rows, n_features = X.shape
     if n_rows == 0 or n_features == 0:
         raise InputError(f"X has shape {X.shape}. It needs at least one row and one feature.")
-    family = family_of(options.loss)
-    y = family.check(y, n_rows)
-    covariates = as_covariates(covariates, n_rows)
-    weights = _weights(sample_weight, n_rows)
-    if not weights.all():
-        used = weights > 0
-        X, y, weights, covariates = X[used], y[used], weights[used], covariates[used]
-    if options.reduction == "mean":
-        weights = weights / weights.sum()
+    y = family_of(loss).check(data.y, n_rows)
+    covariates, weights = as_covariates(data.covariates, n_rows), as_weights(data.weights, n_rows)
+    return replace(data, X=X, y=y, covariates=covariates, weights=weights).without_weightless()
 
-    target = Target(y, weights)
-    family = family.learn(target)
+
+def build_problem(data: Data, family: Family, options: Options, feature_groups: Any = None) -> Problem:
+    target = data.target
     family.require_fittable(target)
-    classes, loss = family.classes, family.loss(target)
-    unpenalised = Unpenalised(len(y), options.fit_intercept, covariates)
-    return Problem(design_of(X), loss, unpenalised, _structure(feature_groups, n_features, options)), classes
+    if options.reduction == "mean":
+        target = target._replace(weights=target.weights / target.weights.sum())
+    unpenalised = Unpenalised(len(data), options.fit_intercept and family.has_intercept, data.covariates)
+    structure = _structure(feature_groups, data.X.shape[1], options)
+    return Problem(design_of(data.X), family.loss(target), unpenalised, structure)
 
 
 def as_matrix(name: str, X: Any) -> Any:
@@ -71,12 +68,13 @@ def as_covariates(covariates: Any, n_rows: int) -> np.ndarray:
     return columns if columns.ndim == 2 else columns[:, None]
 
 
-def _weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray | None:
     if sample_weight is None:
-        return np.ones(n_rows)
-    weights = as_numbers("sample_weight", as_vector("sample_weight", sample_weight, n_rows))
+        return None
+    given = np.full(n_rows, sample_weight) if np.isscalar(sample_weight) else sample_weight
+    weights = as_numbers("sample_weight", as_vector("sample_weight", given, n_rows))
     if weights.min() < 0 or weights.max() == 0:
-        raise InputError("sample_weight must not be negative, and must not be all zero.")
+        raise InputError("sample_weight must not be negative, and the weights must not all be zero.")
     return weights
 
 
@@ -86,4 +84,4 @@ def _structure(feature_groups: Any, n_features: int, options: Options) -> Struct
         raise InputError(
             f"feature_groups must hold {n_features} integers, one for each feature, with -1 for none."
         )
-    return Structure(groups.astype(np.int64), options.squares, has_pairs=options.model != "main-effects")
+    return Structure(groups.astype(np.int64), options.squares, has_pairs=options.model_traits.has_pairs)

@@ -1,13 +1,15 @@
 """Filling, centring and scaling, learnt from training rows alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import sparse
 
-from hierpd.modelling.features import Features
+from hierpd.modelling.data import Data
+
+if TYPE_CHECKING:
+    from hierpd.modelling.features import Features
 
 # A feature with more zeros than this is not centred, whether it arrives dense or sparse. So sparse
 # input stays sparse and gives the same model as dense input.
@@ -29,7 +31,7 @@ class Scaling:
 
     @classmethod
     def learn(
-        cls, X: Any, weights: np.ndarray | None, features: Features, standardize: bool, intercept: bool
+        cls, X: Any, weights: np.ndarray | None, features: "Features", standardize: bool, intercept: bool
     ) -> Self:
         weights = np.ones(X.shape[0]) if weights is None else weights
         described = [_describe(*column) for column in _known_values(X, weights)]
@@ -50,24 +52,39 @@ class Scaling:
             groups=np.where(two_valued, features.source, -1),
         )
 
+    def of(self, features: np.ndarray) -> Self:
+        """The scaling of these features alone."""
+        return type(self)(**{name: values[features] for name, values in vars(self).items()})
+
     def apply(self, X: Any) -> Any:
-        if sparse.issparse(X):
+        if not isinstance(X, np.ndarray):
+            from scipy import sparse  # Only sparse input pays for SciPy's import.
+
             shift = sparse.csc_array(np.ones((X.shape[0], 1))) @ sparse.csc_array(self.center[None])
-            return sparse.csc_array((sparse.csc_array(X) - shift) @ sparse.diags_array(self.factor))
-        Z = np.where(np.isnan(X), self.fill, X)
+            return sparse.csc_array((sparse.csc_array(X) - shift).multiply(self.factor))
+        Z = np.array(X, dtype=float, order="F")  # the solvers' layout, which they then need not copy
+        np.copyto(Z, self.fill, where=np.isnan(Z))
         Z -= self.center
         Z *= self.factor
         return Z
 
+    def applied_to(self, data: Data, penalised: np.ndarray, covariates: np.ndarray) -> Data:
+        """`data` as the solvers take it: scaled, with the features `covariates` apart from the others."""
+        X = data.X if len(penalised) == data.X.shape[1] else data.X[:, penalised]
+        apart = data.X[:, covariates]
+        apart = self.of(covariates).apply(apart if isinstance(apart, np.ndarray) else apart.toarray())
+        Z = self.of(penalised).apply(X)
+        return replace(data, X=Z, covariates=apart if len(covariates) else None, features=None)
+
 
 def _known_values(X: Any, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each column's values with their weights. All implicit zeros of a sparse column come as one."""
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         for column in X.T:
             known = ~np.isnan(column)
             yield column[known], weights[known]
         return
-    X, total = sparse.csc_array(X), weights.sum()
+    X, total = X.tocsc(), weights.sum()
     for start, end in zip(X.indptr, X.indptr[1:], strict=False):
         values, stored = X.data[start:end], weights[X.indices[start:end]]
         if len(values) < len(weights):

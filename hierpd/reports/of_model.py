@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from hierpd.analysis.model_file import SavedModel, load_model
 from hierpd.display import metric_name
-from hierpd.estimators.saved import SavedModel, load_model
 from hierpd.notes import count
 from hierpd.reports import gallery
 from hierpd.reports.document import Document, Picture, Spread, Table, non_empty

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hierpd import storage
-from hierpd.estimators import saved
+from hierpd.analysis import model_file
 from hierpd.experiments.results import KINDS, RESULTS, find_results, load_results
 from hierpd.reports.document import Document
 from hierpd.reports.of_model import model_document
@@ -15,11 +15,11 @@ def read_document(source: Path | None, paper: bool) -> tuple[Document, Path]:
     """The document of a file or of the newest in a folder, and where its files go by default."""
     if paper:
         return paper_document(source or PAPER_FOLDER), source or PAPER_FOLDER
-    kinds = (*KINDS, saved.KIND)
+    kinds = (*KINDS, model_file.KIND)
     file = find_results(source, kinds)
     with storage.open_hdf5(file, *kinds) as stored:
         kind = stored.attrs["kind"]
     folder = RESULTS / storage.safe_name(file.stem)
-    if kind == saved.KIND:
+    if kind == model_file.KIND:
         return model_document(file), folder
     return (run_document if kind == "run" else sweep_document)(load_results(file)), folder

@@ -1,14 +1,13 @@
 """A user's file as typed features and a target, ready to fit."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
+from hierpd.modelling.data import Data
 from hierpd.modelling.features import MAX_LEVELS, Features
 from hierpd.notes import Notes, count, listing, quoted
 from hierpd.tables import dates
@@ -21,26 +20,8 @@ from hierpd.tables.screening import report_outliers, useful_columns
 _MAX_CLASSES = 100
 
 
-@dataclass(frozen=True)
-class TrainingTable:
-    X: np.ndarray
-    """NaN where a value is missing: filling and scaling are learnt later, from training rows alone."""
-    features: Features
-    y: np.ndarray
-    """Numbers, or indices into `classes`."""
-    classes: list[str] | None
-    weights: np.ndarray | None
-    groups: np.ndarray | None
-    row_numbers: np.ndarray
-    """In the file."""
-    recipe: Recipe
-
-    @property
-    def task(self) -> Literal["regression", "classification"]:
-        return "regression" if self.classes is None else "classification"
-
-
-def read_training_table(path: Path, options: TableOptions, notes: Notes) -> TrainingTable:
+def read_training_table(path: Path, options: TableOptions, notes: Notes) -> tuple[Data, Recipe]:
+    """X has NaN where a value is missing: filling and scaling are learnt later, from training rows alone."""
     table = read_table(path, notes, header=options.header, sheet=options.sheet, expected=[options.target])
     roles = _roles(table, options)
     converter = Converter(table, notes, options.missing, options.decimal)
@@ -74,16 +55,17 @@ def read_training_table(path: Path, options: TableOptions, notes: Notes) -> Trai
         decimal=converter.marks_used.pop() if len(converter.marks_used) == 1 else None,
         missing=list(options.missing),
     )
-    return TrainingTable(
+    data = Data(
         X=features.matrix(frame, notes),
         features=features,
-        y=target.to_numpy() if classes is None else pd.Index(classes).get_indexer(target.astype(object)),
+        y=target.to_numpy(dtype=float if classes is None else str),
         classes=classes,
         weights=None if weights is None else weights[used],
-        groups=_read_groups(converter, columns["group"][0], used) if options.group else None,
+        clusters=_read_groups(converter, columns["group"][0], used) if options.group else None,
         row_numbers=frame.index.to_numpy(),
-        recipe=recipe,
+        task="regression" if classes is None else "classification",
     )
+    return data, recipe
 
 
 def _roles(table: Table, options: TableOptions) -> dict[str, list[str]]:

@@ -31,10 +31,10 @@ def test_parkinson_is_scaled_by_its_training_rows_only(real_data):
     assert splits["train"].X.mean(axis=0) == pytest.approx(0, abs=1e-9)
     assert splits["train"].X.std(axis=0) == pytest.approx(1)
     assert np.abs(splits["test"].X.mean(axis=0)).max() > 0.01
-    assert set(splits["train"].groups) & set(splits["test"].groups)
+    assert set(splits["train"].clusters) & set(splits["test"].clusters)
 
 
 def test_parkinson_by_subjects_keeps_speakers_apart(real_data):
     splits = Parkinson(split="subjects").load(np.random.default_rng(0)).splits.values()
-    assert sum(len(set(rows.groups)) for rows in splits) == 40
+    assert sum(len(set(rows.clusters)) for rows in splits) == 40
     assert all(0.4 < rows.y.mean() < 0.6 for rows in splits)

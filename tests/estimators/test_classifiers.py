@@ -69,5 +69,5 @@ def test_a_fold_left_with_one_class_predicts_it():
 def test_one_class_and_an_unsuitable_loss_are_refused(xor):
     with pytest.raises(InputError, match="one class"):
         HierarchicalClassifier().fit(xor[0], np.zeros(200))
-    with pytest.raises(InputError, match="does not suit classes"):
+    with pytest.raises(InputError, match="does not suit classification"):
         HierarchicalClassifier(loss="squared").fit(*xor)

@@ -13,6 +13,9 @@ from sklearn.preprocessing import StandardScaler
 
 import hierpd
 from hierpd import HierarchicalRegressor, HierarchicalRegressorCV, InputError
+from hierpd.modelling.cross_validation import SearchSpec, cross_validate
+from hierpd.modelling.data import Data
+from hierpd.modelling.scaled_problem import ModelSpec
 
 
 def by_hand(model, X):
@@ -221,13 +224,9 @@ def test_folds_that_stop_short_warn_once(data):
 
 
 def test_a_size_beyond_memory_is_refused_before_the_folds_are_copied():
-    from hierpd.estimators.cross_validation import Search, cross_validate
-    from hierpd.estimators.fitting import Sample, Settings
-    from hierpd.modelling.features import Features
-
     huge = np.broadcast_to(0.0, (10**9, 10**4))
     with pytest.raises(InputError, match="fewer folds"):
-        cross_validate(Sample(huge, huge[:, 0], huge[:, 0], Features([])), [], Settings(), Search())
+        cross_validate(Data(huge, huge[:, 0]), [], ModelSpec(), SearchSpec())
 
 
 @pytest.mark.parametrize(

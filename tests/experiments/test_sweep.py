@@ -56,7 +56,7 @@ def test_without_a_sweep_every_repeat_gets_one_automatic_path(cli):
 
 
 def test_a_failing_cell_stops_no_other_and_is_tried_again(cli, monkeypatch):
-    record = fitting._record
+    record = fitting.make_record
 
     def fragile(cell, *rest):
         if (cell.lam, cell.repeat) == (2, 1):
@@ -64,7 +64,7 @@ def test_a_failing_cell_stops_no_other_and_is_tried_again(cli, monkeypatch):
         return record(cell, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "_record", fragile)
+        patch.setattr(fitting, "make_record", fragile)
         outcome = sweep(cli, GRID)
     assert outcome.status == 1
     assert "constraint=weak, lambda=2.0, lambda2=1.0, repeat=1: FloatingPointError: overflow" in outcome.err

@@ -13,7 +13,7 @@ def read(tmp_path):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         notes = Notes(lambda level, text: None)
-        table = read_training_table(path, TableOptions.parse({"target": target, **options}), notes)
+        table, _ = read_training_table(path, TableOptions.parse({"target": target, **options}), notes)
         return table, "\n".join(notes.lines)
 
     return read

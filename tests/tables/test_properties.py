@@ -25,7 +25,7 @@ def read_or_refuse(read, content, target):
     with contextlib.suppress(InputError):
         table, _ = read(content, target)
         assert table.X.shape == (len(table.y), len(table.features.names))
-        assert np.isfinite(table.y).all()
+        assert set(table.y) == set(table.classes) if table.classes else np.isfinite(table.y).all()
         assert not np.isinf(table.X).any()
 
 

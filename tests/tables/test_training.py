@@ -121,7 +121,7 @@ def test_columns_are_named_in_any_case_by_number_or_in_a_list(read):
     result, _ = read(content, "Y", ignore="b,4", weights="w", group="-1")
     assert result.features.names == ["a"]
     assert result.weights.tolist() == [1, 2] * 8
-    assert result.groups[:4].tolist() == [0, 0, 1, 1]
+    assert result.clusters[:4].tolist() == [0, 0, 1, 1]
 
 
 @pytest.mark.parametrize(

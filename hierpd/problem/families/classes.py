@@ -7,7 +7,7 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.memory import require_memory
-from hierpd.problem.checks import as_numbers, as_vector
+from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families.family import Family, RowwiseLoss, Target, Training
 
 UNKNOWN = -1

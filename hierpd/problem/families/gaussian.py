@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.problem.checks import as_numbers, as_vector
+from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families.family import Family, RowwiseLoss, Target, Training
 from hierpd.problem.loss import Curvature
 

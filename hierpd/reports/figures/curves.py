@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from hierpd.analysis.model_file import SavedModel
 from hierpd.display import metric_name
-from hierpd.estimators.saved import SavedModel
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import look, looks

@@ -9,25 +9,29 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, check_consistent_length, check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from hierpd.errors import InputError, did_you_mean
-from hierpd.estimators.cross_validation import Search, cross_validate, outlier_warning
-from hierpd.estimators.curve import SELECTIONS
-from hierpd.estimators.fitting import Sample, ScaledProblem, Settings, with_labels
-from hierpd.estimators.folds import Folds, make_folds
-from hierpd.estimators.inputs import new_rows, training_sample
-from hierpd.estimators.model import Model
-from hierpd.options import Options, positive_integer, positive_number, proper_fraction
+from hierpd.checks import positive_integer, positive_number, proper_fraction
+from hierpd.errors import InputError
+from hierpd.estimators.inputs import new_rows, training_data
+from hierpd.family_table import require_suitable
+from hierpd.modelling.cross_validation import SearchSpec, cross_validate
+from hierpd.modelling.curve import SELECTIONS
+from hierpd.modelling.data import Data
+from hierpd.modelling.fitted_model import FittedModel
+from hierpd.modelling.scaled_problem import ModelSpec, ScaledProblem
+from hierpd.modelling.splits import Folds, make_folds
+from hierpd.options import Options, options_among
+from hierpd.problem.families.family import Family
 from hierpd.problem.terms import Terms
 
-_OPTIONS = ("model", "constraint", "r", "q", "loss", "squares", "fit_intercept", "solver", "tol", "max_iter")
 _DEFAULT_LAM_RATIO = 0.01
 
 
 class Hierarchical(BaseEstimator):
     fill_missing: bool
+    _tasks: tuple[str, ...]
 
     def _keep(self, parameters: dict[str, Any]) -> None:
         """scikit-learn wants each parameter spelt out in a signature, and stored untouched."""
@@ -40,16 +44,15 @@ class Hierarchical(BaseEstimator):
         tags.input_tags.allow_nan = self.fill_missing
         return tags
 
-    def _settings(self) -> Settings:
+    def _spec(self) -> ModelSpec:
         given = self.get_params()
         if given["lam2"] is not None:
             positive_number("lam2", given["lam2"])
-        options = Options(**{name: given[name] for name in _OPTIONS if name in given})
-        settings = Settings(options, given["standardize"], given["lam2"])
-        settings.check(is_classifier(self))
-        return settings
+        options = Options(**options_among(given))
+        require_suitable(options.loss, *self._tasks)
+        return ModelSpec(options, given["standardize"], given["lam2"])
 
-    def _adopt(self, model: Model, fold_terms: list[Terms] | None = None) -> None:
+    def _adopt(self, model: FittedModel, fold_terms: list[Terms] | None = None) -> None:
         self.model_ = model
         self.lam_, self.gap_, self.converged_ = model.lam, model.gap, model.converged
         self.n_iter_ = max(model.iterations, 1)
@@ -88,13 +91,11 @@ class AtOneLambda(Hierarchical):
     lam: float | None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        settings = self._settings()
+        spec = self._spec()
         if self.lam is not None:
             positive_number("lam", self.lam)
-        sample = training_sample(self, X, y, sample_weight, is_classifier(self))
-        problem = ScaledProblem(sample.take(np.arange(len(sample.y))), settings)
-        lam = self.lam or _DEFAULT_LAM_RATIO * problem.lambda_max()
-        self._adopt(with_labels(next(problem.models([lam])), sample))
+        problem = ScaledProblem(training_data(self, X, y, spec, sample_weight), spec)
+        self._adopt(problem.model(self.lam or _DEFAULT_LAM_RATIO * problem.lambda_max()))
         return self
 
 
@@ -104,35 +105,31 @@ class CrossValidated(Hierarchical):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Rows that share a value in `groups` are held out together."""
-        settings, search = self._settings(), self._search()
-        sample = training_sample(self, X, y, sample_weight, is_classifier(self))
-        result = cross_validate(sample, self._folds(sample, groups), settings, search)
-        if result.decisive_rows:
-            warnings.warn(outlier_warning(result.decisive_rows), stacklevel=2)
+        spec, plan = self._spec(), self._plan()
+        data = training_data(self, X, y, spec, sample_weight, groups)
+        result = cross_validate(data, self._folds(data, data.family(spec.options.loss), groups), spec, plan)
+        for doubt in result.doubts:
+            warnings.warn(doubt, stacklevel=2)
         self._adopt(result.model, result.fold_terms)
         self.lams_, self.cv_results_ = result.curve.lams, result.curve.table()
         return self
 
-    def _search(self) -> Search:
+    def _plan(self) -> SearchSpec:
         given = self.get_params()
-        search = Search(**{name: given[name] for name in Search.__dataclass_fields__})
-        if search.selection not in SELECTIONS:
-            raise InputError(f"selection: {search.selection!r} is not valid. {did_you_mean('', SELECTIONS)}")
-        proper_fraction("lam_min_ratio", search.lam_min_ratio)
-        if search.lams is not None:
-            if np.ndim(search.lams) != 1 or not len(search.lams):
+        plan = SearchSpec(**{name: given[name] for name in SearchSpec.__dataclass_fields__})
+        proper_fraction("lam_min_ratio", plan.lam_min_ratio)
+        if plan.lams is not None:
+            if np.ndim(plan.lams) != 1 or not len(plan.lams):
                 raise InputError("lams must be a list of positive numbers. For a count of them, use n_lams.")
-            for lam in search.lams:
+            for lam in plan.lams:
                 positive_number("Each of lams", lam)
-        return replace(search, n_lams=positive_integer("n_lams", search.n_lams))
+        if plan.selection not in SELECTIONS:
+            raise InputError(f"selection must be 'best' or '1se', not {plan.selection!r}.")
+        return replace(plan, n_lams=positive_integer("n_lams", plan.n_lams))
 
-    def _folds(self, sample: Sample, groups: Any) -> Folds:
-        check_consistent_length(sample.y, groups)
+    def _folds(self, data: Data, family: Family, groups: Any) -> Folds:
         if self.cv is not None and not isinstance(self.cv, Integral):
-            rows, splits = np.arange(len(sample.y)), check_cv(self.cv).split(sample.X, sample.y, groups)
+            rows, splits = np.arange(len(data)), check_cv(self.cv).split(data.X, data.y, groups)
             return [(rows[train], rows[test]) for train, test in splits]
-        codes = None if groups is None else pd.factorize(np.asarray(groups), use_na_sentinel=False)[0]
-        n_folds = 5 if self.cv is None else int(self.cv)
-        return make_folds(
-            sample.y, n_folds, is_classifier(self), codes, check_random_state(self.random_state)
-        )
+        n_folds, rng = 5 if self.cv is None else int(self.cv), check_random_state(self.random_state)
+        return make_folds(len(data), n_folds, rng, data.clusters, family.kinds(data.y))

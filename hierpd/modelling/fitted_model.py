@@ -1,30 +1,23 @@
-"""A fitted model: what estimators wrap and files store. It predicts without loading any solver."""
+"""A predictor of a table's named features, with its certificate: what estimators wrap and files store."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from hierpd.modelling.features import Features
+from hierpd.modelling.predictor import Predictor
 from hierpd.modelling.scaling import Scaling
-from hierpd.problem.families.logistic import _softmax as softmax
 from hierpd.problem.terms import MAIN, Terms
 
 
-@dataclass(frozen=True)
-class Model:
-    """Scores are `intercepts` plus `terms` on the scaled features, covariates included as main effects."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedModel(Predictor):
+    """Its terms have each pair once, with its whole coefficient, and the covariates as main effects."""
 
     features: Features
     scaling: Scaling
-    terms: Terms
-    """Each pair once, with its whole coefficient."""
-    intercepts: np.ndarray
-    classes: np.ndarray | None
-    loss: str
     lam: float
     lam2: float
     objective: float = 0.0
@@ -32,34 +25,6 @@ class Model:
     converged: bool = True
     iterations: int = 0
     solver: str = "none"
-
-    def scores(self, X: Any) -> np.ndarray:
-        """One column per coefficient set. Centring first keeps the digits of features far from zero."""
-        return self.scaled_scores(self.scaling.apply(X))
-
-    def scaled_scores(self, Z: Any) -> np.ndarray:
-        scores = Z @ self.terms.dense_v(len(self.intercepts), Z.shape[1]).T + self.intercepts
-        pairs = self.terms.select(self.terms.second != MAIN)
-        used, index = np.unique([pairs.first, pairs.second], return_inverse=True)
-        part, (first, second) = Z[:, used], index.reshape(2, -1)
-        for output in np.unique(pairs.output):
-            own = pairs.output == output
-            theta = sparse.csc_array((pairs.value[own], (first[own], second[own])), (len(used), len(used)))
-            scores[:, output] += ((part @ theta) * part).sum(axis=1)
-        return scores
-
-    def predict(self, X: Any) -> np.ndarray:
-        scores = self.scores(X)
-        return scores[:, 0] if self.classes is None else self.classes[self.per_class(scores).argmax(axis=1)]
-
-    def probabilities(self, X: Any) -> np.ndarray:
-        """For the logistic loss."""
-        return softmax(self.per_class(self.scores(X)).T).T
-
-    def per_class(self, scores: np.ndarray) -> np.ndarray:
-        """Two-class logistic has one coefficient set: the log-odds of the second class."""
-        shared = self.classes is not None and scores.shape[1] < len(self.classes)
-        return np.column_stack([np.zeros(len(scores)), scores]) if shared else scores
 
     @cached_property
     def in_user_units(self) -> tuple[np.ndarray, Terms]:

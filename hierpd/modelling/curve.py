@@ -1,13 +1,14 @@
 """Held-out error along a λ path, and the choice of λ from it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SELECTIONS = ("best", "1se")
-_PATIENCE = 4
-_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,8 @@ class Curve:
 
     lams: np.ndarray
     fold_losses: np.ndarray
-    """Mean squared error, log loss or squared hinge loss."""
     fold_scores: np.ndarray
-    """R² against the variance of all rows, or accuracy."""
+    """The family's `metric_names` say what the losses and the scores are."""
     fold_weights: np.ndarray
 
     @property
@@ -36,17 +36,9 @@ class Curve:
             return best
         return int(np.argmax(self.loss <= self.loss[best] + self._error(self.fold_losses)[best]))
 
-    def is_exhausted(self, floor: float) -> bool:
-        """Whether the loss has clearly risen, or has stopped falling. Losses under `floor` count as equal."""
-        loss, best = self.loss, self.select("best")
-        rise, error = self.mean_and_error(self.fold_losses[-1] - self.fold_losses[best])
-        if len(loss) - best > 2 and rise > 2 * error:
-            return True
-        return len(loss) > _PATIENCE and bool(
-            loss[:-_PATIENCE].min() - loss[best] <= _NEGLIGIBLE * (loss[best] + floor)
-        )
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd  # `hierpd run` does not wait for it.
 
-    def table(self) -> pd.DataFrame:
         errors = {"loss_se": self._error(self.fold_losses), "score_se": self._error(self.fold_scores)}
         return pd.DataFrame({"lambda": self.lams, "loss": self.loss, "score": self.score} | errors)
 

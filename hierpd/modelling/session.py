@@ -1,0 +1,57 @@
+"""Where every front end meets the solvers: checked data in, one fit after another out."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hierpd.modelling.arrays import build_problem, checked
+from hierpd.modelling.data import Data
+from hierpd.modelling.fit_result import Fit
+from hierpd.options import Options, lambda2_for
+from hierpd.problem.terms import Terms
+from hierpd.solvers.paths import open_path
+from hierpd.solvers.solution import OnProgress
+
+
+class Session:
+    """One problem, unscaled. Each fit starts from the one before, and none warns: see `Fit.converged`."""
+
+    def __init__(self, data: Data, options: Options, progress: OnProgress = None, **structure: Any) -> None:
+        data = checked(data, options.loss)
+        self.options, self.progress, self.family = options, progress, data.family(options.loss)
+        self.problem = build_problem(data, self.family, options, **structure)
+        self.data = replace(data, X=self.problem.design.matrix)  # so that only one copy of X stays alive
+        self.path = open_path(self.problem, options)
+
+    def fit(self, lam: float, lam2: float | None = None) -> Fit:
+        lam2 = lambda2_for(lam, lam2)
+        solution = self.path.solve(lam, lam2, self.progress)
+        fit = Fit(
+            **vars(solution),
+            family=self.family,
+            n_features=self.problem.design.n_features,
+            lam=lam,
+            lam2=lam2,
+            converged=solution.status == "converged",
+            mode=self.options.mode,
+        )
+        return self._presented(fit)
+
+    def _presented(self, fit: Fit) -> Fit:
+        """With what the family learns after a fit, and with the coefficient sets that users see."""
+        data = self.data
+        family = self.family.after_fit(lambda: (fit.scores(data.X, data.covariates).T, data.target))
+        if (multiples := family.reported_sets()) is None:
+            return replace(fit, family=family)
+        sets = [
+            replace(fit.terms, output=fit.terms.output + k, value=fit.terms.value * multiple)
+            for k, multiple in enumerate(multiples)
+        ]
+        return replace(
+            fit,
+            family=family,
+            terms=Terms.concatenate(sets),
+            intercepts=np.multiply(multiples, fit.intercepts),
+            covariate_coef=np.outer(multiples, fit.covariate_coef),
+        )
