@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, Self
 
 from hierpd.checks import flag, match_choice, norm_order, positive_integer, positive_number
-from hierpd.checks import proper_fraction as proper_fraction
 from hierpd.errors import InputError, did_you_mean
 from hierpd.family_table import FAMILIES
 from hierpd.traits import MODELS, SOLVERS, ModelTraits, SolverTraits

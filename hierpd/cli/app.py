@@ -5,7 +5,17 @@ from typing import Annotated
 import typer
 
 from hierpd import __version__
-from hierpd.cli import config, console, data, fit, generate, predict, report, run, sweep
+from hierpd.cli import (
+    config_command,
+    console,
+    data,
+    fit,
+    generate_command,
+    predict,
+    report,
+    run_command,
+    sweep_command,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -31,12 +41,12 @@ def _options(
 
 
 # One line per command, in the order of the help.
-app.command()(run.run)
-app.command()(sweep.sweep)
+app.command()(run_command.run)
+app.command()(sweep_command.sweep)
 app.command()(report.plot)
 app.command()(report.report)
 app.command()(fit.fit)
 app.command()(predict.predict)
-app.command()(generate.generate)
-app.command()(config.config)
+app.command()(generate_command.generate)
+app.command()(config_command.config)
 app.add_typer(data.app, name="data")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hierpd import storage
 from hierpd.experiments.record_tables import read_records
-from hierpd.experiments.records import Cell, Record, digest
+from hierpd.experiments.records import WEIGHT_KEYS, Cell, Record, digest
 from hierpd.experiments.results import save_results
 
 _KIND = "path"
@@ -21,8 +21,8 @@ def load_finished(folder: Path, cells: Iterable[Cell]) -> dict[str, Record]:
     for file in sorted(folder.glob("*.h5")):
         files[file.name.partition("-")[0]].append(file)
     finished: dict[str, Record] = {}
-    for family in dict.fromkeys(map(_family, wanted.values())):
-        for record in (record for file in files[family] for record in _read(file) if record.done):
+    for prefix in dict.fromkeys(map(_file_prefix, wanted.values())):
+        for record in (record for file in files[prefix] for record in _read(file) if record.done):
             if (key := record.key()) in wanted:
                 finished.setdefault(key, replace(record, **vars(wanted[key])))
     return finished
@@ -30,12 +30,13 @@ def load_finished(folder: Path, cells: Iterable[Cell]) -> dict[str, Record]:
 
 def save_path(folder: Path, records: Sequence[Record]) -> None:
     """Two sweeps that solve the same path write the same results under the same name, so need no lock."""
-    name = f"{_family(records[0])}-{digest([record.key() for record in records])[:12]}.h5"
+    name = f"{_file_prefix(records[0])}-{digest([record.key() for record in records])[:12]}.h5"
     save_results(folder / name, _KIND, records[0].config, records)
 
 
-def _family(cell: Cell) -> str:
-    return cell.key("lambda", "lambda2")
+def _file_prefix(cell: Cell) -> str:
+    """How the names of all files that may hold this cell begin."""
+    return cell.key(*WEIGHT_KEYS)
 
 
 def _read(file: Path) -> list[Record]:

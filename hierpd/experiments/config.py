@@ -103,9 +103,6 @@ class Config(_OptionKeys):
         return {key: value for key, value in settings.items() if key not in PATH_KEYS}
 
 
-solver_options = options_among
-
-
 def unknown_key(key: str, known: list[str]) -> InputError:
     misplaced = any(key in options.key_names() for options in DATASETS.values())
     advice = f"Did you mean 'dataset.{key}'?" if misplaced else did_you_mean(key, known)

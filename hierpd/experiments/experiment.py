@@ -18,6 +18,7 @@ MAX_CELLS = 100_000
 Tree = dict[str, Any]
 
 _ALTERNATIVES = [{"lambda2", "lambda2_ratio"}, {"dataset.noise_variance", "dataset.snr_db"}]
+"""Two ways to say one thing, of which a config takes one."""
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,12 @@ def _override(tree: Tree, grids: list[Tree], key: str, value: Any) -> tuple[Tree
     if key.startswith("sweep."):
         added = _flat_axes({key.removeprefix("sweep."): value})
         return tree, [axes | added for axes in grids or [{}]]
-    # A key that is set is no longer swept.
-    kept = [{k: v for k, v in axes.items() if not f"{k}.".startswith(f"{key}.")} for axes in grids]
-    return _assigned(tree, {key: value}), kept
+    return _assigned(tree, {key: value}), [_without_key(axes, key) for axes in grids]
+
+
+def _without_key(axes: Tree, key: str) -> Tree:
+    """A key that is set is no longer swept, and nor are its options."""
+    return {swept: values for swept, values in axes.items() if key not in (swept, swept.partition(".")[0])}
 
 
 def _read_axes(sweep: Any) -> list[Tree]:

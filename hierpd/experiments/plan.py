@@ -8,7 +8,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.experiments.config import Config
 from hierpd.experiments.fitting import cell_at
-from hierpd.experiments.records import Cell, Record, digest
+from hierpd.experiments.records import WEIGHT_KEYS, Cell, Record, digest
 from hierpd.experiments.selection import automatic_lambdas
 
 
@@ -98,4 +98,4 @@ def _path_key(config: Config, cell: Cell) -> str:
     """A capped or paper-mode fit depends on where it starts, so it is a path of its own, from zero."""
     if config.tol == 0 or config.options().is_as_printed:
         return cell.key()
-    return digest([cell.key("lambda", "lambda2"), config.lam2, config.lambda2_at(1.0)])
+    return digest([cell.key(*WEIGHT_KEYS), config.lam2, config.lambda2_at(1.0)])

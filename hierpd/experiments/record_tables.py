@@ -1,14 +1,16 @@
 """Records as three HDF5 tables of columns: `fits`, `terms` and `trace`. See docs/formats.md."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import h5py
 import numpy as np
 
-from hierpd.experiments.records import Record
+from hierpd.experiments.records import WEIGHT_KEYS, Record
 from hierpd.problem.terms import Terms
 from hierpd.storage import read_texts, write_texts
 
@@ -16,6 +18,8 @@ _TEXTS = ("data_name", "data_hash", "status", "message", "solver_used")
 _NUMBERS = ("repeat", "objective", "gap", "iterations", "inner_iterations", "seconds")
 _MEASURES = ("metrics", "sparsity")
 _NAMES = ("feature_names", "classes", "covariate_names")
+_COMPRESSED_FROM_BYTES = 4096
+"""In a smaller column, the index of chunks costs more than compression saves."""
 _Columns = Mapping[str, np.ndarray]
 
 
@@ -27,7 +31,7 @@ def write_records(group: h5py.Group, records: Sequence[Record]) -> None:
         write_texts(fits, name, (getattr(record, name) for record in records))
     for name in _NUMBERS:
         fits[name] = [getattr(record, name) for record in records]
-    for name in ("lambda", "lambda2"):
+    for name in WEIGHT_KEYS:
         fits[name] = np.array([record.config[name] for record in records], dtype=float)
     for name in _MEASURES:
         measures = [getattr(record, name) for record in records]
@@ -46,9 +50,7 @@ def read_records(group: h5py.Group) -> list[Record]:
     count = len(columns["config"])
     columns |= {name: read_texts(fits, name) for name in _TEXTS}
     columns |= {name: fits[name][()].tolist() for name in _NUMBERS}
-    for name in _MEASURES:
-        stored = {key: column[()].tolist() for key, column in fits[name].items()}
-        columns[name] = [{k: c[i] for k, c in stored.items() if not np.isnan(c[i])} for i in range(count)]
+    columns |= {name: _read_measures(fits[name], count) for name in _MEASURES}
     for name in _NAMES:
         lists = {int(number): read_texts(names, name) for number, names in group["names"].items()}
         columns[name] = [lists[number] for number in fits["names"][()]]
@@ -56,14 +58,23 @@ def read_records(group: h5py.Group) -> list[Record]:
         Terms(**part) if part else Terms.empty() for part in _read_table(group["terms"], count)
     ]
     columns["trace"] = list(_read_table(group["trace"], count))
-    free = zip(_read_table(group["unpenalised"], count), columns["covariate_names"], strict=True)
-    matrices = [part.get("value", np.zeros(0)).reshape(-1, 1 + len(names)) for part, names in free]
-    columns |= {"intercepts": [m[:, 0] for m in matrices], "covariate_coef": [m[:, 1:] for m in matrices]}
-    return [Record(**{name: column[i] for name, column in columns.items()}) for i in range(count)]
+    records = [Record(**{name: column[i] for name, column in columns.items()}) for i in range(count)]
+    return list(map(_with_unpenalised, records, _read_table(group["unpenalised"], count)))
+
+
+def _read_measures(group: h5py.Group, count: int) -> list[dict[str, float]]:
+    stored = {key: column[()].tolist() for key, column in group.items()}
+    rows = ({key: column[fit] for key, column in stored.items()} for fit in range(count))
+    return [{key: value for key, value in row.items() if not math.isnan(value)} for row in rows]
 
 
 def _unpenalised(record: Record) -> _Columns:
     return {"value": np.column_stack([record.intercepts, record.covariate_coef]).ravel()}
+
+
+def _with_unpenalised(record: Record, stored: _Columns) -> Record:
+    per_set = stored.get("value", np.zeros(0)).reshape(-1, 1 + len(record.covariate_names))
+    return replace(record, intercepts=per_set[:, 0], covariate_coef=per_set[:, 1:])
 
 
 def _write_names(group: h5py.Group, records: Sequence[Record]) -> list[int]:
@@ -93,12 +104,12 @@ def _read_table(table: h5py.Group, count: int) -> Iterator[dict[str, np.ndarray]
     columns = {name: column[()] for name, column in table.items()}
     bounds = np.searchsorted(columns.pop("fit"), np.arange(count + 1))
     for start, end in pairwise(bounds):
-        yield {name: c[start:end] for name, c in columns.items() if not np.isnan(c[start:end]).all()}
+        own = {name: column[start:end] for name, column in columns.items()}
+        yield {name: values for name, values in own.items() if not np.isnan(values).all()}
 
 
 def _write_column(group: h5py.Group, name: str, values: np.ndarray) -> None:
-    # Floats hardly shrink, and in a small column the index costs more than compression saves.
-    pays = values.dtype.kind != "f" and values.nbytes > 4096
+    pays = values.dtype.kind != "f" and values.nbytes > _COMPRESSED_FROM_BYTES  # floats hardly shrink
     group.create_dataset(name, data=values, compression=1 if pays else None, shuffle=pays)  # gzip, quickest
 
 

@@ -13,6 +13,9 @@ from hierpd.family_table import FAMILIES
 from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
 
+WEIGHT_KEYS = ("lambda", "lambda2")
+"""The keys that change along a path."""
+
 
 @dataclass(frozen=True)
 class Cell:

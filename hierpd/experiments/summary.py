@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hierpd.experiments.records import Cell, Record, validation_error
+from hierpd.experiments.records import WEIGHT_KEYS, Cell, Record, validation_error
 
 _TELLING = ("data", "model", "constraint", "r", "q", "solver", "mode")
 """The keys that label a method whenever they vary. Others do only if they tell more methods apart."""
@@ -73,14 +73,15 @@ def _grid_points(records: Sequence[Record]) -> list[GridPoint]:
 def labels(cells: Sequence[Cell]) -> list[dict[str, Any]]:
     """For each cell, enough of its config to tell its method from the others'."""
     configs = [cell.flat_config() for cell in cells]
-    distinct = list({json.dumps(c | {"lambda": 0, "lambda2": 0}): c for c in configs}.values())
+    methods = ({key: value for key, value in config.items() if key not in WEIGHT_KEYS} for config in configs)
+    distinct = list({json.dumps(method): method for method in methods}.values())
 
     def variety(keys: Iterable[str]) -> int:
         return len({json.dumps([config.get(key) for key in keys]) for config in distinct})
 
     shown = [key for key in _TELLING if len({config[key] for config in distinct} - {None}) > 1]
     for key in dict.fromkeys(key for config in distinct for key in config):
-        if key not in ("lambda", "lambda2") and variety([*shown, key]) > variety(shown):
+        if variety([*shown, key]) > variety(shown):
             shown.append(key)
     return [{key: config.get(key) for key in shown} for config in configs]
 
