@@ -1,7 +1,6 @@
 """The scikit-learn classifiers."""
 
-import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,13 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
-from hierpd.modelling.cross_validation import SearchSpec
 from hierpd.options import Options
 from hierpd.problem.families import family_of
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _Classifier(ClassifierMixin, Hierarchical):
-    loss: str
+    loss: str = "logistic"
     _tasks = ("classification",)
 
     def decision_function(self, X: Any) -> np.ndarray:
@@ -32,6 +31,7 @@ class _Classifier(ClassifierMixin, Hierarchical):
         return self.model_.probabilities(rows)
 
 
+@dataclass(eq=False, repr=False)
 class HierarchicalClassifier(_Classifier, AtOneLambda):
     """Sparse classification with pairwise interactions that obey a hierarchy, at one λ.
 
@@ -40,57 +40,10 @@ class HierarchicalClassifier(_Classifier, AtOneLambda):
     or for two-class logistic a single set, the log-odds of `classes_[1]`.
     """
 
-    def __init__(
-        self,
-        lam: float | None = None,
-        *,
-        loss: str = "logistic",
-        lam2: float | None = None,
-        constraint: str = "strong",
-        r: float | str | None = None,
-        q: float | str = math.inf,
-        model: str = "hierarchical",
-        squares: bool = True,
-        covariates: Sequence[str | int] | None = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        fill_missing: bool = False,
-        solver: str = "auto",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-    ) -> None:
-        self._keep(locals())
 
-
+@dataclass(eq=False, repr=False)
 class HierarchicalClassifierCV(_Classifier, CrossValidated):
     """`HierarchicalClassifier` with λ chosen by its cross-validated loss, in stratified folds.
 
     See `HierarchicalRegressorCV` for the search.
     """
-
-    def __init__(
-        self,
-        *,
-        lams: Sequence[float] | None = None,
-        n_lams: int = SearchSpec.n_lams,
-        lam_min_ratio: float = SearchSpec.lam_min_ratio,
-        cv: Any = 5,
-        selection: str = "best",
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        loss: str = "logistic",
-        lam2: float | None = None,
-        constraint: str = "strong",
-        r: float | str | None = None,
-        q: float | str = math.inf,
-        model: str = "hierarchical",
-        squares: bool = True,
-        covariates: Sequence[str | int] | None = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        fill_missing: bool = False,
-        solver: str = "auto",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-    ) -> None:
-        self._keep(locals())

@@ -1,9 +1,11 @@
 """What the four scikit-learn estimators share: fitting at one λ or by cross-validation, and the results."""
 
+import math
 import warnings
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -29,14 +31,25 @@ from hierpd.problem.terms import Terms
 _DEFAULT_LAM_RATIO = 0.01
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class Hierarchical(BaseEstimator):
-    fill_missing: bool
-    _tasks: tuple[str, ...]
+    """The fields are scikit-learn's parameters: `dataclass` spells them out in each class's signature."""
 
-    def _keep(self, parameters: dict[str, Any]) -> None:
-        """scikit-learn wants each parameter spelt out in a signature, and stored untouched."""
-        for name in parameters.keys() - {"self"}:
-            setattr(self, name, parameters[name])
+    lam2: float | None = None
+    constraint: str = "strong"
+    r: float | str | None = None
+    q: float | str = math.inf
+    model: str = "hierarchical"
+    squares: bool = True
+    covariates: Sequence[str | int] | None = None
+    standardize: bool = True
+    fit_intercept: bool = True
+    fill_missing: bool = False
+    solver: str = "auto"
+    tol: float = 1e-6
+    max_iter: int | None = None
+
+    _tasks: ClassVar[tuple[str, ...]]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -45,12 +58,10 @@ class Hierarchical(BaseEstimator):
         return tags
 
     def _spec(self) -> ModelSpec:
-        given = self.get_params()
-        if given["lam2"] is not None:
-            positive_number("lam2", given["lam2"])
-        options = Options(**options_among(given))
+        options = Options(**options_among(self.get_params()))
         require_suitable(options.loss, *self._tasks)
-        return ModelSpec(options, given["standardize"], given["lam2"])
+        lam2 = None if self.lam2 is None else positive_number("lam2", self.lam2)
+        return ModelSpec(options, self.standardize, lam2)
 
     def _adopt(self, model: FittedModel, fold_terms: list[Terms] | None = None) -> None:
         self.model_ = model
@@ -87,8 +98,9 @@ class Hierarchical(BaseEstimator):
         return self.model_.predict(rows)
 
 
+@dataclass(eq=False, repr=False)
 class AtOneLambda(Hierarchical):
-    lam: float | None
+    lam: float | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         spec = self._spec()
@@ -99,9 +111,15 @@ class AtOneLambda(Hierarchical):
         return self
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class CrossValidated(Hierarchical):
-    cv: Any
-    random_state: Any
+    lams: Sequence[float] | None = None
+    n_lams: int = SearchSpec.n_lams
+    lam_min_ratio: float = SearchSpec.lam_min_ratio
+    cv: Any = 5
+    selection: str = "best"
+    n_jobs: int | None = None
+    random_state: Any = 0
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Rows that share a value in `groups` are held out together."""
@@ -115,17 +133,18 @@ class CrossValidated(Hierarchical):
         return self
 
     def _plan(self) -> SearchSpec:
-        given = self.get_params()
-        plan = SearchSpec(**{name: given[name] for name in SearchSpec.__dataclass_fields__})
-        proper_fraction("lam_min_ratio", plan.lam_min_ratio)
-        if plan.lams is not None:
-            if np.ndim(plan.lams) != 1 or not len(plan.lams):
+        if self.lams is not None:
+            if np.ndim(self.lams) != 1 or not len(self.lams):
                 raise InputError("lams must be a list of positive numbers. For a count of them, use n_lams.")
-            for lam in plan.lams:
+            for lam in self.lams:
                 positive_number("Each of lams", lam)
-        if plan.selection not in SELECTIONS:
-            raise InputError(f"selection must be 'best' or '1se', not {plan.selection!r}.")
-        return replace(plan, n_lams=positive_integer("n_lams", plan.n_lams))
+        if self.selection not in SELECTIONS:
+            raise InputError(f"selection must be 'best' or '1se', not {self.selection!r}.")
+        n_lams, ratio = (
+            positive_integer("n_lams", self.n_lams),
+            proper_fraction("lam_min_ratio", self.lam_min_ratio),
+        )
+        return SearchSpec(self.lams, n_lams, ratio, self.selection, self.n_jobs)
 
     def _folds(self, data: Data, family: Family, groups: Any) -> Folds:
         if self.cv is not None and not isinstance(self.cv, Integral):

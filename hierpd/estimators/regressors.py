@@ -1,19 +1,17 @@
 """The scikit-learn regressors."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from sklearn.base import RegressorMixin
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
-from hierpd.modelling.cross_validation import SearchSpec
 
 
 class _Regressor(RegressorMixin, Hierarchical):
     _tasks = ("regression",)
 
 
+@dataclass(eq=False, repr=False)
 class HierarchicalRegressor(_Regressor, AtOneLambda):
     """Sparse regression with pairwise interactions that obey a hierarchy, at one λ.
 
@@ -38,27 +36,8 @@ class HierarchicalRegressor(_Regressor, AtOneLambda):
     lam_, gap_, converged_ : the λ used, and the certificate.
     """
 
-    def __init__(
-        self,
-        lam: float | None = None,
-        *,
-        lam2: float | None = None,
-        constraint: str = "strong",
-        r: float | str | None = None,
-        q: float | str = math.inf,
-        model: str = "hierarchical",
-        squares: bool = True,
-        covariates: Sequence[str | int] | None = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        fill_missing: bool = False,
-        solver: str = "auto",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-    ) -> None:
-        self._keep(locals())
 
-
+@dataclass(eq=False, repr=False)
 class HierarchicalRegressorCV(_Regressor, CrossValidated):
     """`HierarchicalRegressor` with λ chosen by cross-validated squared error.
 
@@ -76,29 +55,3 @@ class HierarchicalRegressorCV(_Regressor, CrossValidated):
     cv_results_ : a DataFrame of the held-out loss and score at each of `lams_`.
     terms_ : also has `frequency`, the share of folds that chose the term.
     """
-
-    def __init__(
-        self,
-        *,
-        lams: Sequence[float] | None = None,
-        n_lams: int = SearchSpec.n_lams,
-        lam_min_ratio: float = SearchSpec.lam_min_ratio,
-        cv: Any = 5,
-        selection: str = "best",
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        lam2: float | None = None,
-        constraint: str = "strong",
-        r: float | str | None = None,
-        q: float | str = math.inf,
-        model: str = "hierarchical",
-        squares: bool = True,
-        covariates: Sequence[str | int] | None = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        fill_missing: bool = False,
-        solver: str = "auto",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-    ) -> None:
-        self._keep(locals())
