@@ -53,6 +53,21 @@ def proper_fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise InputError(f"{name} must be a number from 0 to 1, not {value!r:.80}.")
+    return float(value)
+
+
+def number_or_choice(name: str, value: Any, choices: Collection[str]) -> float | str:
+    if not isinstance(value, str):
+        return positive_number(name, value)
+    try:
+        return match_choice(value, choices)
+    except InputError:
+        raise InputError(f"{name} must be {', '.join(choices)} or a number, not {value!r:.80}.") from None
+
+
 def norm_spelling(value: Any) -> str:
     """The one spelling of a norm's order: `L1` and 1.0 are "1"; `linf`, `.inf` and `∞` are "inf"."""
     word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")

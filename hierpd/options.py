@@ -5,14 +5,25 @@ the reports all take it from there.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, Self
 
-from hierpd.checks import flag, match_choice, norm_order, positive_integer, positive_number
+from hierpd import needs
+from hierpd.checks import (
+    flag,
+    match_choice,
+    norm_order,
+    number_or_choice,
+    positive_integer,
+    positive_number,
+    share,
+)
 from hierpd.errors import InputError, did_you_mean
 from hierpd.family_table import FAMILIES
+from hierpd.needs import Need
 from hierpd.traits import MODELS, SOLVERS, ModelTraits, SolverTraits
 
 LAMBDA2_RATIO = 0.5
@@ -34,18 +45,37 @@ class Option:
     check: Check
     defines_problem: bool
     """Whether it says what is solved. The others say how."""
+    needs: tuple[Need, ...]
 
 
-def _of_problem(default: Any, check: Check) -> Any:
-    return field(default=default, metadata={"option": Option(default, check, defines_problem=True)})
+class NoEffectWarning(UserWarning):
+    """An option was set that the rest of the options leave without effect."""
 
 
-def _of_method(default: Any, check: Check) -> Any:
-    return field(default=default, metadata={"option": Option(default, check, defines_problem=False)})
+def _of_problem(default: Any, check: Check, *needs: Need) -> Any:
+    return field(default=default, metadata={"option": Option(default, check, True, needs)})
+
+
+def _of_method(default: Any, check: Check, *needs: Need) -> Any:
+    return field(default=default, metadata={"option": Option(default, check, False, needs)})
 
 
 def _one_of(choices: Collection[str]) -> Check:
     return lambda name, value: match_choice(value, choices, name)
+
+
+_check_beta = partial(number_or_choice, choices=("printed", "exact"))
+
+_PRINTED_MODEL = (needs.iterations, needs.printed_algorithm)
+_PRINTED_RUN = (*_PRINTED_MODEL, needs.paper_mode)
+_PRINTED_STEP = (*_PRINTED_MODEL, needs.solver_that_reads_it, needs.paper_mode)
+
+_ARGUMENT_NEEDS = {
+    **dict.fromkeys(("lam2", "lambda2", "lambda2_ratio"), (needs.lambda2,)),
+    **dict.fromkeys(("interact_with", "pairs"), (needs.pairs,)),
+    **dict.fromkeys(("relax", "lambda_min_ratio"), (needs.selection,)),
+}
+"""For what users give beside the options."""
 
 
 @dataclass(frozen=True)
@@ -53,20 +83,26 @@ class Options:
     """After construction every value has its one spelling, and `r` and `reduction` are filled in."""
 
     model: str = _of_problem("hierarchical", _one_of(MODELS))
-    constraint: str = _of_problem("strong", _one_of(("weak", "strong")))
-    r: float = _of_problem(None, partial(norm_order, orders=(1, math.inf, 2)))
-    q: float = _of_problem(math.inf, partial(norm_order, orders=(math.inf, 2)))
+    constraint: str = _of_problem("strong", _one_of(("weak", "strong")), needs.hierarchy)
+    r: float = _of_problem(None, partial(norm_order, orders=(1, math.inf, 2)), needs.hierarchy)
+    q: float = _of_problem(math.inf, partial(norm_order, orders=(math.inf, 2)), needs.hierarchy)
     loss: str = _of_problem("squared", _one_of(FAMILIES))
     reduction: str | None = _of_problem(None, _one_of(("sum", "mean")))
-    squares: bool = _of_problem(True, flag)
+    squares: bool = _of_problem(True, flag, needs.squares)
     fit_intercept: bool = _of_problem(False, flag)
-    solver: str = _of_method("auto", _one_of(SOLVERS))
-    mode: str = _of_method("tuned", _one_of(("tuned", "paper")))
+    gamma: float = _of_problem(1.0, share, needs.selection)
+    solver: str = _of_method("auto", _one_of(SOLVERS), needs.iterations)
+    mode: str = _of_method("tuned", _one_of(("tuned", "paper")), needs.iterations)
     tol: float = _of_method(1e-6, partial(positive_number, or_zero=True))
-    max_iter: int | None = _of_method(None, positive_integer)
-    max_time: float | None = _of_method(None, positive_number)
-    rho: float = _of_method(1.0, positive_number)
-    track_limit: bool = _of_method(False, flag)
+    max_iter: int | None = _of_method(None, positive_integer, needs.iterations)
+    max_time: float | None = _of_method(None, positive_number, needs.iterations)
+    track_limit: bool = _of_method(False, flag, needs.iterations)
+    finish: bool = _of_method(True, flag, needs.iterations, needs.tuned_mode, needs.first_order_solver)
+    beta: float | str = _of_method("printed", _check_beta, *_PRINTED_RUN, needs.step_left_open)
+    tau: float | None = _of_method(None, positive_number, *_PRINTED_STEP)
+    sigma: float | None = _of_method(None, positive_number, *_PRINTED_STEP)
+    inner_iter: int = _of_method(100, positive_integer, *_PRINTED_STEP)
+    rho: float = _of_method(1.0, positive_number, *_PRINTED_STEP)
 
     def __post_init__(self) -> None:
         values = vars(self)  # frozen to everyone else
@@ -88,6 +124,8 @@ class Options:
                 f"model {self.model!r} is for regression, and the loss is {self.loss!r}. "
                 "For other outcomes, the baselines are 'lasso' and 'main-effects'."
             )
+        if self.is_as_printed and not model.has_paper_mode:
+            raise InputError(f"The paper has no algorithm for the model {self.model!r}. Use mode 'tuned'.")
         if self.is_as_printed and not solver.has_paper_mode:
             raise InputError(
                 f"The paper has no {self.solver} solver. Use mode 'tuned', or pd, fista or admm."
@@ -100,10 +138,30 @@ class Options:
             raise InputError("With tol = 0 the solver would never stop. Also set max_iter or max_time.")
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+    def from_keywords(cls, keywords: Mapping[str, Any], **arguments: Any) -> Self:
+        """Options as a user gave them. It warns of those without effect, also among the other `arguments`."""
         for name in keywords.keys() - OPTIONS.keys():
             raise InputError(f"There is no option {name!r}. {did_you_mean(name, OPTIONS)}")
-        return cls(**keywords)
+        options = cls(**keywords)
+        for name, reason in options.idle_among({**keywords, **arguments}).items():
+            warn_of_no_effect(name, reason)
+        return options
+
+    def why_idle(self, name: str) -> str | None:
+        """Why the option or argument `name` has no effect here. None if it has one."""
+        own_needs = OPTIONS[name].needs if name in OPTIONS else _ARGUMENT_NEEDS.get(name, ())
+        return next(filter(None, (need(self, name) for need in own_needs)), None)
+
+    def idle_among(self, given: Mapping[str, Any]) -> dict[str, str]:
+        """The names in `given` that depart from the default in vain, each with the reason."""
+
+        def asks_for_change(name: str, value: Any) -> bool:
+            if name in OPTIONS:
+                return value is not None and getattr(self, name) != OPTIONS[name].default
+            return value is not None and value is not False
+
+        asked = [name for name, value in given.items() if asks_for_change(name, value)]
+        return {name: reason for name in asked if (reason := self.why_idle(name))}
 
     @property
     def model_traits(self) -> ModelTraits:
@@ -122,6 +180,11 @@ class Options:
         return self.mode == "paper"
 
     @property
+    def runs_alone(self) -> bool:
+        """Whether `finish: false` is set, and applies."""
+        return not self.finish and not self.why_idle("finish")
+
+    @property
     def is_capped_on_purpose(self) -> bool:
         return self.tol == 0 and (self.max_iter is not None or self.max_time is not None)
 
@@ -131,6 +194,10 @@ class Options:
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
+
+
+def warn_of_no_effect(name: str, reason: str) -> None:
+    warnings.warn(f"{name} has no effect: {reason}.", NoEffectWarning, stacklevel=3)
 
 
 def config_key(name: str) -> str:

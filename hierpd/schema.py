@@ -70,6 +70,10 @@ class Section(BaseModel):
     def as_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)
 
+    def changes(self) -> dict[str, Any]:
+        """The keys whose values are not their defaults."""
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
 
 def _first_problem(invalid: ValidationError, prefix: str) -> str:
     problem = invalid.errors()[0]

@@ -9,11 +9,15 @@ class ModelTraits:
     has_hierarchy: bool = False
     """Its penalty has the row terms that `constraint`, `r` and `q` choose."""
     has_pairs: bool = True
+    has_squares: bool = True
     has_lambda2: bool = True
     is_sparse: bool = True
     """It selects terms, so it has a λ_max at which its path starts."""
     is_iterative: bool = True
     """It is solved by the `solver`, and not in closed form."""
+    has_paper_mode: bool = True
+    keeps_factors_whole: bool = False
+    """The levels of a column enter or leave together."""
     only_loss: str | None = None
 
 
@@ -28,6 +32,8 @@ class SolverTraits:
     """It takes q = 2, whose penalty is not piecewise linear."""
     own_options: tuple[str, ...] = ()
     """Those that it reads and some other solver does not."""
+    options_if_symmetric: tuple[str, ...] = ()
+    """Those that it reads only where Θ must be symmetric."""
 
 
 MODELS = {
@@ -36,14 +42,17 @@ MODELS = {
         "Ridge", has_lambda2=False, is_sparse=False, is_iterative=False, only_loss="squared"
     ),
     "lasso": ModelTraits("Lasso"),
-    "main-effects": ModelTraits("Main effects", has_pairs=False, has_lambda2=False),
+    "main-effects": ModelTraits("Main effects", has_pairs=False, has_squares=False, has_lambda2=False),
+    "glinternet": ModelTraits(
+        "glinternet", has_squares=False, has_lambda2=False, has_paper_mode=False, keeps_factors_whole=True
+    ),
 }
 
 SOLVERS = {
-    "auto": SolverTraits("", is_automatic=True),
-    "pd": SolverTraits("PD", is_first_order=True),
-    "fista": SolverTraits("FISTA", is_first_order=True),
-    "admm": SolverTraits("ADMM", is_first_order=True, own_options=("rho",)),
+    "auto": SolverTraits("", is_automatic=True, own_options=("tau", "sigma")),
+    "pd": SolverTraits("PD", is_first_order=True, own_options=("tau", "sigma")),
+    "fista": SolverTraits("FISTA", is_first_order=True, options_if_symmetric=("inner_iter",)),
+    "admm": SolverTraits("ADMM", is_first_order=True, own_options=("rho", "inner_iter")),
     "active-set": SolverTraits("active-set", has_paper_mode=False, solves_euclidean=False),
 }
 

@@ -11,6 +11,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.datasets.catalog import DATASETS
 from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
+from hierpd.experiments import released
 from hierpd.family_table import losses_for, require_suitable
 from hierpd.options import OPTIONS, Options, config_key, config_value, lambda2_for, options_among
 from hierpd.schema import Count, NonNegative, Positive, Section, Whole, number_or_text
@@ -91,16 +92,32 @@ class Config(_OptionKeys):
             settings["lambda2"] = self.lambda2_at(self.lam)
         if "validation" in data.splits:
             settings["holdout"] = None
-        if "rho" not in options.solver_traits.own_options:
-            settings["rho"] = None
-        if not options.model_traits.has_hierarchy:
-            settings |= dict.fromkeys(("constraint", "r", "q"))
-        return settings
+        return settings | dict.fromkeys(_blank_keys(options))
+
+    def idle_keys(self, data: Dataset) -> dict[str, str]:
+        """The keys that are set and have no effect on this data, each with the reason."""
+        given = self.changes()
+        idle = self.options(loss=self.loss or losses_for(data.task)[0]).idle_among(given)
+        if self.lam is not None:
+            idle |= dict.fromkeys(given.keys() & {"n_lambdas", "lambda_min_ratio"}, "lambda is given")
+        if "holdout" in given and "validation" in data.splits:
+            idle["holdout"] = "the data set has validation rows of its own"
+        return idle
 
     def settings_at(self, data: Dataset, lam: float | None) -> Settings:
         """The settings of the one fit at `lam`."""
         settings = self.model_copy(update={"lam": lam}).resolve(data)
         return {key: value for key, value in settings.items() if key not in PATH_KEYS}
+
+
+def _blank_keys(options: Options) -> list[str]:
+    """The keys that are stored as None, so that cells which differ only in them are solved once.
+
+    Cell keys depend on this, so of the released keys they are those that the release left blank.
+    """
+    later = [name for name in OPTIONS if config_key(name) not in released.CONFIG_KEYS]
+    blank = [name for name in ("constraint", "r", "q", *later) if options.why_idle(name)]
+    return blank if "rho" in options.solver_traits.own_options else [*blank, "rho"]
 
 
 def unknown_key(key: str, known: list[str]) -> InputError:

@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from hierpd.experiments.later_keys import with_later_defaults
 from hierpd.experiments.records import WEIGHT_KEYS, Record
 from hierpd.problem.terms import Terms
 from hierpd.storage import read_texts, write_texts
@@ -46,8 +47,9 @@ def write_records(group: h5py.Group, records: Sequence[Record]) -> None:
 
 def read_records(group: h5py.Group) -> list[Record]:
     fits = group["fits"]
-    columns: dict[str, list[Any]] = {"config": [json.loads(text) for text in fits["config"][()]]}
-    count = len(columns["config"])
+    configs = [with_later_defaults(json.loads(text)) for text in fits["config"][()]]
+    columns: dict[str, list[Any]] = {"config": configs}
+    count = len(configs)
     columns |= {name: read_texts(fits, name) for name in _TEXTS}
     columns |= {name: fits[name][()].tolist() for name in _NUMBERS}
     columns |= {name: _read_measures(fits[name], count) for name in _MEASURES}

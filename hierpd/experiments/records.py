@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hierpd.experiments.later_keys import without_later_defaults
 from hierpd.family_table import FAMILIES
 from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
@@ -36,7 +37,8 @@ class Cell:
 
     def key(self, *ignored: str) -> str:
         """Equal for cells that mean the same. A table is known by its content, wherever it lies."""
-        config = {key: value for key, value in self.config.items() if key not in ignored}
+        asked = without_later_defaults(self.config)
+        config = {key: value for key, value in asked.items() if key not in ignored}
         config["dataset"] = config["dataset"] | {"path": None}
         return digest([config, self.repeat, self.data_hash])
 

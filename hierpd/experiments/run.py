@@ -11,6 +11,7 @@ from hierpd.errors import ConvergenceWarning
 from hierpd.experiments.config import Config
 from hierpd.experiments.experiment import Experiment
 from hierpd.experiments.fitting import cell_at, fit_cells, thinned
+from hierpd.experiments.later_keys import without_later_defaults
 from hierpd.experiments.records import Record, validation_error
 from hierpd.experiments.results import Results, load_results, output_file, save_results
 from hierpd.experiments.selection import automatic_lambdas, trial_fits
@@ -33,7 +34,7 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
     for repeat in range(config.repeats):
         data = config.load_data(repeat)
         settings = config.resolve(data)
-        file = output_file(folder, "run", experiment.file, settings)
+        file = output_file(folder, "run", experiment.file, without_later_defaults(settings))
         stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
         record, path = _run_once(config, repeat, data, _describer(show, stage))
         records.append(record)
