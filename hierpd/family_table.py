@@ -17,6 +17,8 @@ FAMILIES = {
     "squared": FamilyEntry("gaussian.Gaussian", "regression", reduction="sum"),
     "squared_hinge": FamilyEntry("hinge.Hinge", "classification"),
     "logistic": FamilyEntry("logistic.Logistic", "classification"),
+    "poisson": FamilyEntry("poisson.Poisson", "counts"),
+    "cox": FamilyEntry("cox.Cox", "survival"),
 }
 TASKS = tuple(dict.fromkeys(entry.task for entry in FAMILIES.values()))
 

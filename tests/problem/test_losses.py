@@ -66,6 +66,15 @@ def test_derivatives_against_finite_differences(loss):
         assert from_blocks == pytest.approx(np.vdot(direction, bend), rel=1e-6)
 
 
+@pytest.mark.parametrize(("name", "kind"), CASES)
+def test_a_bound_on_the_curvature_holds(loss):
+    if loss.beta_factors is None:
+        pytest.skip("this curvature has no bound")
+    for scores in np.random.default_rng(0).normal(size=(10, loss.n_outputs, N_ROWS)):
+        room = loss.curvature_bound().blocks - loss.curvature(scores).blocks
+        assert np.linalg.eigvalsh(room.T).min() > -1e-12
+
+
 def fenchel_young_gap(loss, scores, dual):
     """F(f) + F*(−dual) + ⟨dual, f⟩, with the conjugate F* found by direct maximisation."""
 

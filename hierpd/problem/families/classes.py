@@ -8,7 +8,7 @@ import numpy as np
 from hierpd.errors import InputError
 from hierpd.memory import require_memory
 from hierpd.problem.array_checks import as_numbers, as_vector
-from hierpd.problem.families.family import Family, RowwiseLoss, Target, Training
+from hierpd.problem.families.family import EVENTS_PER_TERM, Family, RowwiseLoss, Target, Training
 
 UNKNOWN = -1
 """The code of a label that is not among the classes."""
@@ -96,6 +96,11 @@ class Classes(Family):
         nearest = order[np.searchsorted(self.classes[order], y).clip(max=len(order) - 1)]
         return np.where(self.classes[nearest] == y, nearest, UNKNOWN)
 
+    def max_terms(self, y: np.ndarray) -> int:
+        sizes = np.unique(y, return_counts=True)[1]
+        per_rarer_class = int(sizes.sum() - sizes.max()) // max(len(sizes) - 1, 1)
+        return min(super().max_terms(y), per_rarer_class // EVENTS_PER_TERM)
+
     def loss(self, target: Target) -> RowwiseLoss:
         if len(self.classes) == 2:
             return self.two_class_loss(self.kinds(target.y), target.weights)
@@ -117,3 +122,29 @@ class Classes(Family):
     def score(self, scores: np.ndarray, target: Target, whole: Target) -> float:
         """The accuracy."""
         return target.mean(self.predict(scores) == target.y)
+
+    def class_evidence(self, scores: np.ndarray) -> np.ndarray:
+        """For each class, what its ROC curve ranks the rows by: its lead over the best other class."""
+        scores = self.class_scores(scores)
+        return scores - [
+            np.delete(scores, k, axis=0).max(axis=0, initial=-np.inf) for k in range(len(scores))
+        ]
+
+    def further_metrics(self, scores: np.ndarray, target: Target) -> dict[str, float]:
+        """Both are plain means over the classes that these rows have. The AUC is of each against the rest."""
+        from sklearn.metrics import roc_auc_score  # Slow to import, and only reports need it.
+
+        labels = np.unique(target.y, return_inverse=True)[1]
+        is_right = self.predict(scores) == target.y
+        recalls = np.bincount(labels, target.weights * is_right) / np.bincount(labels, target.weights)
+        metrics, codes = {"balanced_accuracy": float(recalls.mean())}, self.kinds(target.y)
+        areas = [
+            roc_auc_score(codes == k, evidence, sample_weight=target.weights)
+            for k, evidence in enumerate(self.class_evidence(scores))
+            if len(self.classes) > 1 and 0 < (codes == k).sum() < len(codes)
+        ]
+        return metrics | ({"auc": float(np.mean(areas))} if areas else {})
+
+    def trivial_metrics(self, target: Target) -> dict[str, float]:
+        sizes = np.bincount(np.unique(target.y, return_inverse=True)[1], target.weights)
+        return {"majority_accuracy": float(sizes.max() / sizes.sum())}

@@ -8,7 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.problem.loss import Loss
+from hierpd.problem.loss import Curvature, Loss
+
+EVENTS_PER_TERM = 5
+"""With fewer events, or rows of the rarer class, for each term, an unpenalised fit is not to be trusted."""
 
 
 class Target(NamedTuple):
@@ -36,6 +39,9 @@ class RowwiseLoss(Loss):
 
     def value(self, scores: np.ndarray) -> float:
         return float(self.row_losses(scores) @ self.weights)
+
+    def curvature_at_zero(self) -> Curvature:
+        return self.curvature(np.zeros((self.n_outputs, len(self.weights))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,10 @@ class Family(ABC):
         """A whole number for each row, if a split should spread the rows of each number evenly."""
         return None
 
+    def max_terms(self, y: np.ndarray) -> int:
+        """The most terms in each coefficient set that these rows can carry without a penalty."""
+        return len(y) // 2
+
     @abstractmethod
     def loss(self, target: Target) -> Loss: ...
 
@@ -102,6 +112,10 @@ class Family(ABC):
         """(L, classes)."""
         raise InputError(f"The loss {self.name!r} gives no probabilities. Fit with the loss 'logistic'.")
 
+    def survival(self, scores: np.ndarray, times: Any, strata: np.ndarray | None = None) -> np.ndarray:
+        """(L, times). These scores include any offset."""
+        raise InputError(f"The loss {self.name!r} gives no survival curves. Leave the times out.")
+
     @abstractmethod
     def held_out_losses(self, scores: np.ndarray, target: Target, training: Training) -> np.ndarray:
         """One for each row, before its weight."""
@@ -109,6 +123,14 @@ class Family(ABC):
     @abstractmethod
     def score(self, scores: np.ndarray, target: Target, whole: Target) -> float:
         """At most 1, and higher is better. `whole` has the rows of all folds, for a common baseline."""
+
+    def further_metrics(self, scores: np.ndarray, target: Target) -> dict[str, float]:
+        """More of held-out rows, for a report. Those that these rows cannot give are left out."""
+        return {}
+
+    def trivial_metrics(self, target: Target) -> dict[str, float]:
+        """What is reached with no model at all, where `score` does not already allow for that."""
+        return {}
 
     def score_name(self, target_name: str) -> str:
         """What a single coefficient set adds up to, as the start of a sentence."""

@@ -25,6 +25,9 @@ class Squared(RowwiseLoss):
     def curvature(self, scores: np.ndarray) -> Curvature:
         return Curvature(self.weights[None, None])
 
+    def curvature_bound(self) -> Curvature:
+        return self.curvature_at_zero()
+
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         return (1 - shrink) ** 2 * self.value(scores)
 

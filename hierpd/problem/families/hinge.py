@@ -27,6 +27,9 @@ class BinarySquaredHinge(TwoClassLoss):
     def curvature(self, scores: np.ndarray) -> Curvature:
         return Curvature((2 * self.weights * (self.sign * scores < 1))[None])
 
+    def curvature_bound(self) -> Curvature:
+        return self.curvature_at_zero()
+
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         return (1 - shrink) ** 2 * self.value(scores)
 
@@ -53,6 +56,9 @@ class SquaredHinge(ManyClassLoss):
         hessian = -coupling - coupling.transpose(1, 0, 2)
         np.einsum("kkl->kl", hessian)[:] = short + self.is_true * short.sum(axis=0)
         return Curvature(hessian)
+
+    def curvature_bound(self) -> Curvature:
+        return self.curvature_at_zero()
 
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         return (1 - shrink) ** 2 * self.value(scores)

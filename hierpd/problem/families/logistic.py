@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from hierpd.problem.families.classes import Classes, ManyClassLoss, TwoClassLoss
+from hierpd.problem.families.classes import UNKNOWN, Classes, ManyClassLoss, TwoClassLoss
 from hierpd.problem.families.family import Target, Training
 from hierpd.problem.loss import Curvature
 
 _MIN_CURVATURE = 1e-30
-_LARGEST_EXPONENT = 700  # exp overflows at 710
+LARGEST_EXPONENT = 700  # exp overflows at 710
 # A row that is confidently wrong has almost no curvature, and a Newton step for it would be endless.
 _SMALLEST_RIGHT_SHARE = 1e-8
 # One held-out row must not make a fold's loss infinite.
 _SMALLEST_PROBABILITY = 1e-15
 
 
-def _logistic_slack(true_loss: np.ndarray, wrong: np.ndarray, shrink: float) -> np.ndarray:
-    """KL(q ‖ p) in each row, for q = shrink·p + (1 − shrink)·truth; `wrong` is 1 − p_y."""
+def multinomial_slacks(losses: np.ndarray, shrink: float) -> np.ndarray:
+    """KL(q ‖ p) in each row, for q = shrink·p + (1 − shrink)·truth. `losses` are −log p(truth)."""
     if shrink >= 1:
-        return np.zeros_like(wrong)
-    moved = shrink * wrong
-    return moved * np.log(shrink) + (1 - moved) * (np.log1p(-moved) + true_loss)
+        return np.zeros_like(losses)
+    wrong = -shrink * np.expm1(-losses)
+    return wrong * np.log(shrink) + (1 - wrong) * (np.log1p(-wrong) + losses)
 
 
 def _softmax(scores: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ class BinaryLogistic(TwoClassLoss):
     beta_factors = (0.5, 0.25)
 
     def _wrong(self, scores: np.ndarray) -> np.ndarray:
-        return 1 / (1 + np.exp(np.minimum(self.sign * scores, _LARGEST_EXPONENT)))
+        return 1 / (1 + np.exp(np.minimum(self.sign * scores, LARGEST_EXPONENT)))
 
     def row_losses(self, scores: np.ndarray) -> np.ndarray:
         margin = self.sign * scores[0]
@@ -47,8 +47,11 @@ class BinaryLogistic(TwoClassLoss):
         variance = wrong * np.maximum(1 - wrong, _SMALLEST_RIGHT_SHARE)
         return Curvature((self.weights * np.maximum(variance, _MIN_CURVATURE))[None])
 
+    def curvature_bound(self) -> Curvature:
+        return self.curvature_at_zero()
+
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
-        return float(_logistic_slack(self.row_losses(scores), self._wrong(scores[0]), shrink) @ self.weights)
+        return float(multinomial_slacks(self.row_losses(scores), shrink) @ self.weights)
 
 
 class Multinomial(ManyClassLoss):
@@ -73,8 +76,11 @@ class Multinomial(ManyClassLoss):
         return Curvature(hessian)
 
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
-        losses = self.row_losses(scores)
-        return float(_logistic_slack(losses, -np.expm1(-losses), shrink) @ self.weights)
+        return float(multinomial_slacks(self.row_losses(scores), shrink) @ self.weights)
+
+    def curvature_bound(self) -> Curvature:
+        """Böhning's bound, (I − 11ᵀ/K)/2."""
+        return Curvature(self.curvature_at_zero().blocks * self.n_outputs / 2)
 
 
 class Logistic(Classes):
@@ -88,6 +94,20 @@ class Logistic(Classes):
 
     def held_out_losses(self, scores: np.ndarray, target: Target, training: Training) -> np.ndarray:
         return np.minimum(super().held_out_losses(scores, target, training), -np.log(_SMALLEST_PROBABILITY))
+
+    def further_metrics(self, scores: np.ndarray, target: Target) -> dict[str, float]:
+        """Brier's score is of the second class alone if there are two, and else a sum over the classes."""
+        codes = self.kinds(target.y)
+        errors = self.probabilities(scores) - (codes[:, None] == np.arange(len(self.classes)))
+        squared = (errors**2).sum(axis=1) + (codes == UNKNOWN)
+        brier = target.mean(squared) / (2 if len(self.classes) == 2 else 1)
+        return super().further_metrics(scores, target) | {"brier": brier}
+
+    def class_evidence(self, scores: np.ndarray) -> np.ndarray:
+        """Each class's log-odds against all the others, which unlike a probability never rounds to a tie."""
+        scores = self.class_scores(scores)
+        others = [np.logaddexp.reduce(np.delete(scores, k, axis=0)) for k in range(len(scores))]
+        return scores - others
 
     def score_name(self, target_name: str) -> str:
         return f"The log-odds of '{self.classes[-1]}'"
