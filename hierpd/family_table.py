@@ -11,6 +11,8 @@ class FamilyEntry(NamedTuple):
     task: str
     reduction: str = "mean"
     """Whether the loss is by default a sum or a mean over rows."""
+    has_intercept: bool = True
+    """False if the loss cannot see a constant."""
 
 
 FAMILIES = {
@@ -18,7 +20,7 @@ FAMILIES = {
     "squared_hinge": FamilyEntry("hinge.Hinge", "classification"),
     "logistic": FamilyEntry("logistic.Logistic", "classification"),
     "poisson": FamilyEntry("poisson.Poisson", "counts"),
-    "cox": FamilyEntry("cox.Cox", "survival"),
+    "cox": FamilyEntry("cox.Cox", "survival", has_intercept=False),
 }
 TASKS = tuple(dict.fromkeys(entry.task for entry in FAMILIES.values()))
 

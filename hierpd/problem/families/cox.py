@@ -136,7 +136,6 @@ class Cox(Family):
     metric_names = ("deviance", "concordance")
     effect_name = "hazard ratio"
     row_inputs = ("offset", "strata")
-    has_intercept = False
 
     def check(self, y: Any, n_rows: int) -> np.ndarray:
         y = np.asarray(y)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from hierpd.errors import InputError
+from hierpd.family_table import FAMILIES
 from hierpd.problem.loss import Curvature, Loss
 
 EVENTS_PER_TERM = 5
@@ -62,9 +63,12 @@ class Family(ABC):
     """What the exponential of a coefficient is called, if it means anything."""
     row_inputs: ClassVar[tuple[str, ...]] = ()
     """Which of a target's `offset` and `strata` it takes."""
-    has_intercept: ClassVar[bool] = True
     has_likelihood: ClassVar[bool] = True
     has_probabilities: ClassVar[bool] = False
+
+    @property
+    def has_intercept(self) -> bool:
+        return FAMILIES[self.name].has_intercept
 
     @abstractmethod
     def check(self, y: Any, n_rows: int) -> np.ndarray:
