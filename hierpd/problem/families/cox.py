@@ -236,10 +236,7 @@ class Cox(Family):
         A small fold has few risk sets of its own (Verweij and van Houwelingen 1993).
         """
         training_scores, trained = training()
-        both = Target(
-            *(None if a is None else np.concatenate([a, b]) for a, b in zip(trained, target, strict=True))
-        )
-        added = self.loss(both).value(np.hstack([training_scores, scores]))
+        added = self.loss(trained.followed_by(target)).value(np.hstack([training_scores, scores]))
         added -= self.loss(trained).value(training_scores)
         return np.full(len(target.y), 2 * added / target.weights.sum())
 

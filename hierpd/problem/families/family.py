@@ -27,6 +27,10 @@ class Target(NamedTuple):
     def mean(self, per_row: np.ndarray) -> float:
         return float(np.average(per_row, weights=self.weights))
 
+    def followed_by(self, other: "Target") -> "Target":
+        parts = zip(self, other, strict=True)
+        return Target._make(None if own is None else np.concatenate([own, more]) for own, more in parts)
+
 
 Training = Callable[[], tuple[np.ndarray, Target]]
 """Gives a model's scores on its own training rows, and their target. Few families need to call it."""
