@@ -30,7 +30,7 @@ def read_events(cells: pd.Series, name: str, event_value: str | None, notes: Not
     if event not in values:
         missing = "" if event_value is None else f", and never '{event_value}'"
         raise InputError(
-            f"There are no events to fit: the column '{name}' holds only {quoted(values)}{missing}. {_SAY_WHICH}"
+            f"There are no events: the column '{name}' holds only {quoted(values)}{missing}. {_SAY_WHICH}"
         )
     is_event = (spellings == event)[codes]
     others = [value for value in values if value != event]
