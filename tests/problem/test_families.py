@@ -174,7 +174,7 @@ def test_what_looks_like_counts():
 def test_the_metrics_of_classes_against_scikit_learn(n_classes):
     rng = np.random.default_rng(0)
     y, weights = rng.integers(0, n_classes, 60), rng.random(60)
-    target, scores = Target(y, weights), rng.normal(size=(1 if n_classes == 2 else 3, 60))
+    target, scores = Target(y, weights), rng.normal(size=(1 if n_classes == 2 else 3, 12)).repeat(5, axis=1)
     family = family_of("logistic").learn(target)
     chances, found = family.probabilities(scores), family.further_metrics(scores, target)
     briers = [
@@ -190,5 +190,6 @@ def test_the_metrics_of_classes_against_scikit_learn(n_classes):
             ),
         }
     )
+    np.testing.assert_allclose(family.expected(scores), np.atleast_2d(ranked.T))
     largest = max(weights[y == k].sum() for k in range(n_classes))
     assert family.trivial_metrics(target) == {"majority_accuracy": pytest.approx(largest / weights.sum())}

@@ -130,16 +130,24 @@ class Classes(Family):
             np.delete(scores, k, axis=0).max(axis=0, initial=-np.inf) for k in range(len(scores))
         ]
 
+    def expected(self, scores: np.ndarray) -> np.ndarray:
+        return np.diff(scores, axis=0) if len(scores) == 2 else scores
+
+    def expected_names(self, target_name: str) -> list[str]:
+        return [f"score of '{label}'" for label in self._scored_classes()]
+
+    def _scored_classes(self) -> np.ndarray:
+        """Of two classes, the second says it all."""
+        return self.classes[1:] if len(self.classes) == 2 else self.classes
+
     def further_metrics(self, scores: np.ndarray, target: Target) -> dict[str, float]:
         """Both are plain means over the classes that these rows have. The AUC is of each against the rest."""
-        from sklearn.metrics import roc_auc_score  # Slow to import, and only reports need it.
-
         labels = np.unique(target.y, return_inverse=True)[1]
         is_right = self.predict(scores) == target.y
         recalls = np.bincount(labels, target.weights * is_right) / np.bincount(labels, target.weights)
         metrics, codes = {"balanced_accuracy": float(recalls.mean())}, self.kinds(target.y)
         areas = [
-            roc_auc_score(codes == k, evidence, sample_weight=target.weights)
+            _area_under_roc(codes == k, evidence, target.weights)
             for k, evidence in enumerate(self.class_evidence(scores))
             if len(self.classes) > 1 and 0 < (codes == k).sum() < len(codes)
         ]
@@ -148,3 +156,10 @@ class Classes(Family):
     def trivial_metrics(self, target: Target) -> dict[str, float]:
         sizes = np.bincount(np.unique(target.y, return_inverse=True)[1], target.weights)
         return {"majority_accuracy": float(sizes.max() / sizes.sum())}
+
+
+def _area_under_roc(is_positive: np.ndarray, evidence: np.ndarray, weights: np.ndarray) -> float:
+    """The chance that a positive row outranks a negative one. scikit-learn's costs `fit` 0.6 s to import."""
+    ranks = np.unique(evidence, return_inverse=True)[1]
+    positive, negative = np.bincount(ranks, weights * is_positive), np.bincount(ranks, weights * ~is_positive)
+    return float(positive @ (np.cumsum(negative) - negative / 2) / (positive.sum() * negative.sum()))

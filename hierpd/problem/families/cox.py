@@ -197,6 +197,9 @@ class Cox(Family):
         """The hazard, relative to that of a row of the same stratum with a score of 0."""
         return np.exp(np.minimum(scores[0], LARGEST_EXPONENT))
 
+    def expected_names(self, target_name: str) -> list[str]:
+        return ["relative hazard"]
+
     def survival(self, scores: np.ndarray, times: Any, strata: np.ndarray | None = None) -> np.ndarray:
         """Each row's chance of no event up to and including each of `times`: (L, times).
 

@@ -116,6 +116,13 @@ class Family(ABC):
         """These scores include any offset."""
         return scores[0]
 
+    def expected(self, scores: np.ndarray) -> np.ndarray:
+        """The outcome as numbers that can be plotted: (curves, L)."""
+        return self.predict(scores)[None]
+
+    def expected_names(self, target_name: str) -> list[str]:
+        return [f"predicted {target_name}"]
+
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
         """(L, classes)."""
         raise InputError(f"The loss {self.name!r} gives no probabilities. Fit with the loss 'logistic'.")

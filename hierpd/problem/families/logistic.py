@@ -95,6 +95,12 @@ class Logistic(Classes):
     def held_out_losses(self, scores: np.ndarray, target: Target, training: Training) -> np.ndarray:
         return np.minimum(super().held_out_losses(scores, target, training), -np.log(_SMALLEST_PROBABILITY))
 
+    def expected(self, scores: np.ndarray) -> np.ndarray:
+        return self.probabilities(scores).T[-len(self._scored_classes()) :]
+
+    def expected_names(self, target_name: str) -> list[str]:
+        return [f"probability of '{label}'" for label in self._scored_classes()]
+
     def further_metrics(self, scores: np.ndarray, target: Target) -> dict[str, float]:
         """Brier's score is of the second class alone if there are two, and else a sum over the classes."""
         codes = self.kinds(target.y)

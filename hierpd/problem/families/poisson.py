@@ -103,6 +103,9 @@ class Poisson(Family):
         """The expected count."""
         return _means(scores[0])
 
+    def expected_names(self, target_name: str) -> list[str]:
+        return [f"expected {target_name}"]
+
     def held_out_losses(self, scores: np.ndarray, target: Target, training: Training | None) -> np.ndarray:
         return 2 * self.loss(target).row_losses(scores)
 
