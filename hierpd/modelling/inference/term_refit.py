@@ -1,0 +1,75 @@
+"""The unpenalised refit of a penalised fit's terms and their main effects."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hierpd.memory import require_memory
+from hierpd.modelling.inference.refit import Refit, refit
+from hierpd.problem.problem import Problem
+from hierpd.problem.terms import MAIN, Terms
+
+_COPIES_OF_COLUMNS = 3
+
+
+class TermRefit(NamedTuple):
+    terms: Terms
+    """Folded: each pair once, with its whole coefficient."""
+    intercepts: np.ndarray
+    covariate_coef: np.ndarray
+    fit: Refit
+
+
+def refit_terms(problem: Problem, terms: Terms, tol: float = 1e-8) -> TermRefit:
+    """Starts from the values of `terms`, and stays near them where the rows leave a coefficient open."""
+    terms, loss, basis = with_main_effects(terms), problem.loss, problem.unpenalised.basis
+    keys = terms.first * (problem.design.n_features + 1) + terms.second + 1
+    _, distinct, column_of = np.unique(keys, return_index=True, return_inverse=True)
+    n_parameters = len(terms) + loss.n_outputs * len(basis)
+    require_memory(
+        8 * _COPIES_OF_COLUMNS * n_parameters * (problem.design.n_rows + n_parameters),
+        f"An unpenalised refit of {len(terms):,} terms",
+        "Use a larger λ or fewer rows, or do without the refit.",
+    )
+    own = term_columns(problem.design.matrix, terms.first[distinct], terms.second[distinct])
+    values, free = np.zeros((loss.n_outputs, len(own))), np.zeros((loss.n_outputs, len(own)), bool)
+    values[terms.output, column_of], free[terms.output, column_of] = terms.value, True
+    # Taking the intercept and the covariates out of the columns keeps uncentred features well conditioned.
+    overlap = own @ basis.T
+    unpenalised = np.zeros((loss.n_outputs, len(basis)))
+    if len(basis) and not loss.is_quadratic:
+        unpenalised = problem.unpenalised.optimise(loss, values @ own, unpenalised)[0]
+    fit = refit(
+        loss,
+        np.vstack([own - overlap @ basis, basis]),
+        start=np.hstack([values, unpenalised + values @ overlap]),
+        free=np.hstack([free, np.ones(unpenalised.shape, bool)]),
+        tol=tol,
+    )
+    values, unpenalised = np.hsplit(fit.coef, [len(own)])
+    intercepts, covariate_coef = problem.unpenalised.coefficients(unpenalised - values @ overlap)
+    return TermRefit(replace(terms, value=values[terms.output, column_of]), intercepts, covariate_coef, fit)
+
+
+def with_main_effects(terms: Terms) -> Terms:
+    """The folded terms, and with the value 0 each main effect that one of their products lacks."""
+    terms = terms.folded()
+    products = terms.select(terms.second != MAIN)
+    width = 1 + max(terms.first.max(initial=0), terms.second.max(initial=0))
+    needed = np.tile(products.output, 2) * width + np.append(products.first, products.second)
+    present = (terms.output * width + terms.first)[terms.second == MAIN]
+    output, feature = np.divmod(np.setdiff1d(needed, present), width)
+    lacking = Terms(output, feature, np.full(len(feature), MAIN), np.zeros(len(feature)))
+    return Terms.concatenate([terms, lacking])
+
+
+def term_columns(X: Any, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """xᵢ or xᵢxⱼ for each term, as dense rows (terms, L). X may be sparse."""
+    columns, is_product = feature_rows(X, first), second != MAIN
+    columns[is_product] *= feature_rows(X, second[is_product])
+    return columns
+
+
+def feature_rows(X: Any, features: np.ndarray) -> np.ndarray:
+    return X.T[features] if isinstance(X, np.ndarray) else X[:, features].T.toarray()
