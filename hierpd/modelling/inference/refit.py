@@ -22,11 +22,14 @@ _PRIOR_DEVIATION = 5.0
 class Refit:
     coef: np.ndarray
     """(K, P): for each coefficient set and each column."""
+    free: np.ndarray
+    """Which entries of `coef` were fitted."""
     scores: np.ndarray
     value: float
     """The loss."""
+    start_value: float
     factor: np.ndarray
-    """The lower Cholesky factor of the last Hessian, in the free entries of `coef` taken row by row."""
+    """The lower Cholesky factor of the last Hessian, in the free entries taken row by row."""
     rank: int
     """How many of those entries are independent."""
     separated: bool = False
@@ -78,8 +81,9 @@ def _newton(
 ) -> Refit:
     """Minimises the loss plus ½ Σ precision × (coef − start)²."""
     coef, scores = start.astype(float), start @ columns
+    start_value = loss.value(scores)
     if not free.any():
-        return Refit(coef, scores, loss.value(scores), np.zeros((0, 0)), 0)
+        return Refit(coef, free, scores, start_value, start_value, np.zeros((0, 0)), 0)
     column_of = np.nonzero(free)[1]
     precision, sizes = precision[column_of], np.einsum("pl,pl->p", columns, columns)[column_of]
     one_row = loss.weights.mean()  # The loss that stands for one unit of log-likelihood.
@@ -87,7 +91,7 @@ def _newton(
     for _ in range(_MAX_STEPS):
         curvature = loss.curvature(scores)
         matrix = hessian(curvature, columns, free) + np.diag(precision)
-        factor, rank = _factorise(matrix, sizes * np.einsum("kkl->kl", curvature.blocks).mean())
+        factor, rank = factorise(matrix, sizes * np.einsum("kkl->kl", curvature.blocks).mean())
         prior_slope = precision * (coef - start)[free]
         descent = (loss.residual(scores) @ columns.T)[free] - prior_slope
         step[free] = lapack.dpotrs(factor, descent, lower=True)[0]
@@ -100,10 +104,10 @@ def _newton(
         if is_last or gain <= tol:
             separated = False
             break
-    return Refit(coef, scores, loss.value(scores), factor, rank, separated)
+    return Refit(coef, free, scores, loss.value(scores), start_value, factor, rank, separated)
 
 
-def _factorise(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, int]:
+def factorise(matrix: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, int]:
     """The Cholesky factor of a slightly damped Hessian, and its rank. `scale` is its typical diagonal."""
     scale = np.where(scale > 0, scale, 1.0)
     for damping in _DAMPING * 100.0 ** np.arange(7):  # Rounding can leave the matrix slightly indefinite.

@@ -23,7 +23,12 @@ class TermRefit(NamedTuple):
 
 def refit_terms(problem: Problem, terms: Terms, tol: float = 1e-8) -> TermRefit:
     """Starts from the values of `terms`, and stays near them where the rows leave a coefficient open."""
-    terms, loss, basis = with_main_effects(terms), problem.loss, problem.unpenalised.basis
+    return refit_exactly(problem, with_main_effects(terms), tol)
+
+
+def refit_exactly(problem: Problem, terms: Terms, tol: float) -> TermRefit:
+    """`refit_terms` for terms that are folded and have their main effects."""
+    loss, basis = problem.loss, problem.unpenalised.basis
     keys = terms.first * (problem.design.n_features + 1) + terms.second + 1
     _, distinct, column_of = np.unique(keys, return_index=True, return_inverse=True)
     n_parameters = len(terms) + loss.n_outputs * len(basis)
@@ -38,7 +43,7 @@ def refit_terms(problem: Problem, terms: Terms, tol: float = 1e-8) -> TermRefit:
     # Taking the intercept and the covariates out of the columns keeps uncentred features well conditioned.
     overlap = own @ basis.T
     unpenalised = np.zeros((loss.n_outputs, len(basis)))
-    if len(basis) and not loss.is_quadratic:
+    if len(basis):
         unpenalised = problem.unpenalised.optimise(loss, values @ own, unpenalised)[0]
     fit = refit(
         loss,
@@ -55,11 +60,12 @@ def refit_terms(problem: Problem, terms: Terms, tol: float = 1e-8) -> TermRefit:
 def with_main_effects(terms: Terms) -> Terms:
     """The folded terms, and with the value 0 each main effect that one of their products lacks."""
     terms = terms.folded()
-    products = terms.select(terms.second != MAIN)
-    width = 1 + max(terms.first.max(initial=0), terms.second.max(initial=0))
-    needed = np.tile(products.output, 2) * width + np.append(products.first, products.second)
-    present = (terms.output * width + terms.first)[terms.second == MAIN]
-    output, feature = np.divmod(np.setdiff1d(needed, present), width)
+    is_main, width = terms.second == MAIN, 1 + max(terms.first.max(initial=0), terms.second.max(initial=0))
+    is_lacking = np.zeros((1 + terms.output.max(initial=0), width), bool)
+    for features in (terms.first, terms.second):
+        is_lacking[terms.output[~is_main], features[~is_main]] = True
+    is_lacking[terms.output[is_main], terms.first[is_main]] = False
+    output, feature = np.nonzero(is_lacking)
     lacking = Terms(output, feature, np.full(len(feature), MAIN), np.zeros(len(feature)))
     return Terms.concatenate([terms, lacking])
 

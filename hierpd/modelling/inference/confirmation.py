@@ -1,0 +1,191 @@
+"""Which pairs of columns interact, by repeated sample splitting. docs/confirm.md states the guarantee."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from hierpd.checks import positive_integer, proper_fraction
+from hierpd.errors import InputError
+from hierpd.modelling.data import Data
+from hierpd.modelling.inference.aggregation import Evidence, Readings
+from hierpd.modelling.inference.coding import Pair
+from hierpd.modelling.inference.one_split import SplitResult, Splitter
+from hierpd.modelling.scaled_problem import ModelSpec
+from hierpd.notes import count, quoted
+
+_COLUMN_TYPES = {
+    "name": str,
+    "first": str,
+    "second": str,
+    "p_value": float,
+    "confirmed": bool,
+    "estimate": float,
+    "low": float,
+    "high": float,
+    "frequency": float,
+    "contrast": str,
+}
+_FEWEST_TERMS = 4
+"""That a half must be able to carry: a product, its main effects, and one term to adjust for."""
+_FEWEST_GROUPS = 10
+"""With fewer, a half's standard errors have at most three degrees of freedom."""
+_FEW_GROUPS = 30
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    table: pd.DataFrame
+    """A row for each pair of columns that some split selected, the smallest p-value first."""
+    splits: int
+    alpha: float
+    doubts: list[str]
+    """What the user should be warned of."""
+
+
+def confirm_pairs(
+    data: Data,
+    spec: ModelSpec,
+    splits: int = 50,
+    alpha: float = 0.05,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: Callable[[int], None] = lambda done: None,
+) -> Confirmation:
+    """Raises InputError, with a sentence for the user, where these rows or this model allow no test."""
+    splits, alpha = positive_integer("splits", splits), proper_fraction("alpha", alpha)
+    data = data.without_weightless()
+    _require_testable_model(data, spec)
+    data, classes, doubts = _with_numbered_classes(data, spec)
+    splitter = Splitter.of(data, spec)
+    doubts += _require_enough_rows(splitter)
+
+    results: list[SplitResult] = []
+    # BLAS sums in an order that depends on its threads, and the result must depend on the seed alone.
+    with threadpool_limits(1), Parallel(n_jobs, prefer="threads", return_as="generator") as parallel:
+        for result in parallel(map(delayed(splitter.run), np.random.SeedSequence(seed).spawn(splits))):
+            results.append(result)
+            progress(len(results))
+    if 2 * (cut_short := sum(result.is_cut_short for result in results)) > splits:
+        doubts.append(
+            f"In {cut_short} of {count(splits, 'split')}, half of the rows could not carry all the terms "
+            "that seem to matter. The p-values assume that none is missing, so read them with care."
+        )
+    pairs = sorted({pair for result in results for pair in result.tests})
+    rows = [_row(pair, results, splitter, classes, alpha) for pair in pairs]
+    rows.sort(key=lambda row: (row["p_value"], -row["frequency"]))
+    return Confirmation(
+        pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES), splits, alpha, doubts
+    )
+
+
+def _require_testable_model(data: Data, spec: ModelSpec) -> None:
+    options = spec.options
+    if not options.model_traits.has_pairs:
+        raise InputError(f"The model {options.model!r} has no interactions to test.")
+    if not data.family(options.loss).has_likelihood:
+        raise InputError(
+            f"Interactions cannot be tested with the loss {options.loss!r}, which has no likelihood. "
+            "Use the loss 'logistic'."
+        )
+
+
+def _with_numbered_classes(data: Data, spec: ModelSpec) -> tuple[Data, list[str], list[str]]:
+    """Numbers the classes that both halves can have, the reference first. Also gives names, and doubts."""
+    classes = data.family(spec.options.loss).classes
+    if classes is None:
+        return data, [], []
+    codes = pd.Index(classes).get_indexer(data.y)
+    units = np.arange(len(data)) if data.clusters is None else data.clusters
+    is_shared = np.array([len(np.unique(units[codes == code])) > 1 for code in range(len(classes))])
+    order, noun = np.flatnonzero(is_shared), "row" if data.clusters is None else "group"
+    lone = f"{quoted(classes[~is_shared])}"
+    if len(order) < 2:
+        raise InputError(
+            f"Interactions cannot be tested: that needs two classes that each occur in several {noun}s. "
+            f"These have one {noun} only: {lone}."
+        )
+    if len(order) > 2:
+        most_common = np.bincount(codes)[order].argmax()
+        order = np.append(order[most_common], np.delete(order, most_common))
+    numbers = pd.Index(order).get_indexer(codes)
+    numbered = replace(data, y=numbers, classes=None).take(np.flatnonzero(numbers >= 0))
+    doubts = [] if is_shared.all() else [f"The tests leave out classes that have one {noun} only: {lone}."]
+    return numbered, [str(label) for label in classes[order]], doubts
+
+
+def _require_enough_rows(splitter: Splitter) -> list[str]:
+    """Gives a doubt where there are enough groups, but only just."""
+    data = splitter.data
+    assert data.features
+    n_groups = None if data.clusters is None else len(np.unique(data.clusters))
+    if n_groups is not None and n_groups < _FEWEST_GROUPS:
+        raise InputError(
+            f"There are too few groups to test interactions: {n_groups}, where at least {_FEWEST_GROUPS} "
+            "are needed. If rows within a group are independent, make the group a covariate instead."
+        )
+    n_covariates = int(data.features.is_covariate.sum())
+    if splitter.max_terms(np.arange(len(data)), 2 * (n_covariates + 1)) < 2 * _FEWEST_TERMS:
+        raise InputError(
+            f"There are too few rows to test interactions: half of the {len(data)} cannot carry "
+            f"{_FEWEST_TERMS} terms. Each term needs 2 rows beyond the covariates, and 5 of a rarer class "
+            "or with an event."
+        )
+    if n_groups is not None and n_groups < _FEW_GROUPS:
+        return [f"With only {n_groups} groups, the tests can confirm none but very clear interactions."]
+    return []
+
+
+def _row(
+    pair: Pair, results: list[SplitResult], splitter: Splitter, classes: list[str], alpha: float
+) -> dict[str, Any]:
+    assert splitter.data.features
+    first, second = (splitter.data.features.columns[column].name for column in pair)
+    tests = [(result.tests[pair], len(result.tests)) for result in results if pair in result.tests]
+    p_value = Evidence([(test.joint, n_pairs) for test, n_pairs in tests], len(results)).p_value()
+    row = {
+        "name": f"{first}:{second}",
+        "first": first,
+        "second": second,
+        "p_value": p_value,
+        "confirmed": p_value <= alpha,
+        "frequency": len(tests) / len(results),
+    }
+    whole = [(test.coefficients, n_pairs) for test, n_pairs in tests if test.coefficients is not None]
+    if not whole:
+        return row | {"estimate": np.nan, "low": -np.inf, "high": np.inf, "contrast": ""}
+    readings = Readings.stack([coefficients for coefficients, _ in whole])
+    estimates, errors = readings.estimate[..., 0], readings.error[..., 0]
+    # The clearest of several coefficients is reported, so its interval is one that holds for all at once.
+    clearest, n_coefficients = int(np.abs(np.mean(estimates / errors, axis=0)).argmax()), estimates.shape[1]
+    own = [(coefficients[clearest], n_pairs * n_coefficients) for coefficients, n_pairs in whole]
+    low, high = Evidence(own, len(results)).interval(alpha)
+    unit, contrast = _meaning(pair, clearest, splitter, classes)
+    determined = estimates[np.isfinite(errors[:, clearest]), clearest]
+    estimate = float(np.median(determined)) if len(determined) else np.nan
+    return row | {"estimate": estimate * unit, "low": low * unit, "high": high * unit, "contrast": contrast}
+
+
+def _meaning(pair: Pair, coefficient: int, splitter: Splitter, classes: list[str]) -> tuple[float, str]:
+    """What turns one of a pair's coefficients into the user's units, and the levels that it compares."""
+    features, coding = splitter.data.features, splitter.coding
+    assert features
+    first, second = coding.products(pair)
+    coefficient_set, product = divmod(coefficient, len(first))
+    unit, comparisons = splitter.unit, []
+    for index, feature in zip(pair, (first[product], second[product]), strict=True):
+        unit *= splitter.scaling.factor[feature]
+        column = features.columns[index]
+        if column.levels and column.indicated:
+            rest = [level for level in column.levels if level not in column.indicated]
+            baseline = rest if len(rest) <= 1 else ["the pooled levels"]
+            if index in coding.references:
+                baseline.insert(0, column.indicated[coding.references[index] - coding.features_of(index)[0]])
+            comparisons.append(f"{features.names[feature]} against {' and '.join(baseline)}")
+    if len(classes) > 2:
+        comparisons.append(f"class {classes[coefficient_set + 1]} against {classes[0]}")
+    return unit, "; ".join(comparisons)

@@ -1,0 +1,147 @@
+"""Terms that a tested product could be mistaken for, and that its test therefore adjusts for.
+
+A term that the selecting half missed biases a test only as far as it resembles the tested product. That can
+be judged from the features, without spending the outcome: the idea of double selection (Belloni,
+Chernozhukov and Hansen 2014). The candidates are curves in a product's own columns, and the columns that are
+correlated with those, with their curves. Products of those columns are rivals, which rivals.py deals with.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import chdtri
+
+from hierpd.modelling.inference.coding import Coding, Pair
+from hierpd.modelling.inference.refit import factorise
+from hierpd.modelling.inference.term_refit import feature_rows
+
+_MAX_LOOKALIKES = 4
+_CHANCE_LOOKALIKES = 0.25
+"""How many columns may be expected to pass for correlated with a vector by chance."""
+_RESEMBLANCE = 4.0
+"""Rows × squared partial correlation. A term below it can move a test's z by about 2 at the very most."""
+_SPARE_ROOM = 0.1
+"""A product's own curves all enter, whether they resemble it or not, if they take this share of the room."""
+_INDEPENDENT = 1e-7
+"""The share of its sum of squares that a candidate must keep, beside the terms that are already in."""
+
+
+class Side(NamedTuple):
+    """A column as one vector: a number as it is, a factor as a blend of its levels."""
+
+    column: int
+    values: np.ndarray
+
+
+def guards_and_rivals(
+    X: Any,
+    coding: Coding,
+    tested: dict[Pair, tuple[Side, Side]],
+    others: np.ndarray,
+    weights: np.ndarray,
+    room: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two sets of columns (…, L), with at most `room` guards. `others` are the model's untested terms."""
+    lookalikes = _Lookalikes(X, coding, weights)
+    products = np.array([left.values * right.values for left, right in tested.values()])
+    own = {side.column: side.values for sides in tested.values() for side in sides}
+    related: dict[object, Side] = {}
+    rivals: dict[object, np.ndarray] = {}
+    for (pair, sides), product in zip(tested.items(), products, strict=True):
+        related |= {_identity(coding, pair, side): side for side in lookalikes.of(product, pair)}
+        for replaced, kept in (sides, sides[::-1]):
+            for side in lookalikes.of(replaced.values, pair):
+                related[_identity(coding, pair, side)] = side
+                if tuple(sorted([side.column, kept.column])) not in tested:
+                    rivals[_identity(coding, pair, side, kept)] = side.values * kept.values
+    near = {side.column: side.values for side in related.values() if side.column not in own}
+    own_curves, near_curves = (
+        [curve for column, values in group.items() if coding.can_curve[column] for curve in _curves(values)]
+        for group in (own, near)
+    )
+    mains = [side.values for side in related.values()]
+    candidates = np.reshape([*own_curves, *near_curves, *mains], (-1, len(weights)))
+    n_forced = len(own_curves) if len(own_curves) <= _SPARE_ROOM * room else 0
+    guards = candidates[_most_alike(products, candidates, others, weights, room, n_forced)]
+    return guards, np.reshape(list(rivals.values()), (-1, len(weights)))
+
+
+def _identity(coding: Coding, pair: Pair, *sides: Side) -> object:
+    """Pairs share a candidate made of single features. A factor's blend differs from pair to pair."""
+    columns = sorted(side.column for side in sides)
+    return tuple(columns), pair if any(coding.sizes[column] > 1 for column in columns) else None
+
+
+class _Lookalikes:
+    """Finds the columns that are clearly correlated with a vector."""
+
+    def __init__(self, X: Any, coding: Coding, weights: np.ndarray) -> None:
+        self.X, self.coding, self.shares = X, coding, weights / weights.sum()
+        self.means = self.shares @ X
+        squares = self.shares @ (X * X)
+        variances = squares - self.means**2
+        self.variances = np.where(variances > _INDEPENDENT * squares, variances, np.inf)
+        self.chance = chdtri(np.maximum(coding.sizes, 1), _CHANCE_LOOKALIKES / len(coding.sizes))
+
+    def of(self, values: np.ndarray, excluded: Pair) -> list[Side]:
+        """Each as the blend of its features that is most like `values`."""
+        centred = values - self.shares @ values
+        covariances, variance = (self.shares * centred) @ self.X, self.shares @ centred**2
+        slopes = covariances / self.variances
+        explained = np.bincount(self.coding.source, slopes * covariances, len(self.chance))
+        excess = len(values) * explained - self.chance * variance
+        excess[list(excluded)] = 0
+        strongest = np.argsort(-excess)[:_MAX_LOOKALIKES]
+        return [self._blend(column, slopes) for column in strongest[excess[strongest] > 0].tolist()]
+
+    def _blend(self, column: int, slopes: np.ndarray) -> Side:
+        own = self.coding.features_of(column)
+        direction = slopes[own] / np.sqrt(slopes[own] @ slopes[own])
+        return Side(column, direction @ feature_rows(self.X, own) - direction @ self.means[own])
+
+
+def _curves(values: np.ndarray) -> Iterator[np.ndarray]:
+    """A quadratic spline with knots at quantiles, without its line. Knots grow as a smoother's would."""
+    ordered, n_knots = np.sort(values), round(len(values) ** 0.2)
+    yield values * values
+    for place in np.arange(1, n_knots + 1) * len(values) // (n_knots + 1):
+        # Bending towards the nearer tail keeps the pieces apart from the square.
+        beyond = values - ordered[place] if 2 * place >= len(values) else ordered[place] - values
+        yield np.square(np.maximum(beyond, 0))
+
+
+def _most_alike(
+    products: np.ndarray,
+    candidates: np.ndarray,
+    others: np.ndarray,
+    weights: np.ndarray,
+    room: int,
+    n_forced: int,
+) -> list[int]:
+    """Takes the candidate that most resembles some product, given all that is in, until none is alike."""
+    root = np.sqrt(weights)
+    known, unknown = np.vstack([root, others * root]), np.vstack([products, candidates]) * root
+    known_gram, gram = known @ known.T, unknown @ unknown.T
+    least = _INDEPENDENT * gram.diagonal()
+    overlap = lapack.dtrtrs(factorise(known_gram, known_gram.diagonal())[0], known @ unknown.T, lower=True)[0]
+    gram -= overlap.T @ overlap
+    # A Cholesky factorisation that picks its pivots, and updates only what the next pick needs.
+    n_products = len(products)
+    chosen: list[int] = []
+    squares, shared = gram.diagonal().copy(), gram[:n_products, n_products:].copy()
+    factor = np.empty((min(room, len(candidates)), len(gram)))
+    for step in range(len(factor)):
+        left = np.where(squares > least, squares, np.inf)
+        alike = (shared * shared / left[:n_products, None]).max(axis=0) / left[n_products:]
+        alike[:n_forced] += np.isfinite(left[n_products:][:n_forced])
+        best = int(alike.argmax())
+        if len(weights) * alike[best] < _RESEMBLANCE:
+            break
+        chosen.append(best)
+        pivot = n_products + best
+        factor[step] = row = (gram[pivot] - factor[:step, pivot] @ factor[:step]) / np.sqrt(squares[pivot])
+        squares -= row * row
+        shared -= row[:n_products, None] * row[n_products:]
+    return chosen

@@ -1,0 +1,117 @@
+"""One split of the rows: one half selects the terms, and the other tests them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hierpd.modelling.data import Data
+from hierpd.modelling.inference.coding import Coding, Pair
+from hierpd.modelling.inference.pair_tests import FreshHalf, PairTest, pair_tests
+from hierpd.modelling.inference.support_search import Selected, best_support
+from hierpd.modelling.inference.term_refit import feature_rows
+from hierpd.modelling.scaled_problem import ModelSpec, ScaledProblem
+from hierpd.modelling.scaling import Scaling
+from hierpd.modelling.splits import split_rows
+from hierpd.options import lambda2_for
+from hierpd.problem.families.family import Family
+from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.unpenalised import Unpenalised
+
+_PATH = 0.75 ** np.arange(1, 41)
+"""As shares of λ_max. The search leaves it long before its end, unless there is next to no noise."""
+_SELECTION_TOL = 1e-3
+"""Only the support is used, and a test is valid however its terms were chosen."""
+
+
+class SplitResult(NamedTuple):
+    tests: dict[Pair, PairTest]
+    is_cut_short: bool = False
+
+
+@dataclass(frozen=True)
+class Splitter:
+    """What all splits share."""
+
+    data: Data
+    spec: ModelSpec
+    family: Family
+    scaling: Scaling
+    """Of all rows, so that the splits' estimates are in the same units. It does not see the outcome."""
+    coding: Coding
+    unit: float
+    """Of the scores in which the estimates are made."""
+    scaled_y: np.ndarray
+
+    @classmethod
+    def of(cls, data: Data, spec: ModelSpec) -> Self:
+        """Tests always have an intercept: without one, a product could stand in for it."""
+        assert data.features
+        options = replace(spec.options, fit_intercept=True, tol=max(spec.options.tol, _SELECTION_TOL))
+        family = data.family(options.loss)
+        scaling = Scaling.learn(data.X, data.weights, data.features, True, True)
+        y, _, unit = family.standardised(data.target, True)
+        coding = Coding.of(data.features, scaling)
+        return cls(data, replace(spec, options=options), family, scaling, coding, unit, y)
+
+    def run(self, seed: np.random.SeedSequence) -> SplitResult:
+        data = self.data
+        rng, kinds = np.random.default_rng(seed), self.family.kinds(data.y)
+        selecting, testing = self._with_common_classes(
+            split_rows(len(data), (1, 1), rng, data.clusters, kinds)
+        )
+        if not (self._can_be_fitted(selecting) and self._can_be_fitted(testing)):
+            return SplitResult({})
+        half = self._fresh_half(testing)
+        selected = self._select(data.take(selecting), half.max_terms)
+        tests = pair_tests(half, self.coding, selected.terms)
+        if self.family.classes is not None and len(np.unique(data.y[testing])) < len(self.family.classes):
+            tests = {pair: test._replace(coefficients=None) for pair, test in tests.items()}
+        return SplitResult(tests, selected.is_cut_short)
+
+    def max_terms(self, rows: np.ndarray, n_unpenalised: int) -> int:
+        return min(self.family.max_terms(self.data.y[rows]), (len(rows) - n_unpenalised) // 2)
+
+    def unpenalised_basis(self, X: np.ndarray) -> np.ndarray:
+        assert self.data.features
+        covariates = feature_rows(X, np.flatnonzero(self.data.features.is_covariate))
+        return Unpenalised(X.shape[0], self.family.has_intercept, covariates.T).basis
+
+    def _with_common_classes(self, halves: list[np.ndarray]) -> list[np.ndarray]:
+        """Leaving out a class that one half lacks does not change the odds between the others."""
+        if self.family.classes is None:
+            return halves
+        common = np.intersect1d(*(self.data.y[rows] for rows in halves))
+        return [rows[np.isin(self.data.y[rows], common)] for rows in halves]
+
+    def _can_be_fitted(self, rows: np.ndarray) -> bool:
+        return len(rows) > 0 and self.max_terms(rows, 0) > 0
+
+    def _fresh_half(self, rows: np.ndarray) -> FreshHalf:
+        half = replace(self.data.take(rows), y=self.scaled_y[rows])
+        X = self.scaling.apply(half.X)
+        basis = self.unpenalised_basis(X)
+        loss = half.family(self.spec.options.loss).loss(half.target)
+        return FreshHalf(X, loss, basis, half.clusters, self.max_terms(rows, len(basis)))
+
+    def _select(self, half: Data, max_terms: int) -> Selected:
+        """Its terms are numbered and scaled as those of a `FreshHalf`."""
+        scaled = ScaledProblem(half, self.spec)
+        if (session := scaled.session) is None:
+            return Selected(Terms.empty(), is_cut_short=False)
+        lam2 = self.spec.lam2 and self.spec.lam2 / scaled.unit
+
+        def path() -> Iterator[Terms]:
+            for lam in scaled.lambda_max() / scaled.unit * _PATH:
+                yield session.path.solve(lam, lambda2_for(lam, lam2), None).terms
+
+        terms, is_cut_short = best_support(
+            session.problem, path(), self.coding.source[scaled.penalised], max_terms
+        )
+        position = np.append(scaled.penalised, MAIN)
+        first, second = position[terms.first], position[terms.second]
+        own, common = scaled.scaling.factor, self.scaling.factor
+        ratio = np.append(np.divide(own, common, out=np.zeros(len(own)), where=common != 0), 1.0)
+        value = terms.value * ratio[first] * ratio[second] * (scaled.unit / self.unit)
+        return Selected(Terms(terms.output, first, second, value), is_cut_short)

@@ -1,0 +1,206 @@
+"""On the testing half: the unpenalised refit of what the other half selected, and a test of each pair."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hierpd.modelling.inference.aggregation import Readings
+from hierpd.modelling.inference.coding import Coding, Pair
+from hierpd.modelling.inference.guards import Side, guards_and_rivals
+from hierpd.modelling.inference.refit import Refit, refit
+from hierpd.modelling.inference.rivals import with_each_rival
+from hierpd.modelling.inference.sandwich import dispersion, standard_errors
+from hierpd.modelling.inference.term_refit import feature_rows
+from hierpd.problem.loss import Loss
+from hierpd.problem.terms import MAIN, Terms
+
+_ROUGH_TOL, _FINAL_TOL = 2.0, 1e-4
+"""Of log-likelihood: for the fit that only weighs the rows, and for the one that is tested."""
+_LEAST_GUARD_SHARE = 0.25
+"""Guards get this share of the cap on terms even where the selected terms have filled it."""
+_MOST_UNSELECTED = 400
+"""Coefficients that may be added to make one pair whole. The refit's cost grows with their square."""
+_DECISIVE_Z = 3.5
+"""About where a split begins to confirm a pair. The rivals that matter are the worst at that distance."""
+_UNDETERMINED = 1e4
+"""An error this many times that of the best-known coefficient comes from the Hessian's damping alone."""
+
+
+class PairTest(NamedTuple):
+    """There are three readings: of the refit, and with the rivals that lower and that raise it most."""
+
+    joint: Readings
+    """Of the pair's one coefficient, or of the blend of them that the selecting half suggested."""
+    coefficients: Readings | None
+    """Of each, by class and then as `Coding.products`. None if the rows cannot carry them all."""
+
+
+@dataclass(frozen=True)
+class FreshHalf:
+    """The rows that had no part in the selection."""
+
+    X: Any
+    """All features, scaled, with the covariates among them."""
+    loss: Loss
+    unpenalised: np.ndarray
+    """(C, L): a basis for the intercept and the covariates."""
+    clusters: np.ndarray | None
+    max_terms: int
+
+
+class _Block(NamedTuple):
+    """The products of one pair of columns that are refitted, with the selecting half's coefficients."""
+
+    first: np.ndarray
+    second: np.ndarray
+    suggested: np.ndarray
+    """(coefficient sets, products); for several classes, each against the first."""
+    is_whole: bool
+
+
+def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, PairTest]:
+    """`selected` is folded, has the main effects of its products, and numbers the features as `half.X`."""
+    blocks, mains = _blocks(selected, coding, half.loss.n_outputs, half.max_terms)
+    if not blocks:
+        return {}
+    features = feature_rows(half.X, mains)
+    features -= features.mean(axis=1, keepdims=True)
+
+    def centred(wanted: np.ndarray) -> np.ndarray:
+        return features[np.searchsorted(mains, wanted)]
+
+    squares = centred(np.unique(selected.first[selected.first == selected.second])) ** 2
+    others = np.vstack([half.unpenalised, features, squares])
+    columns = np.vstack([*(centred(b.first) * centred(b.second) for b in blocks.values()), others])
+    rough = _against_first_class(half.loss, columns, np.zeros((half.loss.n_outputs, 0)), _ROUGH_TOL)
+    guards, rivals = guards_and_rivals(
+        half.X,
+        coding,
+        {pair: _sides(pair, block, features, mains) for pair, block in blocks.items()},
+        others,
+        weights=np.einsum("kkl->l", half.loss.curvature(rough.scores).blocks),
+        room=max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms)),
+    )
+    columns = np.vstack([columns, guards])
+    fit = _against_first_class(half.loss, columns, rough.coef, _FINAL_TOL)
+    contrasts = _contrasts(fit, list(blocks.values()))
+    suggested = np.zeros((len(fit.factor) // len(columns), len(columns)))
+    suggested[:, : sum(len(b.first) for b in blocks.values())] = np.hstack(
+        [b.suggested for b in blocks.values()]
+    )
+    readings = _readings(half, columns, fit, np.vstack(contrasts), rivals, suggested.ravel())
+    tests, start = {}, 0
+    for (pair, block), own in zip(blocks.items(), contrasts, strict=True):
+        end = start + len(own)
+        coefficients = readings[end - block.suggested.size : end] if block.is_whole else None
+        tests[pair], start = PairTest(readings[start], coefficients), end
+    return tests
+
+
+def _blocks(
+    selected: Terms, coding: Coding, n_outputs: int, max_terms: int
+) -> tuple[dict[Pair, _Block], np.ndarray]:
+    """The pairs' products, and the features that get a main effect. Small pairs are made whole first."""
+    mains = np.unique(selected.first[selected.second == MAIN])
+    products = selected.select(selected.second != MAIN)
+    left, right = coding.source[products.first], coding.source[products.second]
+    pairs = sorted({(i, j) for i, j in zip(left.tolist(), right.tolist(), strict=True) if i != j})
+    n_products = len(set(zip(products.first.tolist(), products.second.tolist(), strict=True)))
+    blocks = {}
+    for pair in sorted(pairs, key=lambda pair: coding.sizes[pair[0]] * coding.sizes[pair[1]]):
+        own = products.select((left == pair[0]) & (right == pair[1]))
+        narrow, (first, second) = _selected_block(own, n_outputs), coding.products(pair)
+        whole_mains = np.unique(np.concatenate([mains, *map(coding.features_of, pair)]))
+        added = len(first) - len(narrow.first)
+        fits = len(whole_mains) + n_products + added <= max_terms and added * n_outputs <= _MOST_UNSELECTED
+        if added <= 0 or fits:
+            mains, n_products = whole_mains, n_products + added
+            blocks[pair] = _Block(first, second, _against_references(narrow, pair, coding), is_whole=True)
+        else:
+            blocks[pair] = narrow
+    return blocks, mains
+
+
+def _selected_block(terms: Terms, n_outputs: int) -> _Block:
+    width = terms.second.max() + 1
+    keys, place = np.unique(terms.first * width + terms.second, return_inverse=True)
+    values = np.zeros((n_outputs, len(keys)))
+    values[terms.output, place] = terms.value
+    return _Block(keys // width, keys % width, values[1:] - values[0] if n_outputs > 1 else values, False)
+
+
+def _against_references(block: _Block, pair: Pair, coding: Coding) -> np.ndarray:
+    """The same interaction as coefficients of `coding.products(pair)`."""
+    left, right = map(coding.features_of, pair)
+    table = np.zeros((len(block.suggested), len(left), len(right)))
+    table[:, block.first - left[0], block.second - right[0]] = block.suggested
+    for axis, column, own in ((1, pair[0], left), (2, pair[1], right)):
+        if column in coding.references:
+            place = coding.references[column] - own[0]
+            table = np.delete(table - table.take([place], axis), place, axis)
+    return table.reshape(len(table), -1)
+
+
+def _sides(pair: Pair, block: _Block, features: np.ndarray, mains: np.ndarray) -> tuple[Side, Side]:
+    """The two vectors whose product is nearest to the suggested interaction."""
+    (left, row), (right, column) = (np.unique(f, return_inverse=True) for f in (block.first, block.second))
+    table = np.zeros((len(left), len(right), len(block.suggested)))
+    table[row, column] = block.suggested.T
+
+    def leading(own: np.ndarray, unfolded: np.ndarray) -> np.ndarray:
+        blend = np.linalg.svd(unfolded.reshape(len(own), -1), full_matrices=False)[0][:, 0]
+        return blend @ features[np.searchsorted(mains, own)]
+
+    return Side(pair[0], leading(left, table)), Side(pair[1], leading(right, table.swapaxes(0, 1)))
+
+
+def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray, tol: float) -> Refit:
+    """Only differences between several coefficient sets matter, so the first stays at zero."""
+    start = np.zeros((loss.n_outputs, len(columns)))
+    start[:, : known.shape[1]] = known
+    free = np.ones(start.shape, bool)
+    free[0] = loss.n_outputs == 1
+    return refit(loss, columns, start, free, tol)
+
+
+def _contrasts(fit: Refit, blocks: list[_Block]) -> list[np.ndarray]:
+    """For each block the contrast that tests it, then its coefficients. The blocks lead the fit's columns."""
+    identity = np.eye(len(fit.factor))
+    places = np.arange(len(identity)).reshape(-1, fit.coef.shape[1])
+    ends = np.cumsum([len(block.first) for block in blocks])
+    contrasts = []
+    for block, own in zip(blocks, np.hsplit(places, ends), strict=False):
+        each = identity[own.ravel()]
+        if block.is_whole and len(each) == 1:
+            contrasts.append(each)
+            continue
+        # A sandwich Wald test of many coefficients rejects far too often. One blend of them needs one
+        # variance, and this blend has the most power if the selecting half saw the interaction rightly.
+        covariance = lapack.dpotrs(fit.factor, each.T, lower=True)[0][own.ravel()]
+        blend = np.linalg.solve(covariance, block.suggested.ravel())
+        contrasts.append(np.vstack([blend @ each, each]))
+    return contrasts
+
+
+def _readings(
+    half: FreshHalf,
+    columns: np.ndarray,
+    fit: Refit,
+    contrasts: np.ndarray,
+    rivals: np.ndarray,
+    suggested: np.ndarray,
+) -> Readings:
+    errors = standard_errors(half.loss, columns, fit, contrasts, half.clusters)
+    best_error = np.sqrt(dispersion(half.loss, fit)) / fit.factor.diagonal().max()
+    limit = _UNDETERMINED * best_error * np.linalg.norm(contrasts, axis=1)
+    values = (contrasts @ fit.coef[fit.free])[:, None]
+    spreads = np.where(errors.classical < limit, errors.larger, np.inf)[:, None]
+    if len(rivals):
+        shift, inflation = with_each_rival(half.loss, columns, fit, contrasts, rivals)
+        values, spreads = np.hstack([values, values + shift]), np.hstack([spreads, spreads * inflation])
+    lowest, highest = ((sign * values + _DECISIVE_Z * spreads).argmax(axis=1) for sign in (-1, 1))
+    kept = np.column_stack([np.zeros_like(lowest), lowest, highest])
+    values, spreads = (np.take_along_axis(array, kept, axis=1) for array in (values, spreads))
+    return Readings(values, spreads, errors.freedom[:, None], (contrasts @ suggested)[:, None])
