@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hierpd.options import lambda2_for
 from hierpd.problem.gradient import Gradient, full_gradient
 from hierpd.problem.penalties import LASSO, Penalty, penalty_value, row_values
 from hierpd.problem.problem import Point, Problem
 
 _LOOKAHEAD = 0.7
 """Pairs are kept down to this share of the strength that matters, to serve the next λ of a path as well."""
+_FIRST_CAPACITY = 4000
+"""Pairs kept beyond a few for each feature and term. Where that is too few, the pass is made again."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,16 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     layout = point.support.layout
     sizes = np.zeros(problem.loss.n_outputs * problem.design.n_features)
     sizes[point.support.rows] = row_values(penalty.kind, layout, point.values)
-    shares, unit = penalty.screening_rule()
-    gradient, capacity = known, 4000 + 4 * problem.design.n_features
+    structure = problem.structure
+    shares, unit = penalty.screening_rule(structure)
+    gradient, capacity = known, _FIRST_CAPACITY + 4 * problem.design.n_features + 4 * len(point.values)
     while True:
         if gradient is None:
-            cut = _LOOKAHEAD * unit
-            gradient = full_gradient(problem.design, point.residual, problem.structure, shares, cut, capacity)
+            gradient = full_gradient(
+                problem.design, point.residual, structure, shares, _LOOKAHEAD * unit, capacity
+            )
             capacity *= 8
-        tension = penalty.tension(gradient, sizes)
+        tension = penalty.tension(gradient, problem.row_factors, sizes)
         dual_norm = max(1.0, float(tension.max()))
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
@@ -46,17 +51,25 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     penalty_slack = regulariser - float(np.vdot(point.residual, point.term_scores)) / dual_norm
     gap = problem.loss.duality_slack(point.scores, 1 / dual_norm) + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
-    relative = min(max(gap, 0.0), objective) / max(objective, problem.rounding_level)
-    return Certificate(objective, relative, dual_norm, tension, gradient)
+    return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient)
+
+
+def uncertified(problem: Problem, penalty: Penalty, point: Point) -> Certificate:
+    """What is true of a point when there is no time for its gradient: no objective is under zero."""
+    rows, no_pairs = np.zeros(len(problem.row_factors)), np.zeros(0, np.int64)
+    objective = point.loss + penalty_value(penalty, point.support.layout, point.values)
+    return Certificate(objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf))
 
 
 def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tuple[float, Gradient | None]:
     """The smallest λ₁ whose solution is zero, and the gradient there. With `lam2` None, λ₂ is λ₁/2."""
     origin = problem.origin()
-    if origin.loss <= problem.rounding_level:
+    if origin.loss <= problem.rounding_level or problem.has_only_constants:
         return 0.0, None
     # No λ₁ under max|g| gives zero. Where g vanishes, any tiny start will do.
-    strongest_main = float(np.abs(origin.residual @ problem.design.matrix).max())
+    factors = problem.structure.row_factors
+    pulls = np.abs(origin.residual @ problem.design.matrix)[:, factors > 0] / factors[factors > 0]
+    strongest_main = float(pulls.max(initial=0.0))
     lam = strongest_main or 1e-100 * float(np.abs(origin.residual).max())
     if lam == 0 or (lam2 is not None and shape.kind == LASSO):
         return strongest_main, None
@@ -64,7 +77,7 @@ def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tupl
 
     def dual_norm(lam1: float) -> float:
         nonlocal gradient
-        penalty = shape._replace(lam1=lam1, lam2=lam1 / 2 if lam2 is None else lam2)
+        penalty = shape._replace(lam1=lam1, lam2=lambda2_for(lam1, lam2))
         certificate = certify(problem, penalty, origin, gradient)
         gradient = certificate.gradient
         return certificate.dual_norm
@@ -75,9 +88,12 @@ def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tupl
     # With λ₂ = λ₁/2 an exact dual norm is the answer. A fixed λ₂, or a mere bound, leaves a search.
     if lam2 is None and dual_norm(high * (1 - 1e-10)) > 1:
         return high, gradient
-    while dual_norm(high) > 1 + 1e-13:
+    # A fixed λ₂ alone decides the pairs of free features. Then the search is for where the others leave.
+    is_zero_in_reach = lam2 is None or factors.all()
+    feasible = (1.0 if is_zero_in_reach else dual_norm(1e12 * max(high, lam2 or 0))) + 1e-13
+    while dual_norm(high) > feasible:
         low, high = high, high * 4
     while high > low * (1 + 1e-12):
         middle = np.sqrt(low) * np.sqrt(high)
-        low, high = (middle, high) if dual_norm(middle) > 1 + 1e-13 else (low, middle)
+        low, high = (middle, high) if dual_norm(middle) > feasible else (low, middle)
     return float(high), gradient

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.memory import require_memory
+from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
 from hierpd.problem.jit import kernel
 from hierpd.problem.structure import Structure
 from hierpd.problem.terms import Terms
+
+_HUBS_PER_PASS = 32
+"""Enough to multiply at full speed, and few enough that their rows of G stay small beside X."""
 
 
 class Gradient(NamedTuple):
@@ -35,7 +39,9 @@ def full_gradient(
 
     `shares` are the weights of |g| in a pair's strength (see Sieve).
     """
-    main = np.abs(rho @ design.matrix)
+    if structure.has_pairs and structure.has_chosen_pairs:
+        return _chosen_gradient(design, rho, structure, cut)
+    main = _penalised_magnitudes(rho @ design.matrix, structure)
     if not structure.has_pairs:
         nothing = np.zeros(0, np.int64)
         return Gradient(main.ravel(), nothing, nothing, np.zeros(0), 0.0)
@@ -53,9 +59,41 @@ def full_gradient(
     return Gradient(main.ravel(), *_joined(parts), floor[0])
 
 
+def _penalised_magnitudes(correlations: np.ndarray, structure: Structure) -> np.ndarray:
+    """A free main effect is at its best value, so what is left of its gradient is rounding."""
+    correlations[:, structure.free_features] = 0.0
+    return np.abs(correlations)
+
+
+def _chosen_gradient(design: Design, rho: np.ndarray, structure: Structure, cut: float) -> Gradient:
+    """At the cost of the allowed pairs alone: one pass over X gives g and the hubs' rows of G."""
+    hubs, (first, second) = np.flatnonzero(structure.is_hub), structure.listed_pairs
+    listed = design.correlate(Terms(first, first, second, np.ones(len(first))), rho)
+    main, parts = np.empty((len(rho), design.n_features)), []
+    for output, residual in enumerate(rho):
+        found = [(first, second, np.abs(listed[:, output]))]
+        for some in np.array_split(hubs, len(hubs) // _HUBS_PER_PASS + 1):
+            check_deadline()
+            products = np.vstack([residual, design.feature_rows(some) * residual]) @ design.matrix
+            main[output] = products[0]
+            found.append(_hub_pairs(structure, some, np.abs(products[1:]), cut))
+        i, j, pair = _joined(found)
+        parts.append((i + output * design.n_features, j + output * design.n_features, pair))
+    return Gradient(_penalised_magnitudes(main, structure).ravel(), *_joined(parts), cut)
+
+
+def _hub_pairs(structure: Structure, hubs: np.ndarray, magnitudes: np.ndarray, cut: float) -> Pairs:
+    places, partner = np.nonzero(magnitudes > cut)
+    hub = hubs[places]
+    is_repeat = structure.is_hub[partner] & (partner < hub)
+    keep = structure.allows(hub, partner) & ~is_repeat
+    return np.minimum(hub, partner)[keep], np.maximum(hub, partner)[keep], magnitudes[places, partner][keep]
+
+
 def _strongest(design: Design, rho: np.ndarray, sieve: Sieve, floor: np.ndarray, capacity: int) -> Pairs:
     parts: list[Pairs] = []
     for block in design.strong_pairs(rho, sieve, floor):
+        check_deadline()
         parts.append(block)
         if sum(len(part[0]) for part in parts) > 2 * capacity:
             first, second, pair = _joined(parts)

@@ -4,6 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+_SUFFICIENT_DECREASE = 0.1
+"""A whole step is taken if it gains this share of what the initial slope promises."""
+_FLATTENED = (0.5, 1e-3)
+"""A shorter step ends where the slope is down to the first share of its initial size, or up by the second."""
+_MAX_BISECTIONS = 80
+
 
 class Curvature:
     """A loss's Hessian in the scores. `blocks` (K, K, L) holds the second derivatives within each row.
@@ -26,8 +32,10 @@ class Curvature:
 class Loss(ABC):
     n_outputs = 1
     is_quadratic = False
-    beta_factors: tuple[float, float]
-    """The paper's β is the weighted sum over rows of these two times ‖x‖² and ‖x‖⁴."""
+    starting_score = 0.0
+    """A constant score near the best one, from which the intercept is sought."""
+    beta_factors: tuple[float, float] | None
+    """The paper's β is the weighted sum over rows of these two times ‖x‖² and ‖x‖⁴. None if it has none."""
 
     def __init__(self, target: np.ndarray, weights: np.ndarray) -> None:
         self.target, self.weights = target, weights
@@ -42,6 +50,10 @@ class Loss(ABC):
     @abstractmethod
     def curvature(self, scores: np.ndarray) -> Curvature: ...
 
+    def curvature_bound(self) -> Curvature | None:
+        """A Hessian that the loss's own exceeds at no scores. None if there is none."""
+        return None
+
     @abstractmethod
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         """The loss's share of the gap: at least the Fenchel–Young gap between the scores and shrink·ρ."""
@@ -54,13 +66,14 @@ def step_length(loss: Loss, scores: np.ndarray, change: np.ndarray, penalty_chan
         return penalty_change - float(np.vdot(loss.residual(scores + step * change), change))
 
     initial = slope(0.0)
-    if initial >= 0 or loss.value(scores + change) + penalty_change <= loss.value(scores) + 0.1 * initial:
+    gain = loss.value(scores) - loss.value(scores + change) - penalty_change
+    if initial >= 0 or gain >= -_SUFFICIENT_DECREASE * initial:
         return 1.0
     low, high, step = 0.0, 1.0, 1.0
-    for _ in range(80):
+    for _ in range(_MAX_BISECTIONS):
         current = slope(step)
         # Stopping only where the slope has flattened carries a hinge past its kink, into the next Hessian.
-        if 0.5 * initial <= current <= -1e-3 * initial or (step == 1 and current < 0):
+        if _FLATTENED[0] * initial <= current <= -_FLATTENED[1] * initial or (step == 1 and current < 0):
             return step
         low, high = (step, high) if current < 0 else (low, step)
         step = (low + high) / 2

@@ -1,21 +1,33 @@
 """The data side of a problem, and a point with everything that follows from it."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hierpd.problem.design import DenseDesign, Design
+from hierpd.problem.dense_design import DenseDesign
+from hierpd.problem.design import Design
 from hierpd.problem.loss import Loss
 from hierpd.problem.structure import Structure
 from hierpd.problem.support import Support
+from hierpd.problem.terms import Terms
 from hierpd.problem.unpenalised import Unpenalised
+
+_SPARSE_FROM_ENTRIES, _SPARSE_UP_TO_DENSITY = 500_000, 0.06
+"""An array this large and this empty, as indicators of many levels are, is quicker as a sparse matrix."""
+_ROWS_SAMPLED = 64
+_FAR_FROM_ZERO = 1e4
+"""A target whose level is this many times its range is centred, or its digits would drown in the level."""
+_EPSILON = float(np.finfo(float).eps)
 
 
 def design_of(X: Any) -> Design:
     if isinstance(X, np.ndarray):
-        return DenseDesign(X)
+        sample = X[:: max(len(X) // _ROWS_SAMPLED, 1)]
+        if X.size < _SPARSE_FROM_ENTRIES or np.count_nonzero(sample) > _SPARSE_UP_TO_DENSITY * sample.size:
+            return DenseDesign(X)
     from hierpd.problem.sparse_design import SparseDesign  # Only sparse input pays for SciPy's import.
 
     return SparseDesign(X)
@@ -34,6 +46,9 @@ class Point:
     free_slack: float
     """What better free coefficients might still save: 0 unless the covariates separate the classes."""
 
+    def terms(self) -> Terms:
+        return self.support.terms(self.values)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -42,17 +57,69 @@ class Problem:
     unpenalised: Unpenalised
     structure: Structure
 
+    def centred(self) -> "Problem":
+        """The same problem, with the level of a target far from zero moved into the intercept."""
+        target = self.loss.target
+        if not (self.loss.is_quadratic and self.unpenalised.fit_intercept):
+            return self
+        if abs(target[0]) <= _FAR_FROM_ZERO * np.ptp(target):
+            return self
+        loss, unpenalised = copy(self.loss), copy(self.unpenalised)
+        loss.target, unpenalised.level = target - target[0], float(target[0])
+        return replace(self, loss=loss, unpenalised=unpenalised)
+
+    def with_free_features(self) -> "Problem":
+        """The same problem, with the main effects that have no penalty among the unpenalised columns."""
+        if not len(features := self.structure.free_features):
+            return self
+        unpenalised = self.unpenalised.with_features(features, self.design.feature_rows(features).T)
+        return replace(self, unpenalised=unpenalised)
+
     @cached_property
+    def row_factors(self) -> np.ndarray:
+        """The penalty factor of each row k·N + i."""
+        return np.tile(self.structure.row_factors, self.loss.n_outputs)
+
+    @property
+    def has_only_constants(self) -> bool:
+        """Whether every feature only repeats the intercept."""
+        return self.unpenalised.fit_intercept and self.design.is_constant()
+
+    @property
+    def _first_score(self) -> float:
+        return self.loss.starting_score if self.unpenalised.fit_intercept else 0.0
+
+    @cached_property
+    def _first_loss(self) -> float:
+        """The scale of the loss. It is taken off the starting score, at which a loss may vanish."""
+        score = self._first_score and self._first_score + 1
+        return self.loss.value(np.full((self.loss.n_outputs, self.design.n_rows), score))
+
+    @property
     def rounding_level(self) -> float:
         """An objective below this is zero for all that double precision can tell."""
-        return 1e-24 * self.loss.value(np.zeros((self.loss.n_outputs, self.design.n_rows))) + 1e-300
+        return (32 * _EPSILON) ** 2 * self._first_loss + 1e-300
+
+    def relative_gap(self, gap: float, objective: float) -> float:
+        """`gap` as a share of the objective, but never under what rounding leaves unknown of that."""
+        if objective <= self.rounding_level:
+            return 0.0
+        # A residual is known to ε times the target, and the loss to that times the residual.
+        unknown = _EPSILON * np.sqrt(self._first_loss / objective) if self.loss.is_quadratic else 0.0
+        relative = max(gap / objective, float(unknown))
+        return relative if relative < 1 else 1.0  # No loss is negative, so 1 is true of any point.
+
+    def support(self, keys: np.ndarray, strong: bool) -> Support:
+        return Support(keys, self.design.n_features, strong, self.structure.row_factors)
 
     def term_scores(self, support: Support, values: np.ndarray) -> np.ndarray:
         return self.design.scores(support.weighted_columns(values), self.loss.n_outputs)
 
-    def point(self, support: Support, values: np.ndarray, free: np.ndarray) -> Point:
+    def point(
+        self, support: Support, values: np.ndarray, free: np.ndarray, term_scores: np.ndarray | None = None
+    ) -> Point:
         """The point with these values and the best free coefficients for them, sought from `free`."""
-        scores = term_scores = self.term_scores(support, values)
+        scores = term_scores = self.term_scores(support, values) if term_scores is None else term_scores
         slack = 0.0
         if len(self.unpenalised):
             free, slack = self.unpenalised.optimise(self.loss, term_scores, free)
@@ -61,5 +128,6 @@ class Problem:
         return Point(support, values, free, term_scores, scores, residual, loss, slack)
 
     def origin(self) -> Point:
-        support = Support(np.zeros(0, np.int64), self.design.n_features, False)
-        return self.point(support, np.zeros(0), np.zeros((self.loss.n_outputs, len(self.unpenalised))))
+        support = self.support(np.zeros(0, np.int64), False)
+        constant = np.full((self.loss.n_outputs, self.design.n_rows), self._first_score)
+        return self.point(support, np.zeros(0), constant @ self.unpenalised.basis.T)

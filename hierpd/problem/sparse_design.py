@@ -9,7 +9,10 @@ from scipy import sparse
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
 from hierpd.problem.jit import kernel
 from hierpd.problem.structure import may_interact
+from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
+
+_NANOSECONDS_PER_NON_ZERO = 2.5
 
 
 class SparseDesign(Design):
@@ -36,6 +39,15 @@ class SparseDesign(Design):
         weighted = self._columns(left) @ sparse.diags_array(weights)
         return (weighted @ self._columns(right).T).toarray(order="C")
 
+    def explicit(self, terms: Terms) -> np.ndarray:
+        return self._columns(terms).toarray()
+
+    def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
+        return _SparseColumns(self._columns(terms), terms, n_outputs)
+
+    def is_constant(self) -> bool:
+        return not (self.matrix.max(axis=0) - self.matrix.min(axis=0)).count_nonzero()
+
     def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
         weighted = (self.matrix.T @ sparse.diags_array(rho)).tocsr()
         for top in range(0, self.n_features, self.strip):
@@ -53,6 +65,29 @@ class SparseDesign(Design):
 
     def squared_row_norms(self) -> np.ndarray:
         return self._by_row.multiply(self._by_row).sum(axis=1)
+
+
+class _SparseColumns(TermColumns):
+    """The columns are formed, since a product of two indicators has few non-zeros."""
+
+    def __init__(self, columns: Any, terms: Terms, n_outputs: int) -> None:
+        n_rows = columns.shape[1]
+        super().__init__(terms, n_outputs, n_rows)
+        places = columns.indices + np.repeat(terms.output * n_rows, np.diff(columns.indptr))
+        self._by_term = sparse.csr_array(
+            (columns.data, places, columns.indptr), (len(terms), n_outputs * n_rows)
+        )
+        self._transposed = self._by_term.T
+        self.nanoseconds = _NANOSECONDS_PER_NON_ZERO * columns.nnz
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        return (self._transposed @ values).reshape(self.shape)
+
+    def correlate(self, vectors: np.ndarray) -> np.ndarray:
+        return self._by_term @ vectors.ravel()
+
+    def squared_norms(self, weights: np.ndarray) -> np.ndarray:
+        return self._by_term.power(2) @ weights.ravel()
 
 
 @kernel

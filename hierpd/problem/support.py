@@ -26,16 +26,22 @@ class Layout(NamedTuple):
     """The variable in each slot."""
     sides: np.ndarray
     """Which end of its variable each slot is."""
+    factors: np.ndarray
+    """Each row's multiple of λ₁."""
 
 
 class Support:
     """Variables named by sorted keys. The main effect of every row that holds a pair must be among them."""
 
-    def __init__(self, keys: np.ndarray, n_features: int, strong: bool) -> None:
+    def __init__(
+        self, keys: np.ndarray, n_features: int, strong: bool, factors: np.ndarray | None = None
+    ) -> None:
         self.keys = keys
-        output, first, second, self.rows, self.layout = _lay_out(keys, n_features, strong)
-        self.columns = Terms(output, first, second, self.layout.copies)
-        """The column of each variable: a shared Θᵢⱼ multiplies 2xᵢxⱼ."""
+        factors = np.ones(n_features) if factors is None else factors
+        output, first, second, multiple, self.rows, self.layout = _lay_out(keys, factors, strong)
+        self.columns = Terms(output, first, second, multiple)
+        """The column of each variable: a shared Θᵢⱼ multiplies 2xᵢxⱼ. A main effect with no penalty has
+        a column of zeros here, because it is fitted with the covariates."""
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -47,7 +53,7 @@ class Support:
 
     def terms(self, values: np.ndarray) -> Terms:
         """The non-zero entries of v and Θ, with a shared variable written to both triangles."""
-        own = np.flatnonzero(values)
+        own = np.flatnonzero(values * self.columns.value)
         mirrored = own[self.layout.copies[own] == 2]
         both, (first, second) = np.concatenate([own, mirrored]), (self.columns.first, self.columns.second)
         return Terms(
@@ -77,9 +83,10 @@ def positions(keys: np.ndarray, among: np.ndarray) -> np.ndarray:
 
 @kernel
 def _lay_out(
-    keys: np.ndarray, n_features: int, strong: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Layout]:
-    size = len(keys)
+    keys: np.ndarray, factors: np.ndarray, strong: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Layout]:
+    size, n_features = len(keys), len(factors)
+    multiple, row_factors = np.empty(size), np.empty(size)
     output, first, second = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
     ends, copies, is_main = np.empty((size, 2), np.int64), np.empty(size), np.empty(size, np.bool_)
     rows, mains, n_rows = np.empty(size, np.int64), np.empty(size, np.int64), 0
@@ -90,6 +97,7 @@ def _lay_out(
         is_main[e] = second[e] == MAIN
         if is_main[e]:
             rows[n_rows], mains[n_rows], local[row] = row, e, n_rows
+            row_factors[n_rows] = factors[first[e]]
             n_rows += 1
         ends[e, 0] = n_rows - 1
 
@@ -98,6 +106,7 @@ def _lay_out(
         shared = strong and second[e] > first[e]
         ends[e, 1] = local[output[e] * n_features + second[e]] if shared else NO_ROW
         copies[e] = 2.0 if shared else 1.0
+        multiple[e] = 0.0 if is_main[e] and factors[first[e]] == 0 else copies[e]
         for side in range(int(copies[e])):
             starts[ends[e, side] + 1] += 1
     for row in range(n_rows):
@@ -110,10 +119,5 @@ def _lay_out(
             if row != NO_ROW:
                 members[filled[row]], sides[filled[row]] = e, side
                 filled[row] += 1
-    return (
-        output,
-        first,
-        second,
-        rows[:n_rows],
-        Layout(ends, copies, is_main, mains[:n_rows], starts, members, sides),
-    )
+    layout = Layout(ends, copies, is_main, mains[:n_rows], starts, members, sides, row_factors[:n_rows])
+    return output, first, second, multiple, rows[:n_rows], layout

@@ -6,28 +6,34 @@ from hierpd.problem.certificate import Certificate
 from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import Penalty
-from hierpd.problem.problem import Point
+from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import key_of
 from hierpd.problem.terms import MAIN
 
 _NEARLY = 0.85
 """Terms this close to entering are taken along, as they often enter once the others have moved."""
 
+_SETTLED = 0.1
+
 
 def next_keys(
-    point: Point, certificate: Certificate, penalty: Penalty, n_features: int, room: int
-) -> np.ndarray:
-    """The non-zero terms, up to `room` of the most promising others, and the main effects of their rows."""
-    (own, larger), unit = penalty.screening_rule()
-    kept = point.support.keys[point.values != 0]
+    problem: Problem, point: Point, certificate: Certificate, penalty: Penalty, room: int
+) -> tuple[np.ndarray, bool]:
+    """The non-zero terms, up to `room` of the most promising others, and the main effects of their rows.
+
+    The flag says that so few others want to enter that the selection is as good as settled.
+    """
+    n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
+    prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
     keys, merit = _candidates(
-        certificate.gradient, certificate.tension, kept, penalty, own, larger, unit, n_features
+        certificate.gradient, tension, kept, prices, penalty, penalty.mains_pay_for_pairs, n_features
     )
+    is_settled = certificate.dual_norm < 1 + _SETTLED
     if len(keys) > room:
         keys = keys[np.argpartition(-merit, room)[:room]]
-    keys = _with_mains(np.concatenate([kept, keys]), len(certificate.tension), n_features, penalty.strong)
+    keys = _with_mains(np.concatenate([kept, keys]), len(tension), n_features, penalty.strong)
     keys.sort()
-    return keys
+    return keys, is_settled
 
 
 @kernel
@@ -35,10 +41,9 @@ def _candidates(
     gradient: Gradient,
     tension: np.ndarray,
     kept: np.ndarray,
+    prices: np.ndarray,
     penalty: Penalty,
-    own: float,
-    larger: float,
-    unit: float,
+    mains_pay: bool,
     n_features: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keys that are not in `kept`, each with the product of its own pull and the tension of its rows."""
@@ -50,19 +55,22 @@ def _candidates(
         pull[row] = max(pull[row], 1.0)
     for row in range(len(main)):
         starts[row + 1] += starts[row]
+        pull[row] = pull[row] if prices[row] > 0 else max(pull[row], 1.0)
 
     keys = np.empty(len(main) + 2 * len(gradient.pair), np.int64)
     merit, count = np.empty(len(keys)), 0
     for row in range(len(main)):
         key = key_of(row, MAIN, n_features)
-        if main[row] > _NEARLY * penalty.lam1 and not _holds(kept, starts[row], starts[row + 1], key):
-            keys[count], merit[count] = key, main[row] / penalty.lam1 * pull[row]
+        if main[row] > _NEARLY * prices[row] and not _holds(kept, starts[row], starts[row + 1], key):
+            keys[count], merit[count] = key, main[row] / prices[row] * pull[row]
             count += 1
     for t in range(len(gradient.pair)):
         i, j = gradient.first[t], gradient.second[t]
         for side in range(1 if penalty.strong or i == j else 2):
             row, other = (j, i) if side else (i, j)
-            strength = (gradient.pair[t] + own * (main[i] + main[j]) + larger * main[row]) / unit
+            partner = other if penalty.strong else row
+            bonus, price = (main[row] + main[partner]) / 2, (prices[row] + prices[partner]) / 2
+            strength = (gradient.pair[t] + mains_pay * bonus) / (penalty.lam2 + mains_pay * price)
             row_pull = min(pull[i], pull[j]) if penalty.strong else pull[row]
             if strength > _NEARLY and row_pull > _NEARLY:
                 key = key_of(row, other % n_features, n_features)

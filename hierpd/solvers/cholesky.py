@@ -3,13 +3,63 @@
 `half` holds R⁻ᵀr for a right-hand side r, so that one back substitution gives the Newton step (RᵀR)⁻¹r.
 """
 
+from functools import partial
+
 import numpy as np
 
-from hierpd.problem.jit import inner, unsigned
+from hierpd.problem.deadline import interruptibly
+from hierpd.problem.jit import inner, kernel, unsigned
 
 _RIDGE = 1e-13
-"""Added to the diagonal, relative to a column's size. A column that depends on the others then gets a
-huge step along the null direction, and the ratio test that cuts it short makes the swap it needs."""
+"""Added to the diagonal, relative to a column's size, so that a column which depends on the others can be
+appended. The next Newton step is then very long, in a direction that leaves the fit unchanged. It is cut
+short where the first coefficient reaches zero, and so the new column takes that one's place."""
+_TINY = 1e-300
+LAPACK_FROM = 200
+"""Columns from which LAPACK makes a whole factor sooner than appending them one by one does."""
+_LONG_FACTORISATION = 3000
+"""Columns from which that takes a good part of a second."""
+
+
+def upper_factor(matrix: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """Of `matrix`, which is used up, plus the diagonal `ridge`. That grows if rounding defeats it."""
+    if not np.isfinite(matrix.diagonal()).all():
+        raise FloatingPointError("A Gram matrix overflowed.")
+    while True:
+        matrix[np.diag_indices(len(matrix))] += ridge + _TINY
+        factorise = partial(np.linalg.cholesky, matrix.T, upper=True)
+        try:
+            return interruptibly(factorise) if len(matrix) >= _LONG_FACTORISATION else factorise()
+        except np.linalg.LinAlgError:
+            ridge = 10 * ridge + _RIDGE * np.abs(matrix.diagonal())
+
+
+def factor_of_sums(
+    gram: np.ndarray, owners: np.ndarray, columns: np.ndarray, signs: np.ndarray, magnitudes: np.ndarray
+) -> np.ndarray:
+    """The whole factor for sums of columns. Entry t adds signs[t] × column columns[t] to sum owners[t]."""
+    order = np.argsort(owners, kind="stable")
+    matrix = _gram_of_sums(gram, owners[order], columns[order], signs[order], len(magnitudes))
+    return upper_factor(matrix, _RIDGE * magnitudes)
+
+
+@kernel
+def _gram_of_sums(
+    gram: np.ndarray, owners: np.ndarray, columns: np.ndarray, signs: np.ndarray, size: int
+) -> np.ndarray:
+    """Its lower triangle, which is all that LAPACK reads."""
+    matrix, summed, t = np.zeros((size, size)), np.empty(len(gram)), 0
+    for owner in range(size):
+        for f in range(len(gram)):
+            summed[f] = 0.0
+        while t < len(owners) and owners[t] == owner:
+            sign, row = signs[t], gram[columns[t]]
+            for f in range(len(gram)):
+                summed[f] += sign * row[f]
+            t += 1
+        for earlier in range(t):
+            matrix[owner, unsigned(owners[earlier])] += signs[earlier] * summed[unsigned(columns[earlier])]
+    return matrix
 
 
 @inner
@@ -42,7 +92,7 @@ def append_column(
         factor[i, size] = products[i]
         pivot -= products[i] * products[i]
         residual -= products[i] * half[i]
-    factor[size, size] = np.sqrt(max(pivot, 0.0) + _RIDGE * magnitude + 1e-150)
+    factor[size, size] = np.sqrt(max(pivot, 0.0) + _RIDGE * magnitude + _TINY)
     half[size] = residual / factor[size, size]
 
 

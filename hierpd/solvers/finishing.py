@@ -3,36 +3,41 @@
 It can set a term to zero, but adds no feature and no pair. That is the first-order method's job.
 """
 
+import sys
 from collections.abc import Iterator
 
 import numpy as np
 
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
-from hierpd.solvers.active_set import PIVOTING, steps_per_call
+from hierpd.solvers.active_set import PIVOTING, pivot
+from hierpd.solvers.driver import Budget
 from hierpd.solvers.subproblem import Subproblem, descent_at, times_hessian
 
 _MAX_NEWTON_STEPS = 30
 
 
-def finish(model: Subproblem, values: np.ndarray) -> np.ndarray:
-    if model.penalty.kind in PIVOTING:
-        max_steps = min(max(steps_per_call(model), len(values)), 20 * len(values))
-        PIVOTING[model.penalty.kind](model, values, max_steps, _selected(model, values))
-        return values
-    return _newton_on_support(model, values)
+def finish(model: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
+    if model.penalty.kind not in PIVOTING:
+        return _newton_on_support(model, values, budget)
+    finished = values.copy()
+    pivot(model, finished, _selected(model, values), budget, sys.maxsize)
+    return finished
 
 
 def _selected(model: Subproblem, values: np.ndarray) -> np.ndarray:
     """The non-zero variables, and the main effect of every non-zero row."""
     selected = values != 0
     selected[model.layout.mains] = row_values(model.penalty.kind, model.layout, values) > 0
+    selected[model.layout.mains] &= model.layout.factors > 0
     return selected
 
 
-def _newton_on_support(model: Subproblem, values: np.ndarray) -> np.ndarray:
+def _newton_on_support(model: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
     """With q = 2 the objective is smooth until an entry of Θ or a whole row passes through zero."""
     descent = np.empty(len(values))
     for _ in range(_MAX_NEWTON_STEPS):
+        if not budget.has_time:
+            break
         descent_at(model, values, descent)
         step, decrement = _newton_step(model, values, descent)
         before = penalty_value(model.penalty, model.layout, values)
@@ -56,16 +61,17 @@ def _newton_step(model: Subproblem, values: np.ndarray, descent: np.ndarray) -> 
     free = np.flatnonzero(_selected(model, values))
     # The spare last place serves the variables with one end.
     inverse = np.append(np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0), 0.0)
+    prices = np.append(penalty.lam1 * layout.factors, 0.0)
     ends, w = layout.ends[free], values[free]
-    stiffness = penalty.lam1 * inverse[ends].sum(axis=1)
+    stiffness = (prices * inverse)[ends].sum(axis=1)
     radial = np.zeros((len(inverse), len(free)))
-    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * inverse[ends] ** 1.5
-    hessian = model.hessian(free) - penalty.lam1 * (radial.T @ radial)
+    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * np.sqrt(prices * inverse**3)[ends]
+    hessian = model.hessian(free) - radial.T @ radial
     hessian[np.diag_indices(len(free))] += stiffness + 1e-13 * (stiffness + model.scale[free])
     force = (
         descent[free] - stiffness * w - penalty.lam2 * (layout.copies * ~layout.is_main)[free] * np.sign(w)
     )
-    unit = np.abs(hessian.diagonal()) ** -0.5
+    unit = (np.abs(hessian.diagonal()) + 1e-300) ** -0.5
     step = np.zeros(len(values))
     step[free] = unit * np.linalg.solve(hessian * unit * unit[:, None], force * unit)
     return step, float(step[free] @ force)
@@ -78,7 +84,9 @@ def _trial_points(model: Subproblem, values: np.ndarray, step: np.ndarray) -> It
     outward = np.bincount(row_of_slot, (values * step)[layout.members], len(layout.mains))
     squares = np.bincount(row_of_slot, (values * values)[layout.members], len(layout.mains))
     with np.errstate(divide="ignore", invalid="ignore"):
-        row_reach = np.append(np.where(outward < 0, -squares / outward, np.inf), np.inf)
+        row_reach = np.append(
+            np.where((outward < 0) & (layout.factors > 0), -squares / outward, np.inf), np.inf
+        )
         reach = np.where((values * step < 0) & ~layout.is_main, -values / step, np.inf)
     reach = np.minimum(reach, row_reach[layout.ends].min(axis=1))
     first = min(reach.min(initial=1.0), 1.0)

@@ -1,46 +1,100 @@
-"""What tuned PD, FISTA and ADMM share: a diagonal metric, a schedule, and the finishing step."""
+"""What tuned PD, FISTA and ADMM share: a diagonal metric, and a schedule of short compiled spells."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from hierpd.problem.jit import inner, kernel
-from hierpd.problem.penalties import row_prox, row_values
+from hierpd.problem.penalties import row_values
 from hierpd.solvers.driver import Budget
-from hierpd.solvers.finishing import finish
-from hierpd.solvers.subproblem import Subproblem, times_hessian
+from hierpd.solvers.subproblem import Round, Subproblem
+
+_MAX_SPELL = 240
+_ENTRIES_PER_SPELL = 300_000_000
+"""Of the Gram matrix: a fraction of a second, since compiled code cannot be interrupted."""
+FIRST_LIPSCHITZ = 2.0
+_LIPSCHITZ_DECAY, _LIPSCHITZ_MARGIN, _LEAST_LIPSCHITZ = 0.97, 1.2, 1e-6
+"""The estimate falls by the first factor with each step. Where a step meets more curvature than that, the
+estimate becomes the second factor times that curvature, and the step is taken again."""
+RESTART_T = 4.0
+"""Nesterov's t after a restart. Momentum is nearly always wanted again, so it need not build up from 1."""
+_NEGLIGIBLE = 0.1
+_ROUNDING = 1e-13
+"""A curvature under this share of a column's size is what rounding left of zero."""
+
+
+class Spell(NamedTuple):
+    """The outcome of some iterations."""
+
+    iterations: int
+    residual: float
+    """How far the last iterate is from optimal, by the method's own measure."""
+
+
+class Iteration(NamedTuple):
+    """A method at work on one subproblem."""
+
+    advance: Callable[[int, float], Spell]
+    """Takes so many more iterations, or fewer if the residual falls to the given goal."""
+    finish: Callable[[], np.ndarray]
+    """The iterate, with its zeros exact. It also leaves the round's duals for the next."""
+
 
 Iterate = Callable[[int], np.ndarray]
 """Takes that many more iterations, and returns the iterate."""
 
-_ITERATIONS_PER_ROUND = 60
 
+class FirstOrder:
+    """A subclass writes `start`, or else the simpler `begin`, which needs the Gram matrix."""
 
-class FirstOrder(ABC):
-    @abstractmethod
-    def begin(self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget) -> Iterate: ...
+    is_exact = False
 
-    def minimise(self, model: Subproblem, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
-        iterate, values = self.begin(model, _metric(model), duals, budget), model.centre
-        left = _ITERATIONS_PER_ROUND * effort
-        # Compiled code cannot be interrupted, so it runs in short spells.
-        spell = max(1, min(4 * _ITERATIONS_PER_ROUND, int(3e8) // max(len(values), 1) ** 2))
-        while (count := min(left, spell, budget.iterations_left)) > 0:
-            values = iterate(count)
-            budget.iterations += count
-            left -= count
-        return finish(model, values.copy()) if np.isfinite(values).all() else model.centre
+    @property
+    def needs_gram(self) -> bool:
+        return type(self).start is FirstOrder.start
+
+    def begin(self, model: Subproblem, metric: np.ndarray, duals: np.ndarray, budget: Budget) -> Iterate:
+        raise NotImplementedError(f"{type(self).__name__} must define `begin` or `start`.")
+
+    def start(self, task: Round, metric: np.ndarray, budget: Budget) -> Iteration:
+        iterate, values = self.begin(task.model, metric, task.duals, budget), task.model.centre.copy()
+
+        def advance(count: int, goal: float) -> Spell:
+            values[:] = iterate(count)
+            budget.gradients += count
+            return Spell(count, np.nan)
+
+        return Iteration(advance, values.copy)
+
+    def minimise(self, task: Round, budget: Budget) -> np.ndarray:
+        model, left, goal = task.model, task.max_iterations, None
+        metric, residual = diagonal_metric(model), 0.0
+        iteration = self.start(task, metric, budget)
+        longest = min(_MAX_SPELL, _ENTRIES_PER_SPELL // model.gram.size + 1) if task.has_gram else 1
+        while (count := min(left, longest, budget.iterations_left)) > 0:
+            spell = iteration.advance(1 if goal is None else count, goal or 0.0)
+            budget.iterations += spell.iterations
+            left, residual = left - spell.iterations, spell.residual
+            goal = task.reduction * spell.residual if goal is None else goal
+            if spell.residual <= goal:
+                break
+        values = iteration.finish()
+        if np.isfinite(values).all() and np.isfinite(task.duals).all():
+            # An entry smaller than its share of the residual is zero for all that the method can tell.
+            return np.where(values**2 * metric * len(values) < _NEGLIGIBLE * residual**2, 0.0, values)
+        task.duals[:] = 0
+        return model.centre
 
 
 @kernel
-def _metric(model: Subproblem) -> np.ndarray:
+def diagonal_metric(model: Subproblem) -> np.ndarray:
     """Each variable's curvature, raised where a row's penalty, and not the data, decides how it moves."""
     layout, size = model.layout, len(model.centre)
     curvature, typical, count = np.empty(size), 0.0, 0
     for e in range(size):
-        diagonal = model.gram[model.column_of[e], model.column_of[e]]
-        curvature[e] = diagonal if diagonal > 1e-13 * model.scale[e] else 0.0
+        diagonal = model.diagonal[e]
+        curvature[e] = diagonal if diagonal > _ROUNDING * model.scale[e] else 0.0
         if curvature[e] > 0:
             typical, count = typical + np.log(curvature[e]), count + 1
     metric, sizes = curvature.copy(), row_values(model.penalty.kind, layout, model.centre)
@@ -48,51 +102,24 @@ def _metric(model: Subproblem) -> np.ndarray:
         stiffest = 0.0
         for slot in range(layout.starts[row], layout.starts[row + 1]):
             stiffest = max(stiffest, curvature[layout.members[slot]])
-        floor = min(stiffest or np.exp(typical / max(count, 1)), model.penalty.lam1 / sizes[row])
+        stiffest = stiffest or np.exp(typical / max(count, 1))
+        floor = min(stiffest, model.penalty.lam1 / sizes[row])
         for slot in range(layout.starts[row], layout.starts[row + 1]):
-            metric[layout.members[slot]] = max(metric[layout.members[slot]], floor)
+            e = layout.members[slot]
+            if layout.factors[row] > 0 or curvature[e] == 0:
+                metric[e] = max(metric[e], floor)
     return metric
 
 
-def lipschitz_constant(model: Subproblem, metric: np.ndarray) -> float:
-    """The largest eigenvalue of Q in this metric, by power iteration, with a safety margin."""
-    unit, vector, value = metric**-0.5, 1.5 + np.cos(np.arange(len(metric)) ** 2.0), 0.0
-    for _ in range(15):
-        vector = unit * times_hessian(model, unit * vector)
-        value = np.sqrt(vector @ vector)
-        vector /= value or 1.0
-    return max(1.15 * float(value), 1e-3)
-
-
-def travel_ratio(metric: np.ndarray, primal_move: np.ndarray, dual_move: np.ndarray) -> float:
-    """How far the duals moved for each unit that the variables did, or 0. Steps are balanced by it."""
-    primal = metric @ primal_move**2
-    return float(np.sqrt((dual_move**2).sum(axis=1) @ (1 / metric) / primal)) if primal > 0 else 0.0
+@inner
+def next_lipschitz(estimate: float, bend: float, length: float, size: int) -> float:
+    """After a step of this squared `length`, with `bend` = stepᵀQ·step. A rise means a step too long."""
+    if bend > estimate * length:
+        # Scaled to a unit diagonal, no matrix has an eigenvalue above its size.
+        return min(_LIPSCHITZ_MARGIN * bend / length, 2.0 * size)
+    return max(_LIPSCHITZ_DECAY * estimate, _LEAST_LIPSCHITZ)
 
 
 @inner
-def prox_by_rows(
-    model: Subproblem, metric: np.ndarray, centre: np.ndarray, duals: np.ndarray, copies: np.ndarray
-) -> None:
-    """Each row's prox at centre + duals/metric. A variable gets a result for each row it is in: `copies`."""
-    layout = model.layout
-    slots, weights = np.empty(len(layout.members)), np.empty(len(layout.members))
-    for slot in range(len(slots)):
-        e = layout.members[slot]
-        weights[slot] = metric[e] / layout.copies[e]
-        slots[slot] = centre[e] + duals[e, layout.sides[slot]] / weights[slot]
-    for row in range(len(layout.mains)):
-        low, high = layout.starts[row], layout.starts[row + 1]
-        row_prox(model.penalty, slots[low:high], weights[low:high])
-    for slot in range(len(slots)):
-        e = layout.members[slot]
-        copies[e, layout.sides[slot]] = slots[slot]
-        if layout.copies[e] == 1:
-            copies[e, 1] = slots[slot]
-
-
-@kernel
-def consensus(copies: np.ndarray, out: np.ndarray) -> None:
-    """The mean of each variable's copies, or zero if a row has set its copy to zero."""
-    for e in range(len(out)):
-        out[e] = (copies[e, 0] + copies[e, 1]) / 2 if copies[e, 0] * copies[e, 1] > 0 else 0.0
+def next_t(t: float) -> float:
+    return (1 + np.sqrt(1 + 4 * t * t)) / 2

@@ -19,4 +19,4 @@ _PATHS: dict[str, Callable[[Problem, Options], LambdaPath]] = {
 
 
 def open_path(problem: Problem, options: Options) -> LambdaPath:
-    return _PATHS[options.model](problem, options)
+    return _PATHS[options.model](problem.centred(), options)

@@ -7,6 +7,7 @@ import numpy as np
 from hierpd.errors import InputError
 from hierpd.memory import require_memory
 from hierpd.options import Options
+from hierpd.problem.deadline import interruptibly
 from hierpd.problem.problem import Problem
 from hierpd.problem.support import Support
 from hierpd.solvers.driver import Budget, Snapshot, drive
@@ -33,7 +34,7 @@ class RidgePath:
         self.copies = self.support.layout.copies
         self._root_weights = np.sqrt(problem.loss.weights)
         self._fixed = np.linalg.qr((problem.unpenalised.basis * self._root_weights).T)[0]
-        self._in_kernel_form = design.n_rows < len(self.support)
+        self._in_kernel_form = design.n_rows < len(self.support) and not problem.structure.has_chosen_pairs
 
     def correlations(self, rho: np.ndarray) -> np.ndarray:
         """(g, G) at each stored variable."""
@@ -42,7 +43,8 @@ class RidgePath:
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        values, vectors = np.linalg.eigh(self._kernel() if self._in_kernel_form else self._gram())
+        matrix = self._kernel() if self._in_kernel_form else self._gram()
+        values, vectors = interruptibly(partial(np.linalg.eigh, matrix))
         return np.maximum(values, 0), vectors
 
     def _kernel(self) -> np.ndarray:
@@ -111,5 +113,5 @@ class RidgeRun:
         copies, point = self._ridge.copies, self._point
         objective = 2 * self._lam * point.loss + 0.5 * float(copies @ point.values**2)
         gap = min(0.5 * float(copies @ self._error**2), objective)
-        relative = gap / max(objective, 2 * self._lam * self._ridge.problem.rounding_level)
+        relative = self._ridge.problem.relative_gap(gap / (2 * self._lam), objective / (2 * self._lam))
         return Snapshot(point, objective, relative)

@@ -38,6 +38,10 @@ class Solution:
     inner_iterations: int
     seconds: float
     trace: dict[str, np.ndarray] = field(repr=False)
+    gradients: int = 0
+    """Evaluations of the loss's gradient, on the whole problem or a working set, inner ones included."""
+    finishing_steps: int = 0
+    """How often the finishing step improved on a first-order method's iterate."""
     advice: str = field(default="", repr=False)
     """Unless it converged: the cause, and what to do."""
 

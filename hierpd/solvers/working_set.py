@@ -1,123 +1,189 @@
 """The outer loop of every tuned solver.
 
-Each round takes one full gradient. That certifies the point and names the terms to add; the solver's own
-method then minimises a quadratic model of the loss on that working set, and a line search follows where the
-model is not exact.
+Each round takes one full gradient. That certifies the point and names the terms to add. The solver's own
+method then minimises the loss's quadratic expansion on that working set, and a line search follows where the
+expansion is not exact.
 """
 
-from dataclasses import replace
-from typing import Protocol
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
-from hierpd.problem.certificate import certify
-from hierpd.problem.loss import step_length
+from hierpd.options import Options
+from hierpd.problem.certificate import Certificate, certify, uncertified
+from hierpd.problem.deadline import OutOfTime, deadline
+from hierpd.problem.gradient import Gradient
+from hierpd.problem.jit import clock
+from hierpd.problem.loss import Curvature, step_length
 from hierpd.problem.penalties import Penalty, penalty_value
-from hierpd.problem.problem import Problem
+from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import Support, positions
 from hierpd.solvers.candidates import next_keys
-from hierpd.solvers.driver import Budget, Snapshot, Start
-from hierpd.solvers.subproblem import Subproblem, SubproblemBuilder
+from hierpd.solvers.driver import Budget, Snapshot
+from hierpd.solvers.finishing import finish
+from hierpd.solvers.gram import GramBuilder
+from hierpd.solvers.gram_free import GramFree
+from hierpd.solvers.schedule import Schedule
+from hierpd.solvers.strategy import Choice, Strategy
+from hierpd.solvers.subproblem import Round, Subproblem, times_hessian
 
 _MIN_ROOM = 40
-_CONTINUATION = 0.25
-"""From afar, a round aims at this share of the λ for which its start would be dual feasible."""
-_MAX_IDLE_ROUNDS = 12
-_MAX_EFFORT = 4096
-_PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
-"""A method that needs more than this is beaten by the conditioning, and its successor takes over."""
+"""New terms that a round may always take in. Beyond that the working set at most doubles."""
+_GRACE_SECONDS = 1.0
+"""After `max_time`, a round has this long to certify what it reached."""
+_SINGLE_PRECISION_EFFORT = 8
+"""From this effort on, single precision is suspected, and products are made in double."""
+_ROUNDING_MARGIN = 1e4
 
 
-class Method(Protocol):
-    def minimise(self, model: Subproblem, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
-        """A better point than the model's centre.
+@dataclass
+class WarmStart:
+    """What the runs of one path hand on to each other."""
 
-        `duals` has a number for each end of each variable, and is carried from round to round for the
-        method's own use. `effort` doubles while rounds bring little.
-        """
+    strategy: Strategy
+    grams: GramBuilder
+    point: Point
+    gradient: Gradient | None = None
+    """At that point, if one has been computed."""
+    duals: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    """In units of λ₁, for the variables `dual_keys`, as the method `dual_owner` left them."""
+    dual_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    dual_owner: str = ""
 
 
 class WorkingSetRun:
-    def __init__(
-        self,
-        problem: Problem,
-        penalty: Penalty,
-        methods: list[Method],
-        models: SubproblemBuilder,
-        start: Start,
-    ) -> None:
-        """`methods` is the chosen one, and then any successor."""
-        self._problem, self._penalty, self._methods, self._models = problem, penalty, methods, models
-        self._point, self._certificate = start.point, certify(problem, penalty, start.point, start.gradient)
-        self._duals = np.zeros((len(start.point.values), 2))
-        self._inflation, self._step, self._best_gap = np.inf, 1.0, np.inf
-        self._effort, self._rounds, self._idle_rounds = 1, 0, 0
+    def __init__(self, problem: Problem, penalty: Penalty, options: Options, start: WarmStart) -> None:
+        self._problem, self._penalty, self._start = problem, penalty, start
+        self._schedule, self._gradient_noise = Schedule(options.tol), 0.0
+        self._max_time = options.max_time or math.inf
+        self.methods_used: list[str] = []
+
+    def begin(self) -> Self:
+        problem, penalty, start = self._problem, self._penalty, self._start
+        try:
+            with deadline(clock() + self._max_time + _GRACE_SECONDS):
+                self._settle(start.point, certify(problem, penalty, start.point, start.gradient))
+        except OutOfTime:
+            self._certificate = uncertified(problem, penalty, start.point)
+        return self
 
     def snapshot(self) -> Snapshot:
-        return Snapshot.of(self._point, self._certificate)
+        is_near_rounding = self._certificate.gap <= _ROUNDING_MARGIN * max(self._gradient_noise, 1e-15)
+        return Snapshot.of(self._start.point, self._certificate)._replace(is_near_rounding=is_near_rounding)
 
     def advance(self, budget: Budget) -> bool:
         before = self._certificate
-        is_struggling = self._effort >= _PATIENCE_EFFORT or self._rounds >= _PATIENCE_ROUNDS
-        if is_struggling and before.gap > 1e-9 and len(self._methods) > 1:
-            self._methods, self._effort, self._idle_rounds, budget.handed_over = self._methods[1:], 1, 0, True
-            self._duals[:] = 0
-        if self._step == 1:  # After a short step the model is poor, and a lower λ would make it worse.
-            self._inflation = max(1.0, _CONTINUATION * min(self._inflation, before.dual_norm))
-        support, centre = self._regrow()
-        model = self._models.build(self._point, support, centre, self._penalty.scaled(self._inflation))
-        target = self._methods[0].minimise(model, self._duals, self._effort, budget)
-        self._step, free = self._line_search(target, support, model)
-        self._move(support, model, target + (1 - self._step) * (centre - target), free)
-        self._certificate = certify(self._problem, self._penalty, self._point)
-        self._rounds += self._step == 1
-        if self._inflation == 1:
-            self._judge_round(before.objective)
-        return self._idle_rounds < _MAX_IDLE_ROUNDS
+        self._schedule.prepare(before)
+        with suppress(OutOfTime), deadline(budget.deadline + _GRACE_SECONDS):
+            point = self._improved(budget)
+            self._settle(point, certify(self._problem, self._penalty, point))
+            budget.gradients += 1
+            self._schedule.judge(before, self._certificate)
+        return not self._schedule.has_stalled
 
-    def _regrow(self) -> tuple[Support, np.ndarray]:
-        point, n_features = self._point, self._problem.design.n_features
-        room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << self._idle_rounds
-        keys = next_keys(point, self._certificate, self._penalty, n_features, room)
-        previous = positions(keys, point.support.keys)
-        # A new key has position -1, which picks the zero appended here.
-        self._duals = np.concatenate([self._duals, np.zeros((1, 2))])[previous]
-        return Support(keys, n_features, self._penalty.strong), np.concatenate([point.values, [0.0]])[
-            previous
-        ]
+    def _settle(self, point: Point, certificate: Certificate) -> None:
+        self._start.point, self._start.gradient, self._certificate = point, certificate.gradient, certificate
 
-    def _line_search(
-        self, target: np.ndarray, support: Support, model: Subproblem
-    ) -> tuple[float, np.ndarray]:
-        """How far to go towards `target`, and where the free coefficients are then."""
-        problem, start = self._problem, self._point
-        if problem.loss.is_quadratic:
-            return 1.0, start.free
-        change, shift = problem.term_scores(support, target - model.centre), np.zeros_like(start.free)
-        if len(problem.unpenalised):
-            shift = problem.unpenalised.compensation(self._models.hessian, change)
-            change += shift @ problem.unpenalised.basis
-        before, after = (
-            penalty_value(model.penalty, model.layout, values) for values in (model.centre, target)
+    def _improved(self, budget: Budget) -> Point:
+        """The point after one round."""
+        problem, point, schedule = self._problem, self._start.point, self._schedule
+        room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << schedule.idle_rounds
+        keys, is_complete = next_keys(problem, point, self._certificate, self._penalty, room)
+        support, centre = (
+            problem.support(keys, self._penalty.strong),
+            _carried(point.values, point.support.keys, keys),
         )
-        step = step_length(problem.loss, start.scores, change, after - before)
-        return step, start.free + step * shift
+        if not len(support):
+            budget.iterations += 1
+            return point
+        choice = self._choose(len(support))
+        curvature, penalty = problem.loss.curvature(point.scores), self._penalty.scaled(schedule.inflation)
+        times: Callable[[np.ndarray], np.ndarray]
+        scores_of: Callable[[np.ndarray], np.ndarray]
+        if choice.with_gram:
+            model = self._start.grams.build(point, curvature, support, centre, penalty)
+            times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
+        else:
+            self._start.grams.forget()
+            single = schedule.effort < _SINGLE_PRECISION_EFFORT
+            operator = GramFree(problem, curvature, support, penalty.strong, single)
+            model, times, scores_of = (
+                operator.subproblem(point, centre, penalty),
+                operator.times,
+                operator.scores,
+            )
+        self._gradient_noise = _gradient_noise(model, point)
 
-    def _move(self, support: Support, model: Subproblem, values: np.ndarray, free: np.ndarray) -> None:
-        """Go to these values, unless they are worse than where the round began."""
-        start, point = self._point, self._problem.point(support, values, free)
-        before, after = (
-            penalty_value(model.penalty, model.layout, values) for values in (model.centre, values)
+        duals = penalty.lam1 * _carried(self._start.duals, self._start.dual_keys, keys)
+        reduction = schedule.reduction(self._certificate.gap, is_complete and problem.loss.is_quadratic)
+        max_iterations = int(min(schedule.max_iterations(choice.finishes), choice.worthwhile_iterations))
+        target = self._minimise(choice, Round(model, times, duals, max_iterations, reduction), budget)
+        self._start.duals, self._start.dual_keys = duals / penalty.lam1, keys
+        return self._towards(target, support, model, curvature, scores_of)
+
+    def _choose(self, size: int) -> Choice:
+        start = self._start
+        choice = start.strategy.choose(size, self._schedule.is_struggling)
+        if choice.name != start.dual_owner:
+            start.duals, start.dual_owner = np.zeros_like(start.duals), choice.name
+        if choice.name not in self.methods_used:
+            self.methods_used.append(choice.name)
+            self._schedule.restart()
+        return choice
+
+    def _minimise(self, choice: Choice, task: Round, budget: Budget) -> np.ndarray:
+        earlier = budget.iterations
+        values = choice.method.minimise(task, budget)
+        self._start.strategy.learn(choice, budget.iterations - earlier)
+        if not choice.finishes:
+            return values
+        finished = finish(task.model, values, budget)
+        budget.finishing_steps += not np.array_equal(finished, values)
+        return finished
+
+    def _towards(
+        self,
+        target: np.ndarray,
+        support: Support,
+        model: Subproblem,
+        curvature: Curvature,
+        scores_of: Callable[[np.ndarray], np.ndarray],
+    ) -> Point:
+        """As far towards `target` as pays. Where that is worse than the centre, the centre."""
+        problem, start, free = self._problem, self._start.point, self._start.point.free
+        price_of = partial(penalty_value, model.penalty, model.layout)
+        price, term_scores = price_of(model.centre), scores_of(target)
+        if not problem.loss.is_quadratic:
+            change, shift = term_scores - start.term_scores, np.zeros_like(free)
+            if len(problem.unpenalised):
+                shift = problem.unpenalised.compensation(curvature, change)
+                change += shift @ problem.unpenalised.basis
+            step = self._schedule.step = step_length(
+                problem.loss, start.scores, change, price_of(target) - price
+            )
+            free = free + step * shift
+            if step < 1:
+                target = target + (1 - step) * (model.centre - target)
+                term_scores = scores_of(target)
+        point = problem.point(support, target, free, term_scores)
+        is_no_worse = point.loss + price_of(target) <= (start.loss + price) * (
+            1 + self._schedule.tolerated_rise(self._certificate.gap)
         )
-        is_no_worse = point.loss + after <= (start.loss + before) * (1 + 1e-13)
-        self._point = point if is_no_worse else replace(start, support=support, values=model.centre)
+        return point if is_no_worse else replace(start, support=support, values=model.centre)
 
-    def _judge_round(self, earlier_objective: float) -> None:
-        now = self._certificate
-        gain = 1 - now.objective / earlier_objective
-        if now.gap < 0.7 * self._best_gap or gain > 1e-3 * now.gap:
-            self._effort = max(self._effort // 2, 1)
-        elif self._step == 1:  # A short step is the model's fault, and solving it harder would not help.
-            self._effort = min(2 * self._effort, _MAX_EFFORT)
-        self._idle_rounds = 0 if now.gap < 0.95 * self._best_gap or gain > 1e-12 else self._idle_rounds + 1
-        self._best_gap = min(self._best_gap, now.gap)
+
+def _carried(rows: np.ndarray, old_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """The rows of the variables `old_keys`, for `keys`. A new key has the position -1, and gets zeros."""
+    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[positions(keys, old_keys)]
+
+
+def _gradient_noise(model: Subproblem, point: Point) -> float:
+    """The rounding error of the gradient, relative to the penalty. The gap cannot be much smaller."""
+    size_of_scores = math.sqrt(model.scale @ model.centre**2 + 2 * point.loss)
+    error = np.finfo(float).eps * math.sqrt(model.scale.max()) * size_of_scores
+    return float(error) / min(model.penalty.lam1, model.penalty.lam2)

@@ -1,4 +1,4 @@
-"""The penalty λ₁ Σᵢ row term(vᵢ, Θᵢ·) + λ₂‖Θ‖₁, with one module for each row term.
+"""The penalty λ₁ Σᵢ wᵢ · row term(vᵢ, Θᵢ·) + λ₂‖Θ‖₁, with one module for each row term.
 
 A row is the vector (vᵢ, Θᵢ·). Its operators work in place, in a diagonal metric: all ones gives the
 paper's formulas. Cached machine code cannot take a function as an argument, so it picks by `kind`.
@@ -12,6 +12,7 @@ from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import euclidean, lasso, max_l1, max_linf
 from hierpd.problem.penalties.thresholds import soft
+from hierpd.problem.structure import Structure
 from hierpd.problem.support import Layout
 
 MAX_L1, MAX_LINF, EUCLIDEAN, LASSO = range(4)
@@ -33,15 +34,26 @@ class Penalty(NamedTuple):
     def scaled(self, factor: float) -> "Penalty":
         return Penalty(self.kind, self.strong, self.lam1 * factor, self.lam2 * factor)
 
-    def tension(self, gradient: Gradient, sizes: np.ndarray) -> np.ndarray:
+    def tension(self, gradient: Gradient, factors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """How hard the gradient pulls on each row. The largest is the dual norm Ω°, where that tops 1."""
-        return _TENSIONS[self.kind](gradient, self.lam1, self.lam2, self.strong, sizes)
+        return _TENSIONS[self.kind](gradient, self.lam1 * factors, self.lam2, self.strong, sizes)
 
-    def screening_rule(self) -> tuple[tuple[float, float], float]:
+    @property
+    def mains_pay_for_pairs(self) -> bool:
+        """Whether a pair pulls harder where its main effects do, as a term of its own would."""
+        return self.kind == MAX_L1
+
+    def screening_rule(self, structure: Structure) -> tuple[tuple[float, float], float]:
         """The shares of a Sieve, and a unit: a pair weaker than t units cannot lift Ω° above t."""
-        if self.kind == MAX_L1:
+        if self.mains_pay_for_pairs and structure.factors is None and not structure.has_chosen_pairs:
             return (0.5, 0.0) if self.strong else (0.0, 1.0), self.lam1 + self.lam2
         return (0.0, 0.0), self.lam2
+
+
+@inner
+def of_row(penalty: Penalty, factor: float) -> Penalty:
+    """The penalty of a row with this factor. With 0 only the ℓ1 part is left, as in the lasso."""
+    return Penalty(penalty.kind if factor > 0 else LASSO, penalty.strong, penalty.lam1 * factor, penalty.lam2)
 
 
 @inner
@@ -58,6 +70,11 @@ def row_prox(penalty: Penalty, row: np.ndarray, metric: np.ndarray) -> None:
     """The exact prox of one row's whole penalty: soft-threshold Θᵢ·, then the prox of the row term."""
     for j in range(1, len(row)):
         row[j] = soft(row[j], penalty.lam2 / metric[j])
+    row_term_prox(penalty, row, metric)
+
+
+@inner
+def row_term_prox(penalty: Penalty, row: np.ndarray, metric: np.ndarray) -> None:
     if penalty.kind == MAX_L1:
         max_l1.prox(row, metric, penalty.lam1)
     elif penalty.kind == MAX_LINF:
@@ -72,6 +89,11 @@ def row_prox(penalty: Penalty, row: np.ndarray, metric: np.ndarray) -> None:
 def split_price(penalty: Penalty) -> float:
     """The weight of Σ(v⁺ + v⁻) once v is split. With q = 2 the whole row term stays in `split_prox`."""
     return 0.0 if penalty.kind == EUCLIDEAN else penalty.lam1
+
+
+def split_totals(penalty: Penalty, layout: Layout, values: np.ndarray) -> np.ndarray:
+    """The best v⁺ + v⁻ of each row."""
+    return row_values(LASSO if penalty.kind == EUCLIDEAN else penalty.kind, layout, values)
 
 
 @kernel
@@ -107,9 +129,9 @@ def row_values(kind: int, layout: Layout, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def penalty_value(penalty: Penalty, layout: Layout, values: np.ndarray) -> float:
-    total = 0.0
-    for size in row_values(penalty.kind, layout, values):
-        total += penalty.lam1 * size
+    total, sizes = 0.0, row_values(penalty.kind, layout, values)
+    for row in range(len(sizes)):
+        total += penalty.lam1 * layout.factors[row] * sizes[row]
     for e in range(len(values)):
         if not layout.is_main[e]:
             total += penalty.lam2 * layout.copies[e] * abs(values[e])

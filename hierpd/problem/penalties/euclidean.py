@@ -34,7 +34,7 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
 
 
 @kernel
-def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
     """For each row, the smallest t with ‖(gᵢ, soft(Gᵢ·, tλ₂))‖₂ ≤ tλ₁, where that is 1 or more.
 
     Under strong hierarchy rows i and j may share out 2·soft(Gᵢⱼ) as they like, and any sharing bounds the
@@ -49,12 +49,19 @@ def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: n
     for i in range(len(sizes)):
         smallest = min(smallest, sizes[i]) if sizes[i] > 0 else smallest
     for i in range(len(sizes)):
-        logs[i] = np.log(sizes[i]) if sizes[i] > 0 else np.log(min(smallest, 1.0)) - 40
+        logs[i] = (
+            np.log(sizes[i] / max(lam1[i] / lam2, 1e-100))
+            if sizes[i] > 0
+            else np.log(min(smallest, 1.0)) - 40
+        )
     best, upper, earlier = logs, np.inf, np.inf
     for step in range(_MAX_BALANCING_STEPS):
         for t in range(len(shares)):
-            difference = min(logs[gradient.first[t]] - logs[gradient.second[t]], 700.0)
+            i, j = gradient.first[t], gradient.second[t]
+            difference = min(logs[i] - logs[j], 700.0)
             shares[t, 0] = 2 / (1 + np.exp(difference))
+            if lam1[i] == 0 or lam1[j] == 0:  # A row with no penalty can carry no load.
+                shares[t, 0] = 2.0 if lam1[i] > 0 else 0.0 if lam1[j] > 0 else 1.0
             shares[t, 1] = 2 - shares[t, 0]
         ratio = _row_ratios(gradient, shares, lam1, lam2)
         if ratio.max() < upper:
@@ -75,7 +82,7 @@ def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: n
 
 
 @inner
-def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: float, lam2: float) -> np.ndarray:
+def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: np.ndarray, lam2: float) -> np.ndarray:
     """Newton's method on each row's convex equation, from t = 1. A row with room gets ‖·‖₂/λ₁ at t = 1."""
     n_rows = len(gradient.main)
     level, ratio = np.ones(n_rows), np.empty(n_rows)
@@ -87,15 +94,17 @@ def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: float, lam2: float
             i, j = gradient.first[t], gradient.second[t]
             for side in range(1 if i == j else 2):
                 row = j if side else i
+                if lam1[row] == 0 and shares[t, side] > 0:
+                    level[row] = max(level[row], gradient.pair[t] / lam2)
                 load = shares[t, side] * max(gradient.pair[t] - level[row] * lam2, 0.0)
                 squares[row] += load * load
                 rate[row] += load * shares[t, side] * lam2
         settled = True
         for i in range(n_rows):
             norm = np.sqrt(squares[i])
-            ratio[i] = norm / lam1
+            ratio[i] = norm / lam1[i] if lam1[i] > 0 else 0.0
             if ratio[i] > level[i] * (1 + 1e-14):
-                level[i] += (norm - level[i] * lam1) / (lam1 + rate[i] / norm)
+                level[i] += (norm - level[i] * lam1[i]) / (lam1[i] + rate[i] / norm)
                 settled = False
             elif level[i] > 1:
                 ratio[i] = level[i]

@@ -18,11 +18,11 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
 
 
 @kernel
-def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
     """The larger of |gᵢ|/λ₁ and maxⱼ |Gᵢⱼ|/λ₂."""
     ratio = np.empty(len(gradient.main))
     for i in range(len(ratio)):
-        ratio[i] = gradient.main[i] / lam1
+        ratio[i] = gradient.main[i] / lam1[i] if lam1[i] > 0 else 0.0
     for t in range(len(gradient.pair)):
         for row in (gradient.first[t], gradient.second[t]):
             ratio[row] = max(ratio[row], gradient.pair[t] / lam2)

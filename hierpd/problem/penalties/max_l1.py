@@ -35,18 +35,20 @@ def project(point: np.ndarray, metric: np.ndarray) -> None:
 
 
 @kernel
-def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
     """The larger of |gᵢ|/λ₁ and maxⱼ (|Gᵢⱼ| + mᵢⱼ)/(λ₁ + λ₂).
 
-    mᵢⱼ is |gᵢ| under weak hierarchy, and (|gᵢ| + |gⱼ|)/2 under strong.
+    mᵢⱼ is |gᵢ| under weak hierarchy, and (|gᵢ| + |gⱼ|)/2 under strong. Each row has its own λ₁, and
+    they are averaged in the same way.
     """
     main = gradient.main
     ratio = np.empty(len(main))
     for i in range(len(main)):
-        ratio[i] = main[i] / lam1
+        ratio[i] = main[i] / lam1[i] if lam1[i] > 0 else 0.0
     for t in range(len(gradient.pair)):
         i, j = gradient.first[t], gradient.second[t]
         for row in (i, j):
             bonus = (main[i] + main[j]) / 2 if strong else main[row]
-            ratio[row] = max(ratio[row], (gradient.pair[t] + bonus) / (lam1 + lam2))
+            price = (lam1[i] + lam1[j]) / 2 if strong else lam1[row]
+            ratio[row] = max(ratio[row], (gradient.pair[t] + bonus) / (price + lam2))
     return ratio

@@ -36,7 +36,7 @@ def project(point: np.ndarray, metric: np.ndarray) -> None:
 
 
 @kernel
-def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
     """Dinkelbach steps, from 1 upwards, on (Σ_S |gᵢ| + Σ_E |Gᵢⱼ|)/(λ₁|S| + λ₂|E|).
 
     The entries E lie in the rows S, and under strong hierarchy in the columns S too. Each row gets the
@@ -48,7 +48,7 @@ def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: n
     chosen, level = np.ones(len(main), np.bool_), 1.0
     while True:
         for i in range(len(main)):
-            excess[i] = main[i] - level * lam1
+            excess[i] = main[i] - level * lam1[i]
         n_edges = 0
         for t in range(len(pair)):
             i, j, gain = first[t], second[t], pair[t] - level * lam2
@@ -63,12 +63,13 @@ def tension(gradient: Gradient, lam1: float, lam2: float, strong: bool, sizes: n
         total, cost = 0.0, 0.0
         for i in range(len(main)):
             total += chosen[i] * main[i]
-            cost += chosen[i] * lam1
+            cost += chosen[i] * lam1[i]
         for t in range(len(pair)):
             i, j = first[t], second[t]
             if pair[t] > level * lam2:
-                both = chosen[i] and chosen[j]
-                count = int(both) if i == j else 2 * int(both) if strong else int(chosen[i]) + int(chosen[j])
+                count = int(chosen[i]) + int(chosen[j] and i != j)  # Θᵢⱼ and Θⱼᵢ, where their rows are chosen
+                if strong and chosen[i] != chosen[j]:
+                    count = 0
                 total += count * pair[t]
                 cost += count * lam2
         if cost == 0 or not total > cost * level:

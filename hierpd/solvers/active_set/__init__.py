@@ -4,23 +4,35 @@ import numpy as np
 
 from hierpd.problem.penalties import LASSO, MAX_L1, MAX_LINF
 from hierpd.solvers.active_set import atoms, ties
+from hierpd.solvers.active_set.pivoting import IS_DONE, STEPS
 from hierpd.solvers.driver import Budget
-from hierpd.solvers.subproblem import Subproblem
+from hierpd.solvers.subproblem import Round, Subproblem
 
-PIVOTING = {MAX_L1: atoms.minimise, LASSO: atoms.minimise, MAX_LINF: ties.minimise}
-"""Each takes a model, a start that it overwrites, a step limit, and a mask of the variables it may use."""
+PIVOTING = {MAX_L1: atoms.begin, LASSO: atoms.begin, MAX_LINF: ties.begin}
+
+_ENTRIES_PER_CALL = 300_000_000
+"""Of the factor, which each step passes over. This is a fraction of a second."""
+_STEPS_PER_VARIABLE = 20
+"""Far more than any ordinary problem needs. The limit is there so that the method cannot cycle."""
 
 
-def steps_per_call(model: Subproblem) -> int:
-    """About half a second of work, since compiled code cannot be interrupted."""
-    return max(200, int(2e9) // max(len(model.centre), 100) ** 2)
+def pivot(
+    model: Subproblem, values: np.ndarray, may_enter: np.ndarray, budget: Budget, max_steps: int
+) -> int:
+    """Overwrites `values` with the minimum over the variables that `may_enter`. Returns the steps taken."""
+    tally, advance = PIVOTING[model.penalty.kind](model, values, may_enter)
+    max_steps = min(max_steps, _STEPS_PER_VARIABLE * (len(values) + 5))
+    per_call = _ENTRIES_PER_CALL // max(len(values), 1) ** 2 + 1
+    while not tally[IS_DONE] and tally[STEPS] < max_steps and budget.has_time:
+        advance(min(per_call, max_steps - int(tally[STEPS])))
+    return int(tally[STEPS])
 
 
 class ActiveSet:
-    def minimise(self, model: Subproblem, duals: np.ndarray, effort: int, budget: Budget) -> np.ndarray:
-        values = model.centre.copy()
-        max_steps = min(budget.iterations_left, steps_per_call(model), 20 * len(values) + 100)
-        budget.iterations += max(
-            PIVOTING[model.penalty.kind](model, values, max_steps, np.ones(len(values), bool)), 1
-        )
+    is_exact = needs_gram = True
+
+    def minimise(self, task: Round, budget: Budget) -> np.ndarray:
+        values = task.model.centre.copy()
+        steps = pivot(task.model, values, np.ones(len(values), bool), budget, budget.iterations_left)
+        budget.iterations += max(steps, 1)
         return values

@@ -4,18 +4,34 @@ An atom is ±vᵢ, or ±Θᵢⱼ together with ±1 on the main effect of each ro
 The penalty of a point is the least cost of writing it as a non-negative sum of atoms.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hierpd.problem.jit import inner, kernel, signed, unsigned
 from hierpd.problem.penalties import LASSO
-from hierpd.solvers.active_set.noise import gradient_noise
-from hierpd.solvers.cholesky import append_column, back_substitute, forward_substitute, remove_column
+from hierpd.solvers.active_set.pivoting import (
+    FACTORED,
+    IS_AT_MINIMUM,
+    IS_DONE,
+    IS_SETTLED,
+    SHARE_OF_BEST,
+    SIZE,
+    STEPS,
+    Pivoting,
+    gradient_noise,
+    new_tally,
+)
+from hierpd.solvers.cholesky import (
+    LAPACK_FROM,
+    append_column,
+    back_substitute,
+    factor_of_sums,
+    forward_substitute,
+    remove_column,
+)
 from hierpd.solvers.subproblem import Subproblem, descent_at
-
-_SHARE = 0.3
-"""An atom enters beside the best one if it gains at least this share as much."""
 
 
 class Atoms(NamedTuple):
@@ -30,8 +46,7 @@ class Atoms(NamedTuple):
     half: np.ndarray
 
 
-@kernel
-def minimise(model: Subproblem, values: np.ndarray, max_steps: int, may_enter: np.ndarray) -> int:
+def begin(model: Subproblem, values: np.ndarray, may_enter: np.ndarray) -> Pivoting:
     n_variables, n_rows = len(values), len(model.layout.mains)
     capacity = n_variables + 2 * n_rows + 8
     atoms = Atoms(
@@ -43,29 +58,53 @@ def minimise(model: Subproblem, values: np.ndarray, max_steps: int, may_enter: n
         np.empty((capacity, capacity)),
         np.zeros(capacity),
     )
-    descent, noise, work = np.empty(n_variables), np.empty(n_variables), np.empty(capacity)
-    size, steps, settled = _decompose(model, atoms, values, work), signed(0), False
-    while steps < max_steps:
+    size = _decompose(model, atoms, values)
+    tally = new_tally(size)
+    if size >= LAPACK_FROM:
+        owners, place = np.nonzero(atoms.signs[:size])
+        magnitudes = np.bincount(owners, model.scale[atoms.variables[owners, place]])
+        parts = owners, atoms.columns[owners, place], atoms.signs[owners, place]
+        atoms.factor[:size, :size], tally[FACTORED] = factor_of_sums(model.gram, *parts, magnitudes), size
+    return tally, partial(_advance, model, atoms, tally, values, may_enter)
+
+
+@kernel
+def _advance(
+    model: Subproblem,
+    atoms: Atoms,
+    tally: np.ndarray,
+    values: np.ndarray,
+    may_enter: np.ndarray,
+    max_steps: int,
+) -> None:
+    n_variables, size, steps, is_at_minimum = len(values), tally[SIZE], tally[STEPS], tally[IS_AT_MINIMUM] > 0
+    descent, noise, work = np.empty(n_variables), np.empty(n_variables), np.empty(len(atoms.levels))
+    for a in range(tally[FACTORED], size):
+        _factorise(model, atoms, a, 0.0, work)
+    last_step = steps + max_steps
+    while steps < last_step:
         descent_at(model, values, descent)
         for a in range(size):
             atoms.half[a] = _gain(atoms, a, descent)
         forward_substitute(atoms.factor, size, atoms.half)
         grown = size
-        if steps > 0:
+        if is_at_minimum:
             gradient_noise(model, values, may_enter, noise)
-            grown = _enter(model, atoms, size, descent, noise, work)
-        if steps > 0 and grown == size:
-            if settled:
+            grown = _enter(model, atoms, size, descent, noise, work, min(size + max_steps, len(work)))
+        if is_at_minimum and grown == size:
+            if tally[IS_SETTLED]:
+                tally[IS_DONE] = True
                 break
-            settled = True  # One more step, from a fresh gradient, clears the ridge's error.
-        size, taken = _descend(atoms, grown, work, max_steps - steps)
+            tally[IS_SETTLED] = True  # One more step, from a fresh gradient, clears the ridge's error.
+        size, taken, is_at_minimum = _descend(atoms, grown, work, last_step - steps)
         steps += taken
         for e in range(n_variables):
             values[e] = 0.0
         for a in range(size):
             for place in range(3):
                 values[atoms.variables[a, place]] += atoms.levels[a] * atoms.signs[a, place]
-    return steps
+    tally[SIZE], tally[FACTORED], tally[STEPS] = size, size, steps
+    tally[IS_AT_MINIMUM] = is_at_minimum
 
 
 @inner
@@ -82,13 +121,19 @@ def _define(model: Subproblem, atoms: Atoms, a: int, e: int, sign: float, row_si
     layout, penalty = model.layout, model.penalty
     with_mains = penalty.kind != LASSO and not layout.is_main[e]
     atoms.variables[a, 0], atoms.signs[a, 0] = e, sign
+    atoms.costs[a] = (
+        penalty.lam1 * layout.factors[layout.ends[e, 0]]
+        if layout.is_main[e]
+        else layout.copies[e] * penalty.lam2
+    )
     for side in range(2):
         row = layout.ends[e, side]
-        used = with_mains and row >= 0
+        used = with_mains and row >= 0 and layout.factors[row] > 0
         atoms.variables[a, side + 1] = layout.mains[row] if used else e
         atoms.signs[a, side + 1] = row_signs[row] if used else 0.0
-    pair_cost = layout.copies[e] * (penalty.lam2 + with_mains * penalty.lam1)
-    atoms.costs[a] = penalty.lam1 if layout.is_main[e] else pair_cost
+        atoms.costs[a] += penalty.lam1 * layout.factors[row] if used else 0.0
+    for place in range(3):
+        atoms.columns[a, place] = model.column_of[atoms.variables[a, place]]
 
 
 @inner
@@ -97,8 +142,6 @@ def _factorise(model: Subproblem, atoms: Atoms, a: int, gain: float, work: np.nd
     magnitude = 0.0
     for b in range(a + 1):
         work[b] = 0.0
-    for place in range(3):
-        columns[a, place] = model.column_of[atoms.variables[a, place]]
     for place in range(3):
         e, sign = unsigned(columns[a, place]), signs[a, place]
         if sign != 0:
@@ -112,9 +155,9 @@ def _factorise(model: Subproblem, atoms: Atoms, a: int, gain: float, work: np.nd
     append_column(atoms.factor, atoms.half, a, work, magnitude, gain)
 
 
-@inner
-def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray, work: np.ndarray) -> int:
-    """Writes `values` as atoms at the least cost, and factorises them.
+@kernel
+def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray) -> int:
+    """Writes `values` as atoms at the least cost.
 
     Where a row's pairs outweigh its main effect, half the difference goes on atoms of the opposite sign.
     """
@@ -123,7 +166,9 @@ def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray, work: np.nda
     for row in range(n_rows):
         main, pairs = values[layout.mains[row]], 0.0
         for slot in range(layout.starts[row] + 1, layout.starts[row + 1]):
-            pairs += abs(values[layout.members[slot]]) * (model.penalty.kind != LASSO)
+            pairs += abs(values[layout.members[slot]]) * (
+                model.penalty.kind != LASSO and layout.factors[row] > 0
+            )
         surplus[row] = abs(main) - pairs if abs(abs(main) - pairs) > 1e-14 * pairs else 0.0
         opposed[row] = max(-surplus[row] / 2, 0.0)
         row_signs[row] = np.copysign(1.0, main) * (-1 if opposed[row] > 0 else 1)
@@ -142,7 +187,6 @@ def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray, work: np.nda
                     opposed[row] -= level
                     row_signs[row] *= 1 if opposed[row] > 0 else -1
             atoms.levels[size] = level
-            _factorise(model, atoms, size, 0.0, work)
             size += 1
             left -= level
     return size
@@ -150,7 +194,13 @@ def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray, work: np.nda
 
 @inner
 def _enter(
-    model: Subproblem, atoms: Atoms, size: int, descent: np.ndarray, noise: np.ndarray, work: np.ndarray
+    model: Subproblem,
+    atoms: Atoms,
+    size: int,
+    descent: np.ndarray,
+    noise: np.ndarray,
+    work: np.ndarray,
+    max_size: int,
 ) -> int:
     """Adds the best atom of each row, if it gains more than rounding could explain."""
     layout, penalty, n_rows = model.layout, model.penalty, len(model.layout.mains)
@@ -161,7 +211,7 @@ def _enter(
     for row in range(n_rows):
         main = layout.mains[row]
         row_signs[row] = np.copysign(1.0, descent[main])
-        row_gains[row] = abs(descent[main]) - noise[main] - penalty.lam1
+        row_gains[row] = abs(descent[main]) - noise[main] - penalty.lam1 * layout.factors[row]
         best[row], best_gain[row] = main, max(row_gains[row], 0.0)
     for e in range(len(descent)):
         if not layout.is_main[e]:
@@ -173,12 +223,12 @@ def _enter(
                 if row >= 0 and gain > best_gain[row] * layout.copies[e]:
                     best[row], best_gain[row] = e, gain / layout.copies[e]
 
-    threshold = _SHARE * best_gain.max() if n_rows else 0.0
+    threshold = SHARE_OF_BEST * best_gain.max() if n_rows else 0.0
     for row in range(n_rows):
         e = best[row]
         other = layout.ends[e, 0]
         is_repeat = other != row and best[other] == e
-        if best_gain[row] > threshold and not is_repeat and size < len(atoms.levels):
+        if best_gain[row] > threshold and not is_repeat and size < max_size:
             _define(model, atoms, size, e, np.copysign(1.0, descent[e]), row_signs)
             atoms.levels[size] = 0.0
             _factorise(model, atoms, size, _gain(atoms, size, descent), work)
@@ -187,7 +237,7 @@ def _enter(
 
 
 @inner
-def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple[int, int]:
+def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple[int, int, bool]:
     """Newton steps to the minimum over the active atoms. One that reaches zero on the way leaves."""
     levels, half = atoms.levels, atoms.half
     for taken in range(1, max_steps + 1):
@@ -200,7 +250,7 @@ def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple
             levels[a] = max(levels[a] + length * step[a], 0.0)
             half[a] *= 1 - length
         if leaving < 0:
-            return size, taken
+            return size, taken, True
         remove_column(atoms.factor, half, size, leaving)
         size -= 1
         for a in range(unsigned(leaving), unsigned(size)):
@@ -210,4 +260,4 @@ def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple
                 atoms.variables[a, place] = atoms.variables[after, place]
                 atoms.columns[a, place] = atoms.columns[after, place]
                 atoms.signs[a, place] = atoms.signs[after, place]
-    return size, max_steps
+    return size, max_steps, False

@@ -1,0 +1,248 @@
+"""The interaction operator for an array."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from hierpd.problem.deadline import check_deadline
+from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
+from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.structure import may_interact
+from hierpd.problem.term_columns import TermColumns
+from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.tiles import TiledColumns
+
+_SINGLE_PRECISION_FROM = 256
+"""Features from which G is screened in single precision. With fewer, the second look costs what it saves."""
+_SINGLE_PRECISION_UP_TO = 20_000
+"""Rows up to which single precision's error bound, which grows with them, still screens well."""
+_TILE = 2048
+"""Columns of G that exist at one time."""
+_CHUNK_ENTRIES = 2**19
+"""Entries of explicit columns that exist at one time: they should stay in the cache."""
+_ROW_BLOCK = 1024
+_ENTRIES_PER_CALL = 500_000_000
+"""A fraction of a second, since compiled code cannot be interrupted."""
+
+
+class DenseDesign(Design):
+    def __init__(self, X: np.ndarray) -> None:
+        self.features = _transposed(X)
+        self.matrix = self.features.T
+        self.is_exact = self.n_features < _SINGLE_PRECISION_FROM or self.n_rows > _SINGLE_PRECISION_UP_TO
+
+    def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
+        scores = np.zeros((n_outputs, self.n_rows))
+        for part in _in_short_calls(terms, self.n_rows):
+            _add_scores(self.features, part.output, part.first, part.second, part.value, scores)
+        return scores
+
+    def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
+        parts = _in_short_calls(terms, vectors.size)
+        return np.concatenate([_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts])
+
+    def explicit(self, terms: Terms) -> np.ndarray:
+        return _columns(self.features, terms.first, terms.second, terms.value, 0, np.ones(self.n_rows))
+
+    def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
+        if not single:
+            return TiledColumns(self.features, np.ones(self.n_features), terms, n_outputs)
+        is_used = np.zeros(self.n_features + 1, bool)  # MAIN, which is -1, finds the spare last place.
+        is_used[terms.first] = is_used[terms.second] = True
+        used = np.flatnonzero(is_used[:-1])
+        if 2 * len(used) > self.n_features:
+            return TiledColumns(*self._single_precision, terms, n_outputs)
+        place = np.append(np.cumsum(is_used[:-1]) - 1, MAIN)
+        renumbered = Terms(terms.output, place[terms.first], place[terms.second], terms.value)
+        return TiledColumns(*_in_single_precision(self.features[used]), renumbered, n_outputs)
+
+    def is_constant(self) -> bool:
+        return all(feature.min() == feature.max() for feature in self.features)
+
+    def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
+        rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(len(left) + len(right), 1))
+        rows = min(rows, 16 * _ENTRIES_PER_CALL // max(len(left) * len(right), 1) + 1)
+        total = self._chunk_gram(left, right, 0, weights[:rows])
+        for start in range(rows, self.n_rows, rows):
+            check_deadline()
+            total += self._chunk_gram(left, right, start, weights[start : start + rows])
+        return total
+
+    def _chunk_gram(self, left: Terms, right: Terms, start: int, weights: np.ndarray) -> np.ndarray:
+        def columns(terms: Terms, row_scale: np.ndarray) -> np.ndarray:
+            return _columns(self.features, terms.first, terms.second, terms.value, start, row_scale)
+
+        if left is right:
+            half = columns(left, np.sqrt(weights))
+            return half @ half.T
+        return columns(left, weights) @ columns(right, np.ones(len(weights))).T
+
+    @cached_property
+    def _single_precision(self) -> tuple[np.ndarray, np.ndarray]:
+        return _in_single_precision(self.features)
+
+    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
+        if self.is_exact:
+            features, scale, error = self.features, np.ones(self.n_features), np.zeros(self.n_features)
+        else:
+            features, scale = self._single_precision
+            size = np.abs(rho).max() or 1.0
+            rho, scale = (rho / size).astype(np.float32), scale * np.sqrt(size)
+            # A float32 inner product errs by under (L + 4)·2⁻²⁴·Σ|ρxᵢxⱼ|, and Cauchy–Schwarz splits that sum.
+            error = np.sqrt((self.n_rows + 8) * 2.0**-23 * (_weighted_squares(features, rho) + 1e-25))
+        for top in range(0, self.n_features, self.strip):
+            for left in range(top, self.n_features, _TILE):
+                tile = _weighted_product(features[top : top + self.strip], rho, features[left : left + _TILE])
+                yield _sift(tile, top, left, scale, error, sieve, cut[0])
+
+    def all_scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return v @ self.features + np.einsum("il,il->l", theta @ self.features, self.features)
+
+    def all_correlations(self, rho: np.ndarray) -> np.ndarray:
+        return _weighted_product(self.features, rho, self.features)
+
+    def squared_row_norms(self) -> np.ndarray:
+        return np.einsum("il,il->l", self.features, self.features)
+
+
+def _transposed(X: np.ndarray) -> np.ndarray:
+    """Xᵀ with contiguous rows. Copied in blocks, which is quicker and can be interrupted."""
+    if X.T.flags.c_contiguous or X.size <= _CHUNK_ENTRIES:
+        return np.require(X.T, float, ["C", "W"])
+    features = np.empty(X.T.shape)
+    for top, left in product(range(0, X.shape[0], _ROW_BLOCK), range(0, X.shape[1], 256)):
+        rows, columns = slice(top, top + _ROW_BLOCK), slice(left, left + 256)
+        features[columns, rows] = X[rows, columns].T
+    return features
+
+
+def _in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The features scaled into [-1, 1], where single precision cannot overflow, and their scales."""
+    scale = np.maximum(features.max(axis=1), -features.min(axis=1))
+    scale[scale == 0] = 1.0
+    scaled = np.empty(features.shape, np.float32)
+    return np.divide(features, scale[:, None], out=scaled, casting="same_kind"), scale
+
+
+def _in_short_calls(terms: Terms, entries_per_term: int) -> Iterator[Terms]:
+    size = _ENTRIES_PER_CALL // max(entries_per_term, 1) + 1
+    yield terms if len(terms) <= size else terms.select(slice(size))
+    for start in range(size, len(terms), size):
+        check_deadline()
+        yield terms.select(slice(start, start + size))
+
+
+def _weighted_product(left: np.ndarray, rho: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left · diag(ρ) · rightᵀ, a few thousand rows at a time so that tall data stays in cache."""
+    rows = 2 * _ROW_BLOCK
+    total = (left[:, :rows] * rho[:rows]) @ right[:, :rows].T
+    for start in range(rows, len(rho), rows):
+        part = slice(start, start + rows)
+        check_deadline()
+        total += (left[:, part] * rho[part]) @ right[:, part].T
+    return total
+
+
+@kernel
+def _add_scores(
+    features: np.ndarray,
+    output: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    value: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    n_rows = features.shape[1]
+    for start in range(0, n_rows, _ROW_BLOCK):
+        low, high = unsigned(start), unsigned(min(start + _ROW_BLOCK, n_rows))
+        for t in range(len(value)):
+            k, i, j, weight = output[t], first[t], second[t], value[t]
+            if weight != 0 and j == MAIN:
+                for row in range(low, high):
+                    scores[k, row] += weight * features[i, row]
+            elif weight != 0:
+                for row in range(low, high):
+                    scores[k, row] += weight * features[i, row] * features[j, row]
+
+
+@kernel
+def _correlate(
+    features: np.ndarray, first: np.ndarray, second: np.ndarray, value: np.ndarray, vectors: np.ndarray
+) -> np.ndarray:
+    n_rows = features.shape[1]
+    products = np.zeros((len(value), len(vectors)))
+    for start in range(0, n_rows, _ROW_BLOCK):
+        low, high = unsigned(start), unsigned(min(start + _ROW_BLOCK, n_rows))
+        for t in range(len(value)):
+            i, j = first[t], second[t]
+            for c in range(len(vectors)):
+                total = 0.0
+                if j == MAIN:
+                    for row in range(low, high):
+                        total += features[i, row] * vectors[c, row]
+                else:
+                    for row in range(low, high):
+                        total += features[i, row] * features[j, row] * vectors[c, row]
+                products[t, c] += value[t] * total
+    return products
+
+
+@kernel
+def _columns(
+    features: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    value: np.ndarray,
+    start: int,
+    row_scale: np.ndarray,
+) -> np.ndarray:
+    columns = np.empty((len(value), len(row_scale)))
+    for t in range(len(value)):
+        weight, left, right = value[t], features[first[t], start:], features[second[t], start:]
+        if second[t] == MAIN:
+            for row in range(len(row_scale)):
+                columns[t, row] = weight * row_scale[row] * left[row]
+        else:
+            for row in range(len(row_scale)):
+                columns[t, row] = weight * row_scale[row] * left[row] * right[row]
+    return columns
+
+
+@kernel
+def _weighted_squares(features: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    sums = np.empty(len(features))
+    for i in range(len(features)):
+        total = 0.0
+        for row in range(len(rho)):
+            total += abs(rho[row]) * features[i, row] * features[i, row]
+        sums[i] = total
+    return sums
+
+
+@kernel
+def _sift(
+    tile: np.ndarray, top: int, left: int, scale: np.ndarray, error: np.ndarray, sieve: Sieve, cut: float
+) -> Pairs:
+    first, second = np.empty(tile.size, np.int64), np.empty(tile.size, np.int64)
+    magnitudes, bounds = np.empty(tile.size), np.empty(tile.shape[1])
+    scales, errors, bonuses = scale[left:], error[left:], sieve.bonus[left:]
+    count = 0
+    for a in range(tile.shape[0]):
+        i = top + a
+        # A vectorised first pass, with a bonus no smaller than the true one, clears most rows at once.
+        margin, share, hits = cut - (sieve.own + sieve.larger) * sieve.bonus[i], sieve.own + sieve.larger, 0
+        own_scale, own_error = scale[i], error[i]
+        for b in range(len(bounds)):
+            bounds[b] = (abs(tile[a, b]) + own_error * errors[b]) * own_scale * scales[b]
+            hits += bounds[b] + share * bonuses[b] > margin
+        if hits == 0:
+            continue
+        for b in range(max(i - left, 0), len(bounds)):
+            j = left + b
+            passes = bounds[b] > 0 and bounds[b] + share * bonuses[b] > margin
+            if passes and pair_strength(sieve, i, j, bounds[b]) > cut and may_interact(sieve.exclusive, i, j):
+                first[count], second[count], magnitudes[count] = i, j, bounds[b]
+                count += 1
+    return first[:count].copy(), second[:count].copy(), magnitudes[:count].copy()

@@ -1,0 +1,38 @@
+"""Runs compiled calls side by side, on as many threads as NumPy's BLAS is allowed."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from hierpd.problem.deadline import check_deadline
+
+
+def n_threads() -> int:
+    """So one setting, such as OPENBLAS_NUM_THREADS or threadpoolctl's, limits both."""
+    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+
+
+def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], threads: int) -> list[Any]:
+    """The results of `function` for each tuple of arguments. The calling thread takes its share."""
+    results = []
+    for start in range(0, len(calls), threads):
+        check_deadline()
+        own, *others = calls[start : start + threads]
+        futures = [_pool(os.getpid()).submit(function, *arguments) for arguments in others]
+        results += [function(*own), *(future.result() for future in futures)]
+    return results
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(os.cpu_count(), "hierpd")

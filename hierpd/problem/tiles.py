@@ -1,0 +1,127 @@
+"""Products with many terms of a dense X.
+
+Terms with the same first feature go in tiles of eight, so that one pass over a block of rows serves eight
+terms: xᵢ · Σ θⱼxⱼ. Tiles with nearby second features follow each other, which keeps those in the cache.
+"""
+
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.term_columns import TermColumns
+from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.threads import in_parallel, n_threads
+
+_WIDTH = 8
+_BLOCK = 512
+"""Rows at a time. With these, a few hundred features stay in the second-level cache."""
+_NANOSECONDS_PER_ENTRY = 0.1
+_WORTH_A_THREAD = 1_500_000
+"""Entries that take longer to multiply than a thread takes to wake."""
+_ENTRIES_PER_CALL = 1_000_000_000
+"""A fraction of a second, since compiled code cannot be interrupted."""
+
+
+class TiledColumns(TermColumns):
+    """Feature i of X is `scale[i]` times row i of `features`, which may be in single precision."""
+
+    def __init__(self, features: np.ndarray, scale: np.ndarray, terms: Terms, n_outputs: int) -> None:
+        n_rows = features.shape[1]
+        super().__init__(terms, n_outputs, n_rows)
+        self._features = features
+        self._units = (
+            terms.value * scale[terms.first] * np.where(terms.second == MAIN, 1, scale[terms.second])
+        )
+        self._tiles, self._lanes = _tiled(terms)
+        entries = len(self._tiles) * _WIDTH * n_rows
+        self.nanoseconds = _NANOSECONDS_PER_ENTRY * entries
+        self._threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
+        self._threads = min(self._threads, max(entries // _WORTH_A_THREAD, 1))
+        n_parts = self._threads * (entries // (self._threads * _ENTRIES_PER_CALL) + 1)
+        bounds = np.linspace(0, n_rows, n_parts + 1).astype(int).tolist()
+        self._parts = list(pairwise(bounds))
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        weights = np.zeros((len(self._tiles), _WIDTH), self._features.dtype)
+        scores = np.zeros(self.shape, self._features.dtype)
+        weights.ravel()[self._lanes], size = _normalised(values * self._units)
+        calls = [(self._features, self._tiles, weights, scores, *part) for part in self._parts]
+        in_parallel(_combine, calls, self._threads)
+        return np.multiply(scores, size, dtype=float)
+
+    def correlate(self, vectors: np.ndarray) -> np.ndarray:
+        return self._units * self._products(self._features, vectors)
+
+    def squared_norms(self, weights: np.ndarray) -> np.ndarray:
+        return self._units**2 * self._products(np.square(self._features), weights)
+
+    def _products(self, features: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        vectors, size = _normalised(vectors)
+        vectors = np.ascontiguousarray(vectors, features.dtype)
+        calls = [(features, self._tiles, vectors, *part) for part in self._parts]
+        return size * reduce(np.add, in_parallel(_correlate, calls, self._threads)).ravel()[self._lanes]
+
+
+def _normalised(array: np.ndarray) -> tuple[np.ndarray, float]:
+    """Within [-1, 1], where single precision neither overflows nor underflows, and the factor taken out."""
+    size = float(np.abs(array).max(initial=0.0)) or 1.0
+    return array / size, size
+
+
+def _tiled(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
+    """A row (output, common feature or MAIN, eight more features) for each tile, and each term's place."""
+    is_main = terms.second == MAIN
+    common, other = np.where(is_main, MAIN, terms.first), np.where(is_main, terms.first, terms.second)
+    run = terms.output * (common.max(initial=0) + 2) + common
+    order = np.argsort(run, kind="stable")
+    rank = np.arange(len(order)) - np.searchsorted(run[order], run[order])
+    lane = rank % _WIDTH
+    tile, opener = np.cumsum(lane == 0) - 1, order[lane == 0]
+    # A lane that stays empty repeats the tile's first feature, with a weight of zero.
+    tiles = np.column_stack([terms.output[opener], common[opener], *[other[opener]] * _WIDTH])
+    tiles[tile, 2 + lane] = other[order]
+    by_locality = np.argsort(tiles[:, 2:].sum(axis=1), kind="stable")
+    lanes = np.empty(len(order), np.int64)
+    lanes[order] = np.argsort(by_locality)[tile] * _WIDTH + lane
+    return np.ascontiguousarray(tiles[by_locality]), lanes
+
+
+@kernel
+def _combine(
+    x: np.ndarray, tiles: np.ndarray, weights: np.ndarray, scores: np.ndarray, first_row: int, end_row: int
+) -> None:
+    ones = np.ones((1, x.shape[1]), x.dtype)
+    for start in range(first_row, end_row, _BLOCK):
+        low, high = unsigned(start), unsigned(min(start + _BLOCK, end_row))
+        for t in range(len(tiles)):
+            output, i, a, b, c, d, e, f, g, h = tiles[t]
+            wa, wb, wc, wd, we, wf, wg, wh = weights[t]
+            common = ones[0] if i == MAIN else x[i]
+            for row in range(low, high):
+                left = wa * x[a, row] + wb * x[b, row] + wc * x[c, row] + wd * x[d, row]
+                right = we * x[e, row] + wf * x[f, row] + wg * x[g, row] + wh * x[h, row]
+                scores[output, row] += common[row] * (left + right)
+
+
+@kernel
+def _correlate(
+    x: np.ndarray, tiles: np.ndarray, vectors: np.ndarray, first_row: int, end_row: int
+) -> np.ndarray:
+    ones, zero, products = np.ones((1, x.shape[1]), x.dtype), x.dtype.type(0), np.zeros((len(tiles), _WIDTH))
+    for start in range(first_row, end_row, _BLOCK):
+        low, high = unsigned(start), unsigned(min(start + _BLOCK, end_row))
+        for t in range(len(tiles)):
+            output, i, a, b, c, d, e, f, g, h = tiles[t]
+            common = ones[0] if i == MAIN else x[i]
+            sa = sb = sc = sd = se = sf = sg = sh = zero
+            for row in range(low, high):
+                weight = common[row] * vectors[output, row]
+                sa, sb = sa + weight * x[a, row], sb + weight * x[b, row]
+                sc, sd = sc + weight * x[c, row], sd + weight * x[d, row]
+                se, sf = se + weight * x[e, row], sf + weight * x[f, row]
+                sg, sh = sg + weight * x[g, row], sh + weight * x[h, row]
+            for lane, total in enumerate((sa, sb, sc, sd, se, sf, sg, sh)):
+                products[t, lane] += total
+    return products

@@ -1,0 +1,133 @@
+"""Subproblems with their Gram matrix: what pivoting needs, and the quickest form while they are small."""
+
+from itertools import combinations_with_replacement, pairwise
+
+import numpy as np
+
+from hierpd.memory import require_memory
+from hierpd.problem.deadline import check_deadline
+from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.loss import Curvature
+from hierpd.problem.penalties import Penalty
+from hierpd.problem.problem import Point, Problem
+from hierpd.problem.support import Support, positions
+from hierpd.problem.terms import Terms
+from hierpd.solvers.subproblem import Subproblem, distinct_columns
+
+BYTES_PER_ENTRY = 40
+"""The matrix, its factor, and their copies in the making."""
+_COUPLED_ENTRIES = 2**21
+"""Entries of explicit columns that exist at one time."""
+
+
+class GramBuilder:
+    """Where the Hessian is constant, only new columns cost anything."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.forget()
+
+    def forget(self) -> None:
+        self._known_keys, self._known_gram = np.zeros(0, np.int64), np.zeros((0, 0))
+
+    def build(
+        self, point: Point, curvature: Curvature, support: Support, centre: np.ndarray, penalty: Penalty
+    ) -> Subproblem:
+        problem, size = self._problem, len(support)
+        fix = "Use the solver 'auto', or raise lambda or lambda2."
+        require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
+        keys, columns, column_of = distinct_columns(support, problem.design.n_features, penalty.strong)
+        parts = _by_output(columns, problem.loss.n_outputs)
+        if curvature.couples_rows:
+            gram, scale = self._coupled(columns, curvature)
+        else:
+            is_constant = problem.loss.is_quadratic
+            gram = self._extended(keys, columns, curvature) if is_constant else self._fresh(parts, curvature)
+            scale = gram.diagonal()
+
+        products = []
+        for k, part in enumerate(parts):
+            vectors = np.vstack([point.residual[k], problem.unpenalised.responses(curvature, k)])
+            products.append(problem.design.correlate(part, vectors))
+        slope, coupling = np.hsplit(np.concatenate(products), [1])
+        if len(problem.unpenalised):  # The free coefficients follow w, which leaves the Schur complement.
+            coupling = coupling @ problem.unpenalised.inverse_root(curvature)
+            gram = _downdated(gram, np.ascontiguousarray(coupling.T))
+        slope, scale, diagonal = slope[:, 0][column_of], scale[column_of], gram.diagonal()[column_of]
+        return Subproblem(gram, column_of, slope, centre, scale, diagonal, penalty, support.layout)
+
+    def _fresh(self, parts: list[Terms], curvature: Curvature) -> np.ndarray:
+        design, blocks = self._problem.design, curvature.blocks
+        if len(parts) == 1:
+            return design.gram(parts[0], parts[0], blocks[0, 0])
+        bounds = np.cumsum([0, *map(len, parts)])
+        spans, gram = [slice(*ends) for ends in pairwise(bounds)], np.empty((bounds[-1],) * 2)
+        for k, other in combinations_with_replacement(range(len(parts)), 2):
+            check_deadline()
+            block = design.gram(parts[k], parts[other], blocks[k, other])
+            gram[spans[k], spans[other]], gram[spans[other], spans[k]] = block, block.T
+        return gram
+
+    def _extended(self, keys: np.ndarray, columns: Terms, curvature: Curvature) -> np.ndarray:
+        previous = positions(keys, self._known_keys)
+        new_columns = columns.select(np.flatnonzero(previous < 0))
+        new_rows = self._problem.design.gram(new_columns, columns, curvature.blocks[0, 0])
+        self._known_keys, self._known_gram = keys, _assembled(self._known_gram, previous, new_rows)
+        return self._known_gram
+
+    def _coupled(self, columns: Terms, curvature: Curvature) -> tuple[np.ndarray, np.ndarray]:
+        """Such a Hessian acts on whole columns, so they are formed, some at a time."""
+        design, size = self._problem.design, len(columns)
+        width = max(_COUPLED_ENTRIES // design.n_rows, 32)
+        spans = [slice(start, start + width) for start in range(0, size, width)]
+        gram, scale = np.empty((size, size)), np.empty(size)
+        for number, span in enumerate(spans):
+            explicit = design.explicit(columns.select(span))
+            bent = curvature.times(explicit[:, None])[:, 0]
+            scale[span] = np.einsum("tl,tl,l->t", explicit, explicit, curvature.blocks[0, 0])
+            for other in spans[: number + 1]:
+                check_deadline()
+                block = bent @ (explicit if other is span else design.explicit(columns.select(other))).T
+                gram[span, other], gram[other, span] = block, block.T
+        return gram, scale
+
+
+def _by_output(columns: Terms, n_outputs: int) -> list[Terms]:
+    if n_outputs == 1:
+        return [columns]
+    bounds = np.searchsorted(columns.output, np.arange(n_outputs + 1))
+    return [columns.select(slice(low, high)) for low, high in pairwise(bounds)]
+
+
+@kernel
+def _assembled(known: np.ndarray, previous: np.ndarray, new_rows: np.ndarray) -> np.ndarray:
+    size, n_new = len(previous), 0
+    gram, rank = np.empty((size, size)), np.empty(size, np.int64)
+    for e in range(size):
+        rank[e] = n_new
+        n_new += previous[e] < 0
+    for e in range(size):
+        if previous[e] < 0:
+            for f in range(size):
+                gram[e, f] = new_rows[rank[e], f]
+        else:
+            row = unsigned(previous[e])
+            for f in range(size):
+                gram[e, f] = (
+                    known[row, unsigned(previous[f])] if previous[f] >= 0 else new_rows[unsigned(rank[f]), e]
+                )
+    return gram
+
+
+@kernel
+def _downdated(gram: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """gram − vectorsᵀ·vectors, in one pass over the large array."""
+    result = np.empty_like(gram)
+    for e in range(len(gram)):
+        for f in range(len(gram)):
+            result[e, f] = gram[e, f]
+        for c in range(len(vectors)):
+            weight = vectors[c, e]
+            for f in range(len(gram)):
+                result[e, f] -= weight * vectors[c, f]
+    return result
