@@ -1,6 +1,7 @@
 """What the solvers share in paper mode: the whole problem in dense arrays, iterated from zero."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,18 @@ from hierpd.memory import require_memory
 from hierpd.options import Options
 from hierpd.problem.certificate import certify
 from hierpd.problem.jit import kernel
-from hierpd.problem.penalties import Penalty, row_prox
+from hierpd.problem.penalties import Penalty, of_row, row_prox, split_prox
 from hierpd.problem.problem import Problem
-from hierpd.problem.support import Support
-from hierpd.solvers.driver import Budget, Snapshot
+from hierpd.solvers.driver import Budget, Diverged, Snapshot
+from hierpd.solvers.paper import smoothness
 
 _RECORD_GROWTH = 0.04
 """Records are spaced evenly on a logarithmic axis."""
 _BYTES_PER_COEFFICIENT = 250
 """For the iterates, the duals and the certificate together."""
+_DIVERGENT_GROWTH = 1e12
+"""A run has diverged once its loss is this many times the loss at zero."""
+_BETAS = {"printed": smoothness.printed_beta, "exact": smoothness.exact_beta}
 
 
 class Iterate(NamedTuple):
@@ -28,39 +32,59 @@ class Iterate(NamedTuple):
 
 
 class FullProblem:
-    def __init__(self, problem: Problem, penalty: Penalty) -> None:
-        n_features, loss = problem.design.n_features, problem.loss
-        self.problem, self.penalty = problem, penalty
-        self.shape = (loss.n_outputs, n_features, n_features + 1)
+    """`gradients` counts the calls of `descent`."""
+
+    def __init__(self, problem: Problem, penalty: Penalty, beta: str | float = "printed") -> None:
+        n_features = problem.design.n_features
+        self.problem, self.penalty, self.gradients = problem, penalty, 0
+        self.shape = (problem.loss.n_outputs, n_features, n_features + 1)
         needed = _BYTES_PER_COEFFICIENT * np.prod(self.shape, dtype=float)
         require_memory(needed, f"Paper mode with {n_features:,} features", "Use mode 'tuned'.")
         self.allowed = problem.structure.allowed_pairs()
-        self._free_columns = problem.unpenalised.basis * np.sqrt(problem.design.n_rows)
+        # A main effect with no penalty is one of the free coefficients, so its place in w stays zero.
+        self._is_penalised = problem.structure.row_factors > 0
+        self._free_columns, self._beta = smoothness.free_columns(problem), beta
 
-        # The printed β, with an intercept or a covariate counted like any other column.
-        norms = problem.design.squared_row_norms()
-        linear, quadratic = norms + (self._free_columns**2).sum(axis=0), norms**2 * self.allowed.any()
-        of_linear, of_quadratic = loss.beta_factors
-        self.beta = float(loss.weights @ (of_linear * linear + of_quadratic * quadratic)) or 1.0
+    @cached_property
+    def beta(self) -> float:
+        return _BETAS[self._beta](self.problem) if isinstance(self._beta, str) else self._beta
+
+    @property
+    def beta_is_users(self) -> bool:
+        """A number, which may be too small. The printed and the exact β are not."""
+        return not isinstance(self._beta, str)
+
+    def scores(self, w: np.ndarray, free: np.ndarray) -> np.ndarray:
+        of_terms = [self.problem.design.all_scores(part[:, 0], part[:, 1:]) for part in w]
+        return np.array(of_terms) + free @ self._free_columns
 
     def zero(self) -> Iterate:
         return Iterate(np.zeros(self.shape), np.zeros((self.shape[0], len(self._free_columns))))
 
     def descent(self, w: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The negative gradient of the loss, in w and in the free coefficients."""
-        design = self.problem.design
-        scores = np.array([design.all_scores(part[:, 0], part[:, 1:]) for part in w])
-        residual = self.problem.loss.residual(scores + free @ self._free_columns)
+        return self.descent_at(self.scores(w, free))
+
+    def descent_at(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        self.gradients += 1
+        design, residual = self.problem.design, self.problem.loss.residual(scores)
         descent = np.empty(self.shape)
-        descent[..., 0] = residual @ design.matrix
+        descent[..., 0] = (residual @ design.matrix) * self._is_penalised
         for part, rho in zip(descent, residual, strict=True):
             np.multiply(design.all_correlations(rho), self.allowed, out=part[:, 1:])
         return descent, residual @ self._free_columns.T
 
     def prox(self, w: np.ndarray, step: float) -> np.ndarray:
         """The exact prox of the weak penalty, in place."""
-        _prox_rows(self.penalty, w.reshape(-1, self.shape[2]), np.full(self.shape[2], 1 / step))
+        metric = np.full(self.shape[2], 1 / step)
+        _prox_rows(self.penalty, self.problem.row_factors, w.reshape(-1, len(metric)), metric)
         return w
+
+    def project(self, split: np.ndarray, step: float = 1.0) -> np.ndarray:
+        """Each row (v⁺ᵢ, v⁻ᵢ, Θᵢ·) onto its epigraph, in place. With q = 2 it is the row term's prox."""
+        metric = np.full(self.shape[2] + 1, 1 / step)
+        _split_prox_rows(self.penalty, self.problem.row_factors, split.reshape(-1, len(metric)), metric)
+        return split
 
 
 def symmetric_part(theta: np.ndarray) -> np.ndarray:
@@ -68,9 +92,15 @@ def symmetric_part(theta: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _prox_rows(penalty: Penalty, rows: np.ndarray, metric: np.ndarray) -> None:
+def _prox_rows(penalty: Penalty, factors: np.ndarray, rows: np.ndarray, metric: np.ndarray) -> None:
     for i in range(len(rows)):
-        row_prox(penalty, rows[i], metric)
+        row_prox(of_row(penalty, factors[i]), rows[i], metric)
+
+
+@kernel
+def _split_prox_rows(penalty: Penalty, factors: np.ndarray, rows: np.ndarray, metric: np.ndarray) -> None:
+    for i in range(len(rows)):
+        split_prox(of_row(penalty, factors[i]), rows[i], metric)
 
 
 Algorithm = Callable[[FullProblem, Options], Iterator[Iterate]]
@@ -78,19 +108,31 @@ Algorithm = Callable[[FullProblem, Options], Iterator[Iterate]]
 
 class PaperRun:
     def __init__(self, problem: Problem, penalty: Penalty, algorithm: Algorithm, options: Options) -> None:
-        self._full = FullProblem(problem, penalty)
-        self._iterates, self._now = algorithm(self._full, options), self._full.zero()
+        self.full = FullProblem(problem, penalty, options.beta)
+        self._iterates, self._now = algorithm(self.full, options), self.full.zero()
+        self._ruinous_loss = _DIVERGENT_GROWTH * self._loss_at(self._now)
 
     def advance(self, budget: Budget) -> bool:
-        goal = budget.iterations * (1 + _RECORD_GROWTH)
-        while budget.iterations <= goal and budget.iterations_left > 0:
-            self._now = next(self._iterates)
-            budget.iterations += 1
-            budget.inner_iterations += self._now.inner_iterations
-        return bool(np.isfinite(self._now.w).all())
+        goal, latest, goes_on = budget.iterations * (1 + _RECORD_GROWTH), self._now, True
+        with np.errstate(over="ignore", invalid="ignore"):
+            for latest in self._iterates:
+                budget.iterations += 1
+                budget.inner_iterations += latest.inner_iterations
+                if budget.iterations > goal or budget.iterations_left <= 0:
+                    break
+            else:  # a plug-in's iterates may end
+                goes_on = False
+            budget.gradients = self.full.gradients
+            if not self._loss_at(latest) <= self._ruinous_loss:  # also if it is NaN
+                raise Diverged
+        self._now = latest
+        return goes_on
+
+    def _loss_at(self, iterate: Iterate) -> float:
+        return abs(self.full.problem.loss.value(self.full.scores(iterate.w, iterate.free)))
 
     def snapshot(self) -> Snapshot:
-        problem, penalty, w = self._full.problem, self._full.penalty, np.nan_to_num(self._now.w)
+        problem, penalty, w = self.full.problem, self.full.penalty, self._now.w.copy()
         asymmetry, theta = 0.0, w[..., 1:]
         if penalty.strong:
             symmetric = symmetric_part(theta)
@@ -99,6 +141,6 @@ class PaperRun:
         present = w != 0
         present[..., 0] = True
         keys = np.flatnonzero(present)  # A key is an index into the flattened w.
-        support = Support(keys, problem.design.n_features, penalty.strong)
+        support = problem.support(keys, penalty.strong)
         point = problem.point(support, w.ravel()[keys], self._now.free * np.sqrt(problem.design.n_rows))
         return Snapshot.of(point, certify(problem, penalty, point), asymmetry)

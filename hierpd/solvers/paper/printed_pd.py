@@ -6,18 +6,44 @@ import numpy as np
 
 from hierpd.options import Options
 from hierpd.problem.jit import kernel
-from hierpd.problem.penalties import Penalty, conjugate_prox, split_price
+from hierpd.problem.penalties import Penalty, conjugate_prox, of_row, split_price
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
+from hierpd.solvers.paper.smoothness import lipschitz_constant, warn_if_over
 
 _TAU_TIMES_BETA = 1.9
 """The paper's choice. Convergence needs it under 2."""
 
 
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    n_duals = 2 if full.penalty.strong else 1
+    tau = options.tau or _TAU_TIMES_BETA / full.beta
+    sigma = options.sigma or _printed_sigma(tau, full.beta, n_duals)
+    if options.tau or options.sigma or full.beta_is_users:
+        lipschitz = lipschitz_constant(full.problem, is_split=True)
+        _check_steps(tau, sigma, n_duals, lipschitz)
+    return _iterates(full, tau, sigma)
+
+
+def _printed_sigma(tau: float, beta: float, n_duals: int) -> float:
+    """All the room that τ leaves in the condition. If a user's τ leaves none, that of the printed τ."""
+    if tau * beta >= 2:
+        tau = _TAU_TIMES_BETA / beta
+    return (1 / tau - beta / 2) / n_duals
+
+
+def _check_steps(tau: float, sigma: float, n_duals: int, lipschitz: float | None) -> None:
+    """Where the loss has no Lipschitz constant, the steps must at least leave room for one."""
+    condition = f"1/τ − {n_duals if n_duals > 1 else ''}σ ≥ β/2"
+    exact = "" if lipschitz is None else f", where the exact β is {lipschitz:.6g}"
+    message = (
+        f"The steps tau = {tau:.6g} and sigma = {sigma:.6g} break PD's convergence condition {condition}"
+    )
+    warn_if_over(n_duals * sigma + (lipschitz or 0) / 2, 1 / tau, f"{message}{exact}.")
+
+
+def _iterates(full: FullProblem, tau: float, sigma: float) -> Iterator[Iterate]:
     """The paper's Algorithms 2 to 4. A row of `split` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `epigraph_dual` its dual."""
-    penalty, price = full.penalty, split_price(full.penalty)
-    tau = _TAU_TIMES_BETA / full.beta
-    sigma = (1 / tau - full.beta / 2) / (2 if penalty.strong else 1)
+    penalty, price = full.penalty, split_price(full.penalty) * full.problem.structure.row_factors
     w, free, _ = full.zero()
     split, epigraph_dual = np.zeros((2, *full.shape[:2], full.shape[2] + 1))
     l1_dual, metric = np.zeros_like(w[..., 1:]), np.full(split.shape[2], sigma)
@@ -37,7 +63,9 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
         if penalty.strong:
             l1_dual = (l1_dual + sigma * ahead[..., 2:]).clip(-penalty.lam2, penalty.lam2)
         epigraph_dual += sigma * ahead
-        _conjugate_prox_rows(penalty, epigraph_dual.reshape(-1, len(metric)), metric)
+        _conjugate_prox_rows(
+            penalty, full.problem.row_factors, epigraph_dual.reshape(-1, len(metric)), metric
+        )
 
         split, w, free = new, new[..., 1:].copy(), free + tau * free_descent
         w[..., 0] = new[..., 0] - new[..., 1]
@@ -45,7 +73,7 @@ def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
 
 
 @kernel
-def _conjugate_prox_rows(penalty: Penalty, duals: np.ndarray, sigma: np.ndarray) -> None:
+def _conjugate_prox_rows(penalty: Penalty, factors: np.ndarray, duals: np.ndarray, sigma: np.ndarray) -> None:
     scratch = np.empty(len(sigma))
     for i in range(len(duals)):
-        conjugate_prox(penalty, duals[i], sigma, scratch)
+        conjugate_prox(of_row(penalty, factors[i]), duals[i], sigma, scratch)
