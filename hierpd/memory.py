@@ -1,13 +1,16 @@
 """Refuses an allocation that cannot fit, before it is tried."""
 
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from hierpd.errors import InputError
 
 _ALWAYS_FITS = 32 * 2**20
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def available_memory() -> int:
@@ -19,12 +22,33 @@ def available_memory() -> int:
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:
             room.append(limit - usage.vms)
-    for path in _CGROUP_LIMITS:
-        try:
-            room.append(int(Path(path).read_text()) - usage.rss)
-        except (OSError, ValueError):
-            continue
+    for limit_file in _cgroup_limits():
+        with suppress(OSError, ValueError):  # The limit may be the word "max".
+            room.append(int(limit_file.read_text()) - max(usage.rss, _held_in_cgroup(limit_file.parent)))
     return max(min(room), 0)
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    """Those of this process's cgroup and of each above it: Slurm limits the job, and systemd the slice."""
+    memberships = "0::/\n0:memory:/"  # A container sees its own cgroup as the root.
+    with suppress(OSError):
+        memberships += "\n" + _OWN_CGROUPS.read_text()
+    for controllers, name in re.findall(r"^\d+:([^:]*):/(.*)$", memberships, re.MULTILINE):
+        for group in (PurePosixPath(name), *PurePosixPath(name).parents):
+            if not controllers:
+                yield _CGROUPS / group / "memory.max"
+            elif "memory" in controllers.split(","):  # Version 1.
+                yield _CGROUPS / "memory" / group / "memory.limit_in_bytes"
+
+
+def _held_in_cgroup(folder: Path) -> int:
+    """By all its processes. Cached files do not count, since the kernel gives those up."""
+    with suppress(OSError):
+        if held := re.search(
+            r"^(?:anon|total_rss) (\d+)", (folder / "memory.stat").read_text(), re.MULTILINE
+        ):
+            return int(held[1])
+    return 0
 
 
 def require_memory(n_bytes: float, what: str, fix: str) -> None:

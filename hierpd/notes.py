@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Level = Literal["note", "warning"]
+_LONGEST_TEXT = 48
 
 
 def _as_warning(level: Level, text: str) -> None:
@@ -33,10 +34,17 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def listing(items: Iterable[object], limit: int = 12) -> str:
+def listing(items: Iterable[object], limit: int = 12, total: int | None = None) -> str:
+    """`total` counts the items, where only the first ones are passed."""
     texts = [str(item) for item in items]
-    return ", ".join(texts[:limit]) + (f" and {len(texts) - limit} more" if len(texts) > limit else "")
+    left_off = (total or len(texts)) - limit
+    return ", ".join(texts[:limit]) + (f" and {left_off} more" if left_off > 0 else "")
+
+
+def shortened(value: object) -> str:
+    text = str(value)
+    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
 
 
 def quoted(names: Iterable[object], limit: int = 12) -> str:
-    return listing((f"'{name}'" for name in names), limit)
+    return listing((f"'{shortened(name)}'" for name in names), limit)

@@ -1,5 +1,6 @@
 """Writing files without ever losing one, and the header that every HDF5 file of ours carries."""
 
+import codecs
 import errno
 import hashlib
 import io
@@ -9,6 +10,7 @@ import platform
 import re
 import secrets
 import stat
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -20,13 +22,15 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hierpd import __version__
 from hierpd.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that can be read. A file is written as version 1 unless the first release would misread it."""
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pandas", "scikit-learn")
+_HDF5_START = b"\x89HDF"
+_START_SIZE = 4096
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # HDF5 ignores bytes after its own end, and drops them if another program edits the file.
 _SEAL = b"hierpd-sha256:"
@@ -62,12 +66,22 @@ def prepare_folder(folder: Path) -> None:
             probe.unlink()
 
 
-def prepare_output(output: Path, inputs: Iterable[Path | None] = ()) -> None:
-    """Prove that the file `output` can be written and is none of the command's `inputs`, by any link."""
+def prepare_output(
+    output: Path,
+    inputs: Iterable[Path | None] = (),
+    *,
+    kind: str | None = None,
+    starts_with: bytes | tuple[bytes, ...] | None = None,
+) -> None:
+    """Prove that the file `output` can be written and is none of the command's `inputs`, by any link.
+
+    What is there must be empty or like what will be written: our HDF5 file of that `kind`, or a file that
+    `starts_with` the same bytes.
+    """
     with suppress(OSError):  # what cannot even be looked at is explained by the probe below
         if output.is_dir():
             raise InputError(f"{output} is a folder. Name a file to write.")
-        if _is_stream(output):
+        if _open_descriptor(output) is not None or _is_stream(output):
             return
     for source in filter(None, inputs):
         with suppress(OSError):
@@ -76,6 +90,29 @@ def prepare_output(output: Path, inputs: Iterable[Path | None] = ()) -> None:
                     f"Writing {output} would overwrite the input {source}. Choose another --out."
                 )
     prepare_folder(output.parent)
+    if kind or starts_with:
+        with suppress(FileNotFoundError):
+            _require_same_kind(output, kind, starts_with or _HDF5_START)
+
+
+def _require_same_kind(output: Path, kind: str | None, starts_with: bytes | tuple[bytes, ...]) -> None:
+    try:
+        with output.open("rb") as file:
+            start = file.read(_START_SIZE)
+    except PermissionError as error:
+        raise _explained(error, output) from error
+    is_alike = start.removeprefix(codecs.BOM_UTF8).startswith(starts_with)
+    if is_alike and kind:
+        with (
+            suppress(OSError),
+            h5py.File(output, "r", locking=False) as stored,
+        ):  # A damaged one may be replaced.
+            is_alike = str(stored.attrs.get("kind")) == kind and "format_version" in stored.attrs
+    if start and not is_alike:
+        raise InputError(
+            f"{output} exists, and holds something other than what this command writes. "
+            "Choose another --out, or remove that file first."
+        )
 
 
 @contextmanager
@@ -84,11 +121,17 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
     temporary = _temporary_name(target)
     try:
+        if (descriptor := _open_descriptor(path)) is not None:
+            sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                yield stream
+            return
         if _is_stream(path):
             with path.open("wb") as stream:
                 yield stream
             return
         with temporary.open("xb") as file:
+            _copy_access(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -120,14 +163,16 @@ def inert_cell(value: object) -> object:
 
 
 @contextmanager
-def create_hdf5(path: Path, kind: str, config: Mapping[str, Any], data_hash: str) -> Iterator[h5py.File]:
+def create_hdf5(
+    path: Path, kind: str, config: Mapping[str, Any], data_hash: str, format_version: int = 1
+) -> Iterator[h5py.File]:
     """A new HDF5 file with our header, which replaces `path` atomically when the block ends."""
     # Built in memory, because the HDF5 library does not recover from a write that fails.
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
         file.attrs.update(
             kind=kind,
-            format_version=FORMAT_VERSION,
+            format_version=format_version,
             config=json.dumps(config),
             data_hash=data_hash,
             versions=json.dumps(library_versions()),
@@ -188,10 +233,15 @@ def read_texts(group: h5py.Group, name: str) -> list[str]:
     return list(group[name].asstr()[()])
 
 
-def hash_arrays(*arrays: ArrayLike | None) -> str:
+def hash_arrays(*arrays: Any) -> str:
     """The SHA-256 of the arrays' shapes and values, whatever their memory layout or number type."""
     digest = hashlib.sha256()
-    for array in map(np.asarray, arrays):
+    for given in arrays:
+        if hasattr(given, "tocoo"):
+            entries = given.tocsr().sorted_indices().tocoo()
+            digest.update(hash_arrays(entries.shape, entries.row, entries.col, entries.data).encode())
+            continue
+        array = np.asarray(given)
         digest.update(repr(array.shape).encode())
         if array.dtype.kind in "biuf":
             digest.update(np.ascontiguousarray(array, dtype="<f8").ravel().data)
@@ -222,6 +272,28 @@ def _check_header(file: h5py.File, path: Path, kinds: tuple[str, ...]) -> None:
 def _is_stream(path: Path) -> bool:
     """Whether `path` is a device or a pipe, such as /dev/stdout, which a rename would destroy."""
     return path.exists() and stat.S_IFMT(path.stat().st_mode) in (stat.S_IFCHR, stat.S_IFIFO)
+
+
+def _open_descriptor(path: Path) -> int | None:
+    """For /dev/stdout and its like. To open anew the log that the shell appends to would empty it."""
+    if named := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", path.as_posix()):
+        return int(named[1])
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            # On Windows, pipes and consoles all have the inode 0.
+            if (status := path.stat()).st_ino and os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """A file that is written again keeps its mode, and its owner and group as far as we may set them."""
+    with suppress(OSError):  # There may be no old file, and some file systems have no modes.
+        status = old.stat()
+        new.chmod(stat.S_IMODE(status.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
 
 
 def _temporary_name(path: Path) -> Path:

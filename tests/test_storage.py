@@ -54,8 +54,8 @@ def test_foreign_newer_and_other_kinds_are_told_apart(stored, tmp_path):
     with pytest.raises(InputError, match="holds a run, but a model"):
         read_numbers(stored, "model")
     with h5py.File(stored, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"stored\.h5 has the newer format version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"stored\.h5 has the newer format version 3"):
         read_numbers(stored)
 
 

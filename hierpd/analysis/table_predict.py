@@ -2,45 +2,99 @@
 
 import csv
 import io
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hierpd import storage
-from hierpd.analysis.model_file import load_model
+from hierpd.analysis.model_file import SavedModel, load_model
 from hierpd.errors import InputError
+from hierpd.modelling.fitted_model import FittedModel
 from hierpd.notes import Notes
 from hierpd.tables.reading_options import FileOptions
-from hierpd.tables.recipe import Recipe, read_new_rows
+from hierpd.tables.recipe import NewRows, Recipe, read_new_rows
+
+_PREDICTION = "prediction"
+_FEATURE_CELLS_AT_ONCE = 2**21
 
 
 def predict_table(
-    model_file: Path, path: Path, out: Path | None, options: FileOptions, probabilities: bool, notes: Notes
+    model_file: Path,
+    path: Path,
+    out: Path | None,
+    options: FileOptions,
+    probabilities: bool,
+    notes: Notes,
+    times: Sequence[float] = (),
 ) -> str:
     """Returns the CSV, and writes it to `out` if that is given."""
     saved = load_model(model_file)
     model = saved.model
     if probabilities and not model.family.has_probabilities:
         raise InputError(f"{model_file} has the {model.loss} loss. Probabilities need the logistic loss.")
+    if times and not hasattr(model.family, "survival"):
+        raise InputError(
+            f"{model_file} has the {model.loss} loss. --times needs a model fitted with --event."
+        )
     if out is not None:
-        storage.prepare_output(out, [model_file, path])
-    try:
-        recipe = Recipe(**saved.recipe)
-    except TypeError as error:
-        raise storage.DamagedFileError(f"{model_file} is damaged. Run `hierpd fit` again.") from error
-    X = read_new_rows(path, recipe, model.features, options, notes)
-    columns = {"prediction": model.predict(X)}
+        storage.prepare_output(out, [model_file, path], starts_with=_PREDICTION.encode())
+    recipe = _recipe(saved, model_file)
+    rows = read_new_rows(path, recipe, model.features, options, notes, with_strata=bool(times))
+    header = [_PREDICTION]
     if probabilities and model.classes is not None:
-        names = [f"probability_{label}" for label in model.classes]
-        columns |= dict(zip(names, model.probabilities(X).T, strict=True))
-    text = _as_csv(columns)
+        header += [f"probability_{label}" for label in model.classes]
+    header += [f"survival_{time:.15g}" for time in times]
+    step = max(1, _FEATURE_CELLS_AT_ONCE // len(model.features.names))
+    blocks = (slice(start, start + step) for start in range(0, len(rows.frame), step))
+    parts = [_csv_lines(_predicted(model, rows, block, probabilities, times)) for block in blocks]
+    text = "\n".join([_csv_line(header), *parts, ""])
     if out is not None:
         storage.write_text(out, text)
     return text
 
 
-def _as_csv(columns: dict[str, np.ndarray]) -> str:
-    text = io.StringIO()
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(storage.inert_cell, row) for row in [columns, *rows])
-    return text.getvalue()
+def _recipe(saved: SavedModel, model_file: Path) -> Recipe:
+    assert saved.header
+    try:
+        return Recipe.from_stored(saved.recipe, datetime.fromisoformat(saved.header.created).year)
+    except (TypeError, KeyError, ValueError, AttributeError) as error:
+        raise storage.DamagedFileError(f"{model_file} is damaged. Run `hierpd fit` again.") from error
+
+
+def _predicted(
+    model: FittedModel, rows: NewRows, block: slice, probabilities: bool, times: Sequence[float]
+) -> list[np.ndarray]:
+    """The output's columns for some of the rows."""
+    family: Any = model.family
+    scores = model.scores(model.features.matrix(rows.frame.iloc[block], Notes())).T
+    if rows.offset is not None:
+        scores = scores + rows.offset[block]
+    columns = [family.predict(scores)]
+    if probabilities:
+        columns += list(family.probabilities(scores).T)
+    if times:
+        columns += list(family.survival(scores, times, None if rows.strata is None else rows.strata[block]).T)
+    return columns
+
+
+def _csv_lines(columns: list[np.ndarray]) -> str:
+    return "\n".join(pc.binary_join_element_wise(*map(_csv_cells, columns), ",").to_pylist())
+
+
+def _csv_cells(values: np.ndarray) -> pa.Array:
+    if values.dtype.kind == "f":
+        return pa.array(values).cast(pa.string())
+    codes, labels = pd.factorize(values)
+    return pa.array([_csv_line([label]) for label in labels]).take(codes)
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(map(storage.inert_cell, cells))
+    return line.getvalue().removesuffix("\r\n")

@@ -8,7 +8,7 @@ from hierpd import __version__
 from hierpd.cli import (
     config_command,
     console,
-    data,
+    data_command,
     fit,
     generate_command,
     predict,
@@ -16,8 +16,10 @@ from hierpd.cli import (
     run_command,
     sweep_command,
 )
+from hierpd.cli.help_text import GroupWithBareFlags
 
 app = typer.Typer(
+    cls=GroupWithBareFlags,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
@@ -49,4 +51,4 @@ app.command()(fit.fit)
 app.command()(predict.predict)
 app.command()(generate_command.generate)
 app.command()(config_command.config)
-app.add_typer(data.app, name="data")
+app.add_typer(data_command.app, name="data")

@@ -79,7 +79,7 @@ def fit(
         from hierpd.analysis.table_fit import SOLVER_KEYS, SearchOptions, fit_table, model_file
         from hierpd.tables.reading_options import TableOptions
 
-        reading = TableOptions.parse({key: given[key] for key in TableOptions.key_names()}, prefix="--")
+        reading = TableOptions.parse({key: given.get(key) for key in TableOptions.key_names()}, prefix="--")
         searching = SearchOptions.parse({key: given[key] for key in SearchOptions.key_names()}, prefix="--")
         solving = {name: given[name] for name in SOLVER_KEYS if given[name] is not None}
         out = out or model_file(file, reading, searching, solving)

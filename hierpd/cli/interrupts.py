@@ -14,6 +14,13 @@ INTERRUPTED = 130
 _GRACE_SECONDS = 1.2
 
 
+def _press_ctrl_c() -> None:
+    if sys.platform == "win32":  # There `os.kill` ends the process outright, whatever the signal.
+        signal.raise_signal(signal.SIGINT)
+    else:  # Sent to the process, it also wakes a main thread that is waiting.
+        os.kill(os.getpid(), signal.SIGINT)
+
+
 @contextmanager
 def resent_if_dropped() -> Iterator[None]:
     """Python drops a Ctrl-C that lands in a finaliser or a callback, as in h5py and numba. Send it again."""
@@ -22,7 +29,7 @@ def resent_if_dropped() -> Iterator[None]:
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
         if isinstance(dropped.exc_value, KeyboardInterrupt):
-            resend = Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
+            resend = Timer(0.01, _press_ctrl_c)
             resends.append(resend)
             resend.start()
         else:

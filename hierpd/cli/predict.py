@@ -1,5 +1,6 @@
 """`hierpd predict`."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,17 @@ from typing import Annotated
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.table_parameters import DecimalOption, HeaderOption, SheetOption, TableArgument, printed_notes
+from hierpd.cli.table_parameters import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    FirstYearOption,
+    HeaderOption,
+    SheetOption,
+    TableArgument,
+    printed_notes,
+)
+from hierpd.errors import InputError
 
 
 def predict(
@@ -19,16 +30,25 @@ def predict(
     probabilities: Annotated[
         bool, typer.Option("--probabilities", help="Add a column for each class.")
     ] = False,
+    times: Annotated[
+        list[str] | None,
+        typer.Option(metavar="T1,T2,…", help="Add the chance of surviving beyond each of these times."),
+    ] = None,
     header: HeaderOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    date_order: DateOrderOption = None,
+    first_year: FirstYearOption = None,
 ) -> None:
     """Predict each row of a table, as CSV. Columns are matched by name, and extra ones are ignored."""
+    given = dict(locals())
     from hierpd.analysis.table_predict import predict_table
     from hierpd.tables.reading_options import FileOptions
 
-    options = FileOptions.parse({"header": header, "sheet": sheet, "decimal": decimal}, prefix="--")
-    text = predict_table(model, file, out, options, probabilities, printed_notes(notes_are_results=False))
+    options = FileOptions.parse({key: given[key] for key in FileOptions.key_names()}, prefix="--")
+    notes = printed_notes(notes_are_results=False)
+    text = predict_table(model, file, out, options, probabilities, notes, _times(times or []))
     if out is not None:
         console.note(f"Saved {out}")
     elif sys.stdout.isatty():
@@ -37,3 +57,16 @@ def predict(
     else:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.buffer.flush()
+
+
+def _times(lists: list[str]) -> list[float]:
+    texts = [text for given in lists for text in given.split(",")]
+    try:
+        times = [float(text) for text in texts]
+    except ValueError:
+        times = [math.nan]
+    if not all(0 <= time < math.inf for time in times):
+        raise InputError(
+            f"--times: {','.join(texts)!r:.80} is not valid. Give numbers from 0 up, such as 365,730."
+        )
+    return list(dict.fromkeys(times))

@@ -11,7 +11,10 @@ from hierpd.notes import Notes
 READING = "Reading the file (each is detected unless given)"
 
 TableArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A CSV, TSV, text, xlsx or Parquet table.")
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A table: CSV or other text, a workbook, Parquet, ARFF, Stata, SAS or SPSS."
+    ),
 ]
 HeaderOption = Annotated[
     bool | None,
@@ -22,6 +25,28 @@ SheetOption = Annotated[
 ]
 DecimalOption = Annotated[
     str | None, typer.Option(metavar="point|comma", help="The decimal mark.", rich_help_panel=READING)
+]
+EncodingOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Of text that is not Unicode, such as cp1250.", rich_help_panel=READING
+    ),
+]
+DateOrderOption = Annotated[
+    str | None,
+    typer.Option(metavar="dmy|mdy|ymd", help="The order in dates like 01/02/03.", rich_help_panel=READING),
+]
+FirstYearOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="YEAR", help="Two-digit years lie in the 100 years from this one.", rich_help_panel=READING
+    ),
+]
+KeepOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEXT", help="A text, such as NA, that is a value and not a gap.", rich_help_panel=READING
+    ),
 ]
 
 

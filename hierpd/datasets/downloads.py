@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import time
 import warnings
 from concurrent.futures import Future, wait
@@ -18,6 +19,10 @@ from hierpd.errors import InputError, did_you_mean
 STALL_SECONDS = 4.0
 _MAX_SECONDS = 120
 _MAX_BYTES = 5_000_000
+RETRY_SECONDS = (1.0, 3.0)
+"""The pauses before each further try of a busy server, unless it asks for longer ones."""
+_LONGEST_PAUSE = 10
+_BUSY = (429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -112,7 +117,7 @@ def fetch(file: PublicFile) -> None:
     problems = []
     for address in file.addresses:
         try:
-            content = _download(address)
+            content = _download_patiently(address)
         except OSError as error:
             problems.append(f"{address}: {_reason(error)}")
             continue
@@ -164,6 +169,19 @@ def _store(file: PublicFile, content: bytes) -> None:
         output.write(content)
 
 
+def _download_patiently(address: str) -> bytes:
+    for pause in RETRY_SECONDS:
+        try:
+            return _download(address)
+        except OSError as error:
+            response = getattr(error, "response", None)
+            if response is None or response.status_code not in _BUSY:
+                raise
+            asked = response.headers.get("Retry-After", "")
+            time.sleep(min(max(pause, int(asked) if asked.isdecimal() else 0), _LONGEST_PAUSE))
+    return _download(address)
+
+
 def _download(address: str) -> bytes:
     """Watched from outside its thread: a socket's timeout covers neither name look-ups nor a trickle."""
     import pooch
@@ -193,6 +211,14 @@ def _download(address: str) -> bytes:
 
 
 def _reason(error: OSError) -> str:
-    if not hasattr(error, "response"):
+    from requests import exceptions
+
+    if isinstance(error, exceptions.SSLError):
+        detail = re.search(r"\[SSL[^]]*\] ([^(]+)", str(error))
+        cause = detail[1].strip() if detail else "no secure connection"
+        return f"TLS failed ({cause}). If a proxy has its own certificate, name that in REQUESTS_CA_BUNDLE"
+    if isinstance(error, exceptions.ProxyError):
+        return "the proxy refused or could not be reached. Check HTTPS_PROXY"
+    if not isinstance(error, exceptions.RequestException):
         return str(error)
     return "the connection failed" if error.response is None else f"HTTP {error.response.status_code}"

@@ -5,17 +5,19 @@ import signal
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from threading import Thread
 from typing import Any
 
+import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
 from hierpd.experiments.records import Record
 from hierpd.experiments.tasks import Task, solve_task
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_ONE_THREAD = dict.fromkeys(_THREAD_LIMITS, "1")  # The last is for Accelerate, which NumPy uses on macOS.
 _ATTEMPTS = 2
 
 
@@ -96,10 +98,14 @@ def _interrupts_held() -> Iterator[None]:
 
 def _follow(parent: int) -> None:
     """Make this worker end with its parent, even one that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows has no mask, and sends Ctrl-C to every process.
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        # Not by `getppid`, which on Windows keeps giving the id of a parent that has ended.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     Thread(target=watch, daemon=True).start()

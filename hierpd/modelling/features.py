@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from hierpd.memory import require_memory
 from hierpd.notes import Notes, count, quoted
 
 MAX_LEVELS = 50
+_GAP_LEVEL = "(missing)"
+# A matrix is built sparse only if it is large, and most of its features are the levels of a few columns.
+_SPARSE_FROM_CELLS, _SPARSE_FROM_FEATURES_PER_COLUMN = 2**22, 10
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,19 @@ class Column:
     """Every level seen in training; None for a column of numbers."""
     indicated: list[str] | None = None
     """The levels that have a 0/1 feature. The others share the baseline."""
+    gap_level: str | None = None
+    """The level that stands for a missing value, where that is not filled with the levels' shares."""
 
     @property
     def feature_names(self) -> list[str]:
         return [self.name] if self.indicated is None else [f"{self.name}={level}" for level in self.indicated]
+
+    @property
+    def pooled(self) -> list[str]:
+        """The levels that a model cannot tell apart. One level alone is an ordinary baseline."""
+        indicated = set(self.indicated or ())
+        others = [level for level in self.levels or () if level not in indicated]
+        return others if len(others) > 1 else []
 
 
 @dataclass(frozen=True)
@@ -38,8 +50,25 @@ class Features:
         return cls([Column(name, name in covariates) for name in names])
 
     @classmethod
-    def learn(cls, frame: pd.DataFrame, covariates: Collection[str] = ()) -> Self:
-        return cls([_learn_column(str(name), values, name in covariates) for name, values in frame.items()])
+    def learn(
+        cls,
+        frame: pd.DataFrame,
+        covariates: Collection[str] = (),
+        max_levels: int | None = None,
+        whole_factors: bool = False,
+    ) -> Self:
+        """Levels seen once, or beyond the `max_levels` commonest, are pooled, but never a covariate's.
+
+        With `whole_factors`, levels seen once are kept, there is no cap unless one is given, and a gap is
+        a level.
+        """
+        cap = max_levels or (len(frame) if whole_factors else MAX_LEVELS)
+        return cls(
+            [
+                _learn_column(str(name), values, name in covariates, cap, whole_factors)
+                for name, values in frame.items()
+            ]
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -58,20 +87,54 @@ class Features:
     def is_covariate(self) -> np.ndarray:
         return np.array([column.covariate for column in self.columns])[self.source]
 
-    def matrix(self, frame: pd.DataFrame, notes: Notes) -> np.ndarray:
+    def recognised(self, frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+        """`frame` with the training levels as its categories, so that `matrix` has nothing left to report."""
+        columns = {
+            column.name: values if column.levels is None else _as_levels(column, values, notes)
+            for column, (_, values) in zip(self.columns, frame.items(), strict=True)
+        }
+        return pd.DataFrame(columns, index=frame.index, copy=False)
+
+    def matrix(self, frame: pd.DataFrame, notes: Notes, may_be_sparse: bool = False) -> Any:
         """`frame` holds the columns in order. A level that training did not see counts as missing."""
+        columns = [
+            _numbers(column, values) if column.levels is None else _positions(column, values, notes)
+            for column, (_, values) in zip(self.columns, frame.items(), strict=True)
+        ]
+        shape = len(frame), len(self.names)
+        starts = np.searchsorted(self.source, np.arange(len(self.columns) + 1))
+        is_large = shape[0] * shape[1] > _SPARSE_FROM_CELLS
+        has_many_levels = shape[1] > _SPARSE_FROM_FEATURES_PER_COLUMN * len(columns)
+        if may_be_sparse and is_large and has_many_levels and not any(np.isnan(c).any() for c in columns):
+            return self._sparse_matrix(columns, starts, shape)
         require_memory(
-            8 * len(frame) * len(self.names),
-            f"A table of {count(len(frame), 'row')} and {count(len(self.names), 'feature')}",
+            8 * shape[0] * shape[1],
+            f"A table of {count(shape[0], 'row')} and {count(shape[1], 'feature')}",
             "Use fewer rows, or leave out text columns with many levels.",
         )
-        X = np.empty((len(frame), len(self.names)), order="F")
-        start = 0
-        for column, (_, values) in zip(self.columns, frame.items(), strict=True):
-            block = _numbers(column, values) if column.levels is None else _indicators(column, values, notes)
-            X[:, start : start + block.shape[1]] = block
-            start += block.shape[1]
+        X = np.zeros(shape, order="F")
+        for column, values, start, end in zip(self.columns, columns, starts, starts[1:], strict=False):
+            if column.levels is None:
+                X[:, start] = values
+                continue
+            rows = np.flatnonzero(values >= 0)
+            X[rows, start + values[rows].astype(int)] = 1
+            X[np.isnan(values), start:end] = np.nan
         return X
+
+    def _sparse_matrix(self, columns: list[np.ndarray], starts: np.ndarray, shape: tuple[int, int]) -> Any:
+        from scipy import sparse  # Only such tables pay for SciPy's import.
+
+        entries = []
+        for column, values, start in zip(self.columns, columns, starts, strict=False):
+            if column.levels is None:
+                rows = np.flatnonzero(values)
+                entries.append((values[rows], rows, np.full(len(rows), start)))
+            else:
+                rows = np.flatnonzero(values >= 0)
+                entries.append((np.ones(len(rows)), rows, start + values[rows].astype(int)))
+        values, rows, features = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (rows, features)), shape)
 
 
 def is_text(values: pd.Series) -> bool:
@@ -79,7 +142,7 @@ def is_text(values: pd.Series) -> bool:
     return pd.api.types.infer_dtype(values) not in numeric
 
 
-def _learn_column(name: str, values: pd.Series, covariate: bool) -> Column:
+def _learn_column(name: str, values: pd.Series, covariate: bool, max_levels: int, whole: bool) -> Column:
     if not is_text(values):
         return Column(name, covariate)
     if pd.api.types.infer_dtype(values) not in ("string", "categorical"):
@@ -88,33 +151,53 @@ def _learn_column(name: str, values: pd.Series, covariate: bool) -> Column:
             "Convert it to numbers, or to the dtype 'category'."
         )
     sizes = values.astype("category").value_counts(sort=False)
-    sizes = sizes[sizes > 0].rename(str)
+    sizes = sizes[sizes > 0]
+    sizes.index = pd.Index(map(str, sizes.index), dtype=object)
+    gap_level = None
+    if whole and not covariate and values.isna().any():
+        gap_level = _GAP_LEVEL
+        sizes[gap_level] = sizes.get(gap_level, 0) + values.isna().sum()
     levels = list(sizes.index)
     if covariate or len(levels) <= 2:  # The intercept stands for the first level.
-        return Column(name, covariate, levels, levels[1:])
-    common = sizes[sizes > 1].nlargest(MAX_LEVELS)
-    return Column(name, covariate, levels, [level for level in levels if level in common.index])
+        return Column(name, covariate, levels, levels[1:], gap_level)
+    common = (sizes if whole else sizes[sizes > 1]).nlargest(max_levels)
+    return Column(name, covariate, levels, [level for level in levels if level in common.index], gap_level)
 
 
 def _numbers(column: Column, values: pd.Series) -> np.ndarray:
     try:
-        return values.to_numpy(dtype=float, na_value=np.nan)[:, None]
+        return values.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"Column {column.name!r} held numbers in training, but now: {error}.") from error
 
 
-def _indicators(column: Column, values: pd.Series, notes: Notes) -> np.ndarray:
+def _as_levels(column: Column, values: pd.Series, notes: Notes) -> pd.Categorical:
     codes, found = pd.factorize(values)
-    labels, known = [str(label) for label in found], set(column.levels or ())
-    indicated = np.array(column.indicated, dtype=object)
-    # One row per label, and a last one for the code -1, which is a missing value.
-    table = np.full((len(labels) + 1, len(indicated)), np.nan)
-    for code, label in enumerate(labels):
-        if label in known:
-            table[code] = indicated == label
-    if unseen := [label for label in labels if label not in known]:
+    known = {level: code for code, level in enumerate(column.levels or ())}
+    level_codes = [next((known[text] for text in _spellings(value) if text in known), -1) for value in found]
+    if unseen := [value for value, code in zip(found, level_codes, strict=True) if code < 0]:
         notes.warn(
             f"Column '{column.name}' has {count(len(unseen), 'unseen level')}: {quoted(unseen, 5)}. "
-            "Those rows get the average over the training levels."
+            + (
+                "Those rows count as missing."
+                if column.gap_level
+                else "Those rows get the average over the training levels."
+            )
         )
-    return table[codes]
+    codes = np.array([*level_codes, -1])[codes]  # The last entry is for the code -1, a missing value.
+    if column.gap_level:
+        codes[codes < 0] = known[column.gap_level]
+    return pd.Categorical.from_codes(codes, list(known))
+
+
+def _spellings(value: object) -> list[str]:
+    """1 and 1.0 are one level, since a single NaN makes pandas turn a column's whole numbers into floats."""
+    if isinstance(value, int | float | np.integer | np.floating) and float(value).is_integer():
+        return [str(value), str(int(value)), str(float(value))]
+    return [str(value)]
+
+
+def _positions(column: Column, values: pd.Series, notes: Notes) -> np.ndarray:
+    """Each row's place among the column's features: -1 for the baseline, and NaN if it is missing."""
+    levels = _as_levels(column, values, notes)
+    return np.append(pd.Index(column.indicated).get_indexer(levels.categories), np.nan)[levels.codes]

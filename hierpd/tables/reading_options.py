@@ -1,11 +1,26 @@
 """How to read a table: the flags of `hierpd fit`, and the keys of `dataset: table`."""
 
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from hierpd.schema import Section, match_choice, one_of
-from hierpd.tables.cells import DecimalMark, tidy
+from hierpd.checks import match_choice
+from hierpd.family_table import TASKS
+from hierpd.schema import Count, Section, one_of
+from hierpd.tables.cells import tidy
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError(
+            f"{name!r:.80} is no known encoding. Give one such as utf-8, cp1250 or shift_jis."
+        ) from None
+    return name
 
 
 def _decimal(value: object) -> DecimalMark:
@@ -30,13 +45,16 @@ class FileOptions(Section):
     header: bool | None = None
     sheet: str | None = None
     decimal: Annotated[DecimalMark | None, BeforeValidator(_decimal)] = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    date_order: Annotated[DateOrder | None, one_of(*get_args(DateOrder))] = None
+    first_year: Annotated[Count, Field(ge=1000, le=9000)] | None = None
 
 
 class TableOptions(FileOptions):
     """A column is given by its name or its number."""
 
     target: Text
-    task: Annotated[str | None, one_of("regression", "classification")] = None
+    task: Annotated[str | None, one_of(*TASKS)] = None
     ignore: Texts = ()
     categorical: Texts = ()
     numeric: Texts = ()
@@ -44,3 +62,9 @@ class TableOptions(FileOptions):
     group: Text | None = None
     weights: Text | None = None
     missing: Texts = ()
+    keep: Texts = ()
+    event: Text | None = None
+    event_value: Text | None = None
+    exposure: Text | None = None
+    strata: Text | None = None
+    max_levels: Count | None = None

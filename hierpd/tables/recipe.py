@@ -1,19 +1,25 @@
 """How a training table was read, kept with the model so that new rows are read the same way."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
 from hierpd.modelling.features import Features
-from hierpd.notes import Notes, count, listing, quoted
-from hierpd.tables import dates
-from hierpd.tables.cells import DecimalMark
-from hierpd.tables.columns import Converter, Kind
-from hierpd.tables.layout import Table, read_table
-from hierpd.tables.reading_options import FileOptions
+from hierpd.notes import Notes, count, quoted
+from hierpd.tables.conversion import Converter, Reading
+from hierpd.tables.dates import ORDERS
+from hierpd.tables.raw_column import Gaps, RawColumn
+from hierpd.tables.reading_options import DateOrder, DecimalMark, FileOptions
+from hierpd.tables.screening import report_missing
+from hierpd.tables.source_table import SourceTable, find_column, read_table
+from hierpd.tables.targets import read_amounts, require_labels
+
+_FORMAT_1_ORDERS: dict[bool | None, DateOrder | None] = {True: "dmy", False: "mdy", None: None}
 
 
 @dataclass(frozen=True)
@@ -22,78 +28,181 @@ class Recipe:
     header: list[str]
     """Every column of the training file, in order."""
     has_header: bool
-    kinds: dict[str, Kind]
-    """The columns that the model uses."""
-    day_first: dict[str, bool | None]
+    readings: dict[str, Reading]
+    """Of the columns that the model uses."""
     separator: str | None
     decimal: DecimalMark | None
     missing: list[str]
+    keep: list[str] = field(default_factory=list)
+    encoding: str | None = None
+    """That of the training file, unless it was Unicode, which shows by itself."""
+    event: str | None = None
+    exposure: str | None = None
+    strata: str | None = None
+    stratum_labels: list[str] = field(default_factory=list)
+    from_format_1: bool = False
+    """Such a model knows no units, matches `missing` as text, and takes a new file's own date order."""
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any], year_made: int) -> Self:
+        if "readings" in stored:
+            readings = {name: Reading(**reading) for name, reading in stored["readings"].items()}
+            return replace(cls(**stored), readings=readings)
+        rest = dict(stored)
+        kinds, day_first = rest.pop("kinds"), rest.pop("day_first")
+        # A two-digit year was put within fifty years of the day on which it was read.
+        readings = {
+            name: Reading(kind, None, _FORMAT_1_ORDERS[day_first.get(name)], year_made - 50)
+            for name, kind in kinds.items()
+        }
+        return cls(**rest, readings=readings, from_format_1=True)
+
+    def find(self, wanted: str, option: str) -> str:
+        """The training file's column that a user means by a name or a number."""
+        return find_column(wanted, self.header, self.has_header, f"{option}: the table")
+
+    def unit_of(self, name: str) -> str:
+        """What a column's values count, for labels. Empty if that is not known."""
+        reading = self.readings.get(name, Reading("number"))
+        unit = "100%" if reading.unit == "%" else reading.unit or ""
+        return {"date": "days since 1970", "duration": "seconds"}.get(reading.kind, unit)
+
+
+class NewRows(NamedTuple):
+    frame: pd.DataFrame
+    """The model's columns, ready for `Features.matrix`."""
+    offset: np.ndarray | None
+    strata: np.ndarray | None
 
 
 def read_new_rows(
-    path: Path, recipe: Recipe, features: Features, options: FileOptions, notes: Notes
-) -> np.ndarray:
-    """The model's features for each row of a file, with NaN where a value is missing."""
-    table = read_table(path, notes, header=options.header, sheet=options.sheet, expected=recipe.header)
+    path: Path,
+    recipe: Recipe,
+    features: Features,
+    options: FileOptions,
+    notes: Notes,
+    with_strata: bool = False,
+) -> NewRows:
+    # A row of empty cells among the data gets a prediction too, so that the output lines up.
+    table = read_table(
+        path, options, notes, recipe.header, usual_encoding=recipe.encoding, keep_hollow_rows=True
+    )
     if not table.has_header and (options.header is False or not recipe.has_header):
         table = _named_by_position(table, recipe)
-    table = _with_hollow_rows(table, notes)
+    strata_name = recipe.strata if with_strata else None
+    found = _find_columns(table, recipe, [*recipe.readings, *filter(None, [recipe.exposure, strata_name])])
     # A file with another separator comes from another program, whose decimal mark may differ too.
-    usual_decimal = recipe.decimal if table.separator == recipe.separator else None
-    converter = Converter(table, notes, recipe.missing, options.decimal, usual_decimal)
-    values = {}
-    for name, column in zip(_find_columns(table, recipe), features.columns, strict=True):
-        cells, kind = converter.columns[name], recipe.kinds[column.name]
-        if column.levels is not None:
-            values[column.name] = converter.known_levels(cells, column.levels)
-            continue
-        order = dates.day_comes_first(cells.texts) if kind == "date" else None
-        order = recipe.day_first.get(column.name) if order is None else order
-        values[column.name] = converter.values(cells, kind, order)
-    frame = pd.DataFrame(values)
-    report_missing(frame, notes)
-    return features.matrix(frame, notes)
+    usual_decimal = recipe.decimal if table.origin.separator == recipe.separator else None
+    gaps = Gaps(recipe.missing, recipe.keep, by_value=not recipe.from_format_1)
+    converter = Converter(table, options, gaps, notes, usual_decimal)
+    values: dict[str, Any] = {}
+    for column in features.columns:
+        raw = converter.column(found[column.name])
+        if column.levels is None:
+            values[column.name] = _compact(_values(converter, raw, recipe.readings[column.name], recipe))
+        else:
+            values[column.name] = converter.known_levels(raw, column.levels)
+    frame = pd.DataFrame(values, copy=False)
+    report_missing(frame, features, notes)
+    offset, strata, every_row = None, None, np.ones(len(frame), bool)
+    if recipe.exposure:
+        _refuse_other_unit(
+            converter, converter.column(found[recipe.exposure]), recipe.readings[recipe.exposure]
+        )
+        offset = np.log(
+            read_amounts(converter, found[recipe.exposure], "exposure", every_row, may_be_zero=False)
+        )
+    if strata_name:
+        raw = converter.column(found[strata_name])
+        labels = require_labels(converter.known_levels(raw, recipe.stratum_labels), raw, "strata", every_row)
+        strata = np.asarray(labels, dtype=str)
+    return NewRows(features.recognised(frame, notes), offset, strata)
 
 
-def report_missing(frame: pd.DataFrame, notes: Notes) -> None:
-    missing = frame.isna().sum()
-    if total := missing.sum():
-        worst = missing[missing > 0].sort_values(ascending=False, kind="stable")
-        notes.warn(
-            f"Filled {count(total, 'missing value')} with the mean of the training rows: "
-            f"{listing(f'{n} in {name}' for name, n in worst.items())}."
+def _values(converter: Converter, column: RawColumn, reading: Reading, recipe: Recipe) -> np.ndarray:
+    if reading.kind == "date" and column.moments is None:
+        order = _date_order(converter, column, reading.order, recipe)
+        reading = replace(reading, order=order, first_year=converter.options.first_year or reading.first_year)
+    _refuse_other_unit(converter, column, reading)
+    values = converter.values(column, reading)
+    if (
+        recipe.from_format_1
+        and column.unit == "%"
+        and all(" %" in text for text in column.among(~column.is_blank))
+    ):
+        return 100 * values  # With a space before it in every cell, % was a unit like any other.
+    return values
+
+
+def _date_order(
+    converter: Converter, column: RawColumn, stored: DateOrder | None, recipe: Recipe
+) -> DateOrder | None:
+    possible = column.dates.possible_orders
+    if not possible or (stored in possible and converter.options.date_order is None):
+        return stored
+    orders = converter.date_orders(column)
+    where = f"{converter.table.path}, column '{column.name}'"
+    if len(orders) > 1:
+        raise InputError(f"{where}: {converter.ambiguity(column, orders)}")
+    if stored and not (converter.options.date_order or recipe.from_format_1):
+        misfits = column.dates.readable(orders[0]) & ~column.dates.readable(stored)
+        raise InputError(
+            f"{where}: the dates were {ORDERS[stored]} in training, but "
+            f"{column.where(misfits[column.codes])} can only be {ORDERS[orders[0]]}. "
+            f"Correct that, or add --date-order {orders[0]} if all are so."
+        )
+    converter.notes.say(f"The dates in '{column.name}' are read {ORDERS[orders[0]]}.")
+    return orders[0]
+
+
+def _refuse_other_unit(converter: Converter, column: RawColumn, reading: Reading) -> None:
+    """A few such cells are slips, which `Converter.values` reports. Half of them are a different column."""
+    if reading.kind != "number" or reading.unit is None or (column.plain and reading.unit != "%"):
+        return
+    is_other = pd.notna(column.units) & ~column.fits(reading.unit) & ~column.is_blank
+    if is_other.any() and 2 * column.sizes[is_other].sum() >= column.sizes[~column.is_blank].sum():
+        then, now = (
+            f"in '{unit}'" if unit else "without a unit" for unit in (reading.unit, column.units[is_other][0])
+        )
+        raise InputError(
+            f"{converter.table.path}: column '{column.name}' had numbers {then} in training, but has numbers "
+            f"{now} here: {column.where(is_other[column.codes])}. Convert them, and write them {then}."
         )
 
 
-def _with_hollow_rows(table: Table, notes: Notes) -> Table:
-    """A row of empty cells among the data gets a prediction too, so that the output lines up."""
-    inner = [number for number in table.hollow if number < table.cells.index[-1]]
-    if trailing := len(table.hollow) - len(inner):
-        notes.say(f"Skipped {count(trailing, 'row')} of empty cells at the end.")
-    return replace(table, cells=table.cells.reindex(table.cells.index.union(inner), fill_value=""))
+def _compact(values: np.ndarray) -> np.ndarray:
+    """Half the size where that loses nothing. A file of small whole numbers has the most cells per byte."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values
 
 
-def _named_by_position(table: Table, recipe: Recipe) -> Table:
-    width = table.cells.shape[1]
-    for names in (recipe.header, [name for name in recipe.header if name != recipe.target]):
+def _named_by_position(table: SourceTable, recipe: Recipe) -> SourceTable:
+    width = len(table.columns)
+    for names in (
+        recipe.header,
+        [name for name in recipe.header if name not in (recipe.target, recipe.event)],
+    ):
         if len(names) == width:
-            return replace(table, cells=table.cells.set_axis(names, axis=1))
+            return replace(table, columns=dict(zip(names, table.columns.values(), strict=True)))
     raise InputError(
         f"{table.path} has no header and {count(width, 'column')}. Give the {len(recipe.header)} columns of "
         "the training file in their order, with or without the target, or add a header with their names."
     )
 
 
-def _find_columns(table: Table, recipe: Recipe) -> list[str]:
-    found = {name: table.match(name) for name in recipe.kinds}
+def _find_columns(table: SourceTable, recipe: Recipe, needed: Collection[str]) -> dict[str, str]:
+    found = {name: table.match(name) for name in needed}
     # A near match must not borrow a column that was another one in training.
     lacking = [
         name for name, match in found.items() if not match or (match != name and match in recipe.header)
     ]
     if lacking:
         hint = "" if table.has_header else " It has no header: add --no-header if its columns are in order."
+        if recipe.exposure in lacking:
+            hint += f" '{recipe.exposure}' is the exposure: fill it with 1 to get rates."
         raise InputError(
             f"{table.path} is missing {count(len(lacking), 'column')} that the model needs: "
             f"{quoted(lacking, 80)}.{hint}"
         )
-    return [match for match in found.values() if match]
+    return {name: match for name, match in found.items() if match}

@@ -130,3 +130,10 @@ def test_users_text_is_neither_markup_nor_control(capsys):
 def test_json_is_strict(capsys):
     console.print_json({"gap": np.inf, "rows": np.int64(3), "ok": np.True_, "v": np.array([1.0, np.nan])})
     assert json.loads(capsys.readouterr().out) == {"gap": None, "rows": 3, "ok": True, "v": [1.0, None]}
+
+
+@pytest.mark.parametrize("command", ["", "fit", "predict", "run", "data fetch"])
+def test_help_shows_no_type_after_a_flag(cli, command):
+    shown = cli(*command.split(), "--help").out
+    assert "--help" in shown
+    assert "bool" not in shown.lower()

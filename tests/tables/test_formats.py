@@ -167,7 +167,7 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         (text(rows=[HEADER]), "no rows of data"),
         (VARIANTS["xlsx"][:300], "is damaged"),
         (VARIANTS["parquet"][:300], "is damaged"),
-        (b"\xd0\xcf\x11\xe0rest", "Save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0rest", "is damaged"),
         (b"y\n\x81\x8d\x90", "not text in UTF-8"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "bytes",
@@ -184,6 +184,6 @@ def test_a_sheet_is_picked_by_name(read):
 
 
 def test_a_file_too_large_for_memory_is_refused_unread(read, monkeypatch):
-    monkeypatch.setattr("hierpd.tables.files._BYTES_PER_CELL", 10**15)
+    monkeypatch.setattr("hierpd.tables.typed_files.BYTES_PER_CELL", 10**15)
     with pytest.raises(InputError, match="fewer rows"):
         read(VARIANTS["parquet"])
