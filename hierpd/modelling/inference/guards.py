@@ -37,13 +37,17 @@ class Side(NamedTuple):
 
 def guards_and_rivals(
     X: Any,
+    gaps: dict[int, np.ndarray],
     coding: Coding,
     tested: dict[Pair, tuple[Side, Side]],
     others: np.ndarray,
     weights: np.ndarray,
     room: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two sets of columns (…, L), with at most `room` guards. `others` are the model's untested terms."""
+    """Two sets of columns (…, L), with at most `room` guards. `others` are the model's untested terms.
+
+    `gaps` marks the filled rows of each column that has some.
+    """
     lookalikes = _Lookalikes(X, coding, weights)
     products = np.array([left.values * right.values for left, right in tested.values()])
     own = {side.column: side.values for sides in tested.values() for side in sides}
@@ -62,7 +66,7 @@ def guards_and_rivals(
         for group in (own, near)
     )
     mains = [side.values for side in related.values()]
-    candidates = np.reshape([*own_curves, *near_curves, *mains], (-1, len(weights)))
+    candidates = np.reshape([*own_curves, *near_curves, *mains, *_gap_terms(gaps, own | near)], (-1, len(weights)))
     n_forced = len(own_curves) if len(own_curves) <= _SPARE_ROOM * room else 0
     guards = candidates[_most_alike(products, candidates, others, weights, room, n_forced)]
     return guards, np.reshape(list(rivals.values()), (-1, len(weights)))
@@ -110,6 +114,13 @@ def _curves(values: np.ndarray) -> Iterator[np.ndarray]:
         # Bending towards the nearer tail keeps the pieces apart from the square.
         beyond = values - ordered[place] if 2 * place >= len(values) else ordered[place] - values
         yield np.square(np.maximum(beyond, 0))
+
+
+def _gap_terms(gaps: dict[int, np.ndarray], columns: dict[int, np.ndarray]) -> Iterator[np.ndarray]:
+    """Where a column was filled, its correlates take over its slope, which looks like an interaction."""
+    for gappy in sorted(gaps.keys() & columns.keys()):
+        yield gaps[gappy].astype(float)
+        yield from (gaps[gappy] * values for column, values in columns.items() if column != gappy)
 
 
 def _most_alike(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Splitter:
     def max_terms(self, rows: np.ndarray, n_unpenalised: int) -> int:
         return min(self.family.max_terms(self.data.y[rows]), (len(rows) - n_unpenalised) // 2)
 
-    def unpenalised_basis(self, X: np.ndarray) -> np.ndarray:
+    def _unpenalised_basis(self, X: Any) -> np.ndarray:
         assert self.data.features
         covariates = feature_rows(X, np.flatnonzero(self.data.features.is_covariate))
         return Unpenalised(X.shape[0], self.family.has_intercept, covariates.T).basis
@@ -91,9 +91,15 @@ class Splitter:
     def _fresh_half(self, rows: np.ndarray) -> FreshHalf:
         half = replace(self.data.take(rows), y=self.scaled_y[rows])
         X = self.scaling.apply(half.X)
-        basis = self.unpenalised_basis(X)
+        basis = self._unpenalised_basis(X)
         loss = half.family(self.spec.options.loss).loss(half.target)
-        return FreshHalf(X, loss, basis, half.clusters, self.max_terms(rows, len(basis)))
+        return FreshHalf(X, self._gaps(half.X), loss, basis, half.clusters, self.max_terms(rows, len(basis)))
+
+    def _gaps(self, X: Any) -> dict[int, np.ndarray]:
+        if not isinstance(X, np.ndarray):  # A sparse matrix has none.
+            return {}
+        missing = np.isnan(X)
+        return {int(self.coding.source[j]): missing[:, j] for j in np.flatnonzero(missing.any(axis=0))}
 
     def _select(self, half: Data, max_terms: int) -> Selected:
         """Its terms are numbered and scaled as those of a `FreshHalf`."""

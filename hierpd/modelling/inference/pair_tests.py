@@ -43,6 +43,8 @@ class FreshHalf:
 
     X: Any
     """All features, scaled, with the covariates among them."""
+    gaps: dict[int, np.ndarray]
+    """For each column that had missing values, which rows were filled."""
     loss: Loss
     unpenalised: np.ndarray
     """(C, L): a basis for the intercept and the covariates."""
@@ -77,6 +79,7 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
     rough = _against_first_class(half.loss, columns, np.zeros((half.loss.n_outputs, 0)), _ROUGH_TOL)
     guards, rivals = guards_and_rivals(
         half.X,
+        half.gaps,
         coding,
         {pair: _sides(pair, block, features, mains) for pair, block in blocks.items()},
         others,

@@ -22,7 +22,7 @@ def with_each_rival(
 
     `fit` has every one of `columns` in each coefficient set that it has at all, and a rival joins those sets.
     """
-    sets, size = fit.free.any(axis=1), len(columns) + len(rivals)
+    sets, size = fit.free.sum(axis=1) > 0, len(columns) + len(rivals)
     free = np.repeat(sets[:, None], size, axis=1)
     joint = hessian(loss.curvature(fit.scores), np.vstack([columns, rivals]), free)
     places = np.arange(len(joint)).reshape(-1, size)

@@ -17,6 +17,8 @@ _LEVEL_COST = 2.0
 At log(rows) for each, a factor would have to be overwhelming to be selected at all."""
 _CLEARLY_WORSE = 2.0
 """In multiples of log(rows)."""
+_TOO_LARGE_TO_JUDGE = 1.5
+"""In multiples of the cap on terms, which is at most half the rows."""
 
 
 class Selected(NamedTuple):
@@ -50,10 +52,13 @@ def best_support(problem: Problem, path: Iterable[Terms], source: np.ndarray, ma
         support = np.sort((terms.first * width + terms.second + 1) * problem.loss.n_outputs + terms.output)
         if np.array_equal(support, previous):
             continue
-        if len(np.unique(support // problem.loss.n_outputs)) > max_terms:
-            return Selected(best.terms, is_cut_short=latest is best and len(best.terms) > 0)
+        size = len(np.unique(support // problem.loss.n_outputs))
+        if size > _TOO_LARGE_TO_JUDGE * max_terms:
+            return Selected(best.terms, is_cut_short=latest is best)
         previous, latest = support, _judge(problem, terms, source)
         excess = latest.excess_over(best)
+        if size > max_terms:
+            return Selected(best.terms, is_cut_short=excess < 0)
         if excess < 0:
             best = latest
         # While the penalty holds back more than a term costs, it may also hide a term that is worth its cost.
