@@ -46,9 +46,10 @@ def test_dependent_columns_share_their_effect_and_an_empty_one_keeps_its_start()
     assert fit.rank == 4
 
 
-def test_separable_classes_get_finite_coefficients():
+@pytest.mark.parametrize("tol", [1e-8, 1e-4, 0.5])
+def test_separable_classes_get_finite_coefficients(tol):
     y = (COLUMNS[1] > 0).astype(int)
-    fit = refit(loss_of("logistic", y), COLUMNS)
+    fit = refit(loss_of("logistic", y), COLUMNS, tol=tol)
     assert fit.separated
     assert 5 < fit.coef[0, 1] < 20
     assert np.mean((fit.scores[0] > 0) == y) > 0.97

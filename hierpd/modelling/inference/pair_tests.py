@@ -76,7 +76,7 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
     squares = centred(np.unique(selected.first[selected.first == selected.second])) ** 2
     others = np.vstack([half.unpenalised, features, squares])
     columns = np.vstack([*(centred(b.first) * centred(b.second) for b in blocks.values()), others])
-    rough = _against_first_class(half.loss, columns, np.zeros((half.loss.n_outputs, 0)), _ROUGH_TOL)
+    rough = _against_first_class(half.loss, columns, None, _ROUGH_TOL)
     guards, rivals = guards_and_rivals(
         half.X,
         half.gaps,
@@ -87,7 +87,7 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
         room=max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms)),
     )
     columns = np.vstack([columns, guards])
-    fit = _against_first_class(half.loss, columns, rough.coef, _FINAL_TOL)
+    fit = _against_first_class(half.loss, columns, None if rough.separated else rough.coef, _FINAL_TOL)
     contrasts = _contrasts(fit, list(blocks.values()))
     suggested = np.zeros((len(fit.factor) // len(columns), len(columns)))
     suggested[:, : sum(len(b.first) for b in blocks.values())] = np.hstack(
@@ -159,10 +159,11 @@ def _sides(pair: Pair, block: _Block, features: np.ndarray, mains: np.ndarray) -
     return Side(pair[0], leading(left, table)), Side(pair[1], leading(right, table.swapaxes(0, 1)))
 
 
-def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray, tol: float) -> Refit:
+def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray | None, tol: float) -> Refit:
     """Only differences between several coefficient sets matter, so the first stays at zero."""
     start = np.zeros((loss.n_outputs, len(columns)))
-    start[:, : known.shape[1]] = known
+    if known is not None:
+        start[:, : known.shape[1]] = known
     free = np.ones(start.shape, bool)
     free[0] = loss.n_outputs == 1
     return refit(loss, columns, start, free, tol)

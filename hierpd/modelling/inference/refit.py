@@ -12,7 +12,8 @@ _MAX_STEPS = 50
 # can be factorised; the second is the pivot below which a column counts as dependent.
 _DAMPING, _DEPENDENT = 1e-12, 1e-9
 # A Newton step that moves some score this far, and gains this little log-likelihood, is heading for infinity.
-_RUNAWAY_MOVE, _RUNAWAY_GAIN = 0.5, 1e-6
+# A caller with a loose tolerance has that decided sooner: at this share of the tolerance.
+_RUNAWAY_MOVE, _RUNAWAY_GAIN, _RUNAWAY_SHARE = 0.5, 1e-6, 0.01
 # The prior deviation of a column's effect on the score. A log odds ratio of 5 is an odds ratio of 150,
 # so this hardly moves a coefficient that the rows determine.
 _PRIOR_DEVIATION = 5.0
@@ -96,12 +97,13 @@ def _newton(
         descent = (loss.residual(scores) @ columns.T)[free] - prior_slope
         step[free] = lapack.dpotrs(factor, descent, lower=True)[0]
         change, gain = step @ columns, descent @ step[free] / (2 * one_row)
-        if not loss.is_quadratic and gain < _RUNAWAY_GAIN and np.abs(change).max() > _RUNAWAY_MOVE:
+        is_moving = not loss.is_quadratic and np.abs(change).max() > _RUNAWAY_MOVE
+        if is_moving and gain < max(_RUNAWAY_GAIN, _RUNAWAY_SHARE * tol):
             break
-        is_last = loss.is_quadratic or gain <= min(tol, _RUNAWAY_GAIN)
+        is_last = loss.is_quadratic or (gain <= tol and not is_moving)
         length = 1.0 if is_last else step_length(loss, scores, change, prior_slope @ step[free])
         coef, scores = coef + length * step, scores + length * change
-        if is_last or gain <= tol:
+        if is_last:
             separated = False
             break
     return Refit(coef, free, scores, loss.value(scores), start_value, factor, rank, separated)
