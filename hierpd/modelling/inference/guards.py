@@ -7,7 +7,7 @@ correlated with those, with their curves. Products of those columns are rivals, 
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from hierpd.modelling.inference.coding import Coding, Pair
 from hierpd.modelling.inference.refit import factorise
-from hierpd.modelling.inference.term_refit import feature_rows
+from hierpd.problem.design import Design
 
 _MAX_LOOKALIKES = 4
 _CHANCE_LOOKALIKES = 0.25
@@ -36,7 +36,7 @@ class Side(NamedTuple):
 
 
 def guards_and_rivals(
-    X: Any,
+    design: Design,
     gaps: dict[int, np.ndarray],
     coding: Coding,
     tested: dict[Pair, tuple[Side, Side]],
@@ -48,7 +48,7 @@ def guards_and_rivals(
 
     `gaps` marks the filled rows of each column that has some.
     """
-    lookalikes = _Lookalikes(X, coding, weights)
+    lookalikes = _Lookalikes(design, coding, weights)
     products = np.array([left.values * right.values for left, right in tested.values()])
     own = {side.column: side.values for sides in tested.values() for side in sides}
     related: dict[object, Side] = {}
@@ -66,7 +66,9 @@ def guards_and_rivals(
         for group in (own, near)
     )
     mains = [side.values for side in related.values()]
-    candidates = np.reshape([*own_curves, *near_curves, *mains, *_gap_terms(gaps, own | near)], (-1, len(weights)))
+    candidates = np.reshape(
+        [*own_curves, *near_curves, *mains, *_gap_terms(gaps, own | near)], (-1, len(weights))
+    )
     n_forced = len(own_curves) if len(own_curves) <= _SPARE_ROOM * room else 0
     guards = candidates[_most_alike(products, candidates, others, weights, room, n_forced)]
     return guards, np.reshape(list(rivals.values()), (-1, len(weights)))
@@ -81,10 +83,10 @@ def _identity(coding: Coding, pair: Pair, *sides: Side) -> object:
 class _Lookalikes:
     """Finds the columns that are clearly correlated with a vector."""
 
-    def __init__(self, X: Any, coding: Coding, weights: np.ndarray) -> None:
-        self.X, self.coding, self.shares = X, coding, weights / weights.sum()
-        self.means = self.shares @ X
-        squares = self.shares @ (X * X)
+    def __init__(self, design: Design, coding: Coding, weights: np.ndarray) -> None:
+        self.design, self.coding, self.shares = design, coding, weights / weights.sum()
+        self.means = self.shares @ design.matrix
+        squares = self.shares @ design.matrix**2
         variances = squares - self.means**2
         self.variances = np.where(variances > _INDEPENDENT * squares, variances, np.inf)
         self.chance = chdtri(np.maximum(coding.sizes, 1), _CHANCE_LOOKALIKES / len(coding.sizes))
@@ -92,7 +94,7 @@ class _Lookalikes:
     def of(self, values: np.ndarray, excluded: Pair) -> list[Side]:
         """Each as the blend of its features that is most like `values`."""
         centred = values - self.shares @ values
-        covariances, variance = (self.shares * centred) @ self.X, self.shares @ centred**2
+        covariances, variance = (self.shares * centred) @ self.design.matrix, self.shares @ centred**2
         slopes = covariances / self.variances
         explained = np.bincount(self.coding.source, slopes * covariances, len(self.chance))
         excess = len(values) * explained - self.chance * variance
@@ -103,7 +105,7 @@ class _Lookalikes:
     def _blend(self, column: int, slopes: np.ndarray) -> Side:
         own = self.coding.features_of(column)
         direction = slopes[own] / np.sqrt(slopes[own] @ slopes[own])
-        return Side(column, direction @ feature_rows(self.X, own) - direction @ self.means[own])
+        return Side(column, direction @ self.design.feature_rows(own) - direction @ self.means[own])
 
 
 def _curves(values: np.ndarray) -> Iterator[np.ndarray]:

@@ -10,12 +10,12 @@ from hierpd.modelling.data import Data
 from hierpd.modelling.inference.coding import Coding, Pair
 from hierpd.modelling.inference.pair_tests import FreshHalf, PairTest, pair_tests
 from hierpd.modelling.inference.support_search import Selected, best_support
-from hierpd.modelling.inference.term_refit import feature_rows
 from hierpd.modelling.scaled_problem import ModelSpec, ScaledProblem
 from hierpd.modelling.scaling import Scaling
 from hierpd.modelling.splits import split_rows
 from hierpd.options import lambda2_for
 from hierpd.problem.families.family import Family
+from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.problem.unpenalised import Unpenalised
 
@@ -73,11 +73,6 @@ class Splitter:
     def max_terms(self, rows: np.ndarray, n_unpenalised: int) -> int:
         return min(self.family.max_terms(self.data.y[rows]), (len(rows) - n_unpenalised) // 2)
 
-    def _unpenalised_basis(self, X: Any) -> np.ndarray:
-        assert self.data.features
-        covariates = feature_rows(X, np.flatnonzero(self.data.features.is_covariate))
-        return Unpenalised(X.shape[0], self.family.has_intercept, covariates.T).basis
-
     def _with_common_classes(self, halves: list[np.ndarray]) -> list[np.ndarray]:
         """Leaving out a class that one half lacks does not change the odds between the others."""
         if self.family.classes is None:
@@ -90,10 +85,14 @@ class Splitter:
 
     def _fresh_half(self, rows: np.ndarray) -> FreshHalf:
         half = replace(self.data.take(rows), y=self.scaled_y[rows])
-        X = self.scaling.apply(half.X)
-        basis = self._unpenalised_basis(X)
+        assert half.features
+        design = design_of(self.scaling.apply(half.X))
+        covariates = design.feature_rows(np.flatnonzero(half.features.is_covariate))
+        basis = Unpenalised(len(rows), self.family.has_intercept, covariates.T).basis
         loss = half.family(self.spec.options.loss).loss(half.target)
-        return FreshHalf(X, self._gaps(half.X), loss, basis, half.clusters, self.max_terms(rows, len(basis)))
+        return FreshHalf(
+            design, self._gaps(half.X), loss, basis, half.clusters, self.max_terms(rows, len(basis))
+        )
 
     def _gaps(self, X: Any) -> dict[int, np.ndarray]:
         if not isinstance(X, np.ndarray):  # A sparse matrix has none.

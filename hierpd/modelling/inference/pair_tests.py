@@ -1,7 +1,7 @@
 """On the testing half: the unpenalised refit of what the other half selected, and a test of each pair."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +12,7 @@ from hierpd.modelling.inference.guards import Side, guards_and_rivals
 from hierpd.modelling.inference.refit import Refit, refit
 from hierpd.modelling.inference.rivals import with_each_rival
 from hierpd.modelling.inference.sandwich import dispersion, standard_errors
-from hierpd.modelling.inference.term_refit import feature_rows
+from hierpd.problem.design import Design
 from hierpd.problem.loss import Loss
 from hierpd.problem.terms import MAIN, Terms
 
@@ -41,7 +41,7 @@ class PairTest(NamedTuple):
 class FreshHalf:
     """The rows that had no part in the selection."""
 
-    X: Any
+    design: Design
     """All features, scaled, with the covariates among them."""
     gaps: dict[int, np.ndarray]
     """For each column that had missing values, which rows were filled."""
@@ -63,22 +63,26 @@ class _Block(NamedTuple):
 
 
 def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, PairTest]:
-    """`selected` is folded, has the main effects of its products, and numbers the features as `half.X`."""
+    """`selected` is folded, has the main effects of its products, and numbers the features as `half.design`."""
     blocks, mains = _blocks(selected, coding, half.loss.n_outputs, half.max_terms)
     if not blocks:
         return {}
-    features = feature_rows(half.X, mains)
+    features = half.design.feature_rows(mains)
     features -= features.mean(axis=1, keepdims=True)
 
     def centred(wanted: np.ndarray) -> np.ndarray:
         return features[np.searchsorted(mains, wanted)]
 
     squares = centred(np.unique(selected.first[selected.first == selected.second])) ** 2
-    others = np.vstack([half.unpenalised, features, squares])
+    others = np.vstack([features, squares, half.unpenalised])
     columns = np.vstack([*(centred(b.first) * centred(b.second) for b in blocks.values()), others])
-    rough = _against_first_class(half.loss, columns, None, _ROUGH_TOL)
+    origin = np.zeros((half.loss.n_outputs, len(columns)))
+    origin[:, len(columns) - len(half.unpenalised) :] = half.loss.starting_score * half.unpenalised.sum(
+        axis=1
+    )
+    rough = _against_first_class(half.loss, columns, origin, _ROUGH_TOL)
     guards, rivals = guards_and_rivals(
-        half.X,
+        half.design,
         half.gaps,
         coding,
         {pair: _sides(pair, block, features, mains) for pair, block in blocks.items()},
@@ -87,7 +91,7 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
         room=max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms)),
     )
     columns = np.vstack([columns, guards])
-    fit = _against_first_class(half.loss, columns, None if rough.separated else rough.coef, _FINAL_TOL)
+    fit = _against_first_class(half.loss, columns, origin if rough.separated else rough.coef, _FINAL_TOL)
     contrasts = _contrasts(fit, list(blocks.values()))
     suggested = np.zeros((len(fit.factor) // len(columns), len(columns)))
     suggested[:, : sum(len(b.first) for b in blocks.values())] = np.hstack(
@@ -159,11 +163,10 @@ def _sides(pair: Pair, block: _Block, features: np.ndarray, mains: np.ndarray) -
     return Side(pair[0], leading(left, table)), Side(pair[1], leading(right, table.swapaxes(0, 1)))
 
 
-def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray | None, tol: float) -> Refit:
+def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray, tol: float) -> Refit:
     """Only differences between several coefficient sets matter, so the first stays at zero."""
     start = np.zeros((loss.n_outputs, len(columns)))
-    if known is not None:
-        start[:, : known.shape[1]] = known
+    start[:, : known.shape[1]] = known
     free = np.ones(start.shape, bool)
     free[0] = loss.n_outputs == 1
     return refit(loss, columns, start, free, tol)

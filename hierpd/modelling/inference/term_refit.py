@@ -1,7 +1,7 @@
 """The unpenalised refit of a penalised fit's terms and their main effects."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,12 +37,12 @@ def refit_exactly(problem: Problem, terms: Terms, tol: float) -> TermRefit:
         f"An unpenalised refit of {len(terms):,} terms",
         "Use a larger λ or fewer rows, or do without the refit.",
     )
-    own = term_columns(problem.design.matrix, terms.first[distinct], terms.second[distinct])
+    own = problem.design.explicit(replace(terms.select(distinct), value=np.ones(len(distinct))))
     values, free = np.zeros((loss.n_outputs, len(own))), np.zeros((loss.n_outputs, len(own)), bool)
     values[terms.output, column_of], free[terms.output, column_of] = terms.value, True
     # Taking the intercept and the covariates out of the columns keeps uncentred features well conditioned.
     overlap = own @ basis.T
-    unpenalised = np.zeros((loss.n_outputs, len(basis)))
+    unpenalised = np.tile(loss.starting_score * basis.sum(axis=1), (loss.n_outputs, 1))
     if len(basis):
         unpenalised = problem.unpenalised.optimise(loss, values @ own, unpenalised)[0]
     fit = refit(
@@ -68,14 +68,3 @@ def with_main_effects(terms: Terms) -> Terms:
     output, feature = np.nonzero(is_lacking)
     lacking = Terms(output, feature, np.full(len(feature), MAIN), np.zeros(len(feature)))
     return Terms.concatenate([terms, lacking])
-
-
-def term_columns(X: Any, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """xᵢ or xᵢxⱼ for each term, as dense rows (terms, L). X may be sparse."""
-    columns, is_product = feature_rows(X, first), second != MAIN
-    columns[is_product] *= feature_rows(X, second[is_product])
-    return columns
-
-
-def feature_rows(X: Any, features: np.ndarray) -> np.ndarray:
-    return X.T[features] if isinstance(X, np.ndarray) else X[:, features].T.toarray()
