@@ -63,7 +63,7 @@ class _Block(NamedTuple):
 
 
 def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, PairTest]:
-    """`selected` is folded, has the main effects of its products, and numbers the features as `half.design`."""
+    """`selected` is folded, has the main effects of its products, and is in the features of `half`."""
     blocks, mains = _blocks(selected, coding, half.loss.n_outputs, half.max_terms)
     if not blocks:
         return {}
