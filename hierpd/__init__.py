@@ -12,8 +12,11 @@ _HOMES = {
     "Fit": "hierpd.modelling.fit_result",
     "HierarchicalClassifier": "hierpd.estimators.classifiers",
     "HierarchicalClassifierCV": "hierpd.estimators.classifiers",
+    "HierarchicalCox": "hierpd.estimators.survival",
+    "HierarchicalCoxCV": "hierpd.estimators.survival",
     "HierarchicalRegressor": "hierpd.estimators.regressors",
     "HierarchicalRegressorCV": "hierpd.estimators.regressors",
+    "confirm": "hierpd.estimators.confirming",
     "lambda_max": "hierpd.modelling.api",
     "load_sweep": "hierpd.experiments.results",
     "path": "hierpd.modelling.api",
@@ -26,8 +29,11 @@ if TYPE_CHECKING:
     from hierpd.errors import InputError as InputError
     from hierpd.estimators.classifiers import HierarchicalClassifier as HierarchicalClassifier
     from hierpd.estimators.classifiers import HierarchicalClassifierCV as HierarchicalClassifierCV
+    from hierpd.estimators.confirming import confirm as confirm
     from hierpd.estimators.regressors import HierarchicalRegressor as HierarchicalRegressor
     from hierpd.estimators.regressors import HierarchicalRegressorCV as HierarchicalRegressorCV
+    from hierpd.estimators.survival import HierarchicalCox as HierarchicalCox
+    from hierpd.estimators.survival import HierarchicalCoxCV as HierarchicalCoxCV
     from hierpd.experiments.results import load_sweep as load_sweep
     from hierpd.modelling.api import lambda_max as lambda_max
     from hierpd.modelling.api import path as path

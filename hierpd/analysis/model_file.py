@@ -100,7 +100,7 @@ def save_model(path: Path, saved: SavedModel) -> None:
         file["intercepts"] = model.intercepts
         parts: dict[str, Any] = {"scaling": model.scaling, "terms": model.terms, "curve": saved.curve}
         for name, part in (parts | {"main_effects_curve": saved.main_effects_curve}).items():
-            file.create_group(name).update(asdict(part))
+            file.create_group(name).update({key: at for key, at in asdict(part).items() if at is not None})
         for name, sets in {"fold_terms": saved.fold_terms, "path_terms": saved.path_terms}.items():
             index, terms = _stacked(sets)
             file.create_group(name).update(asdict(terms), index=index)
@@ -136,7 +136,7 @@ def load_model(path: Path) -> SavedModel:
 
 
 def _read(kind: Any, group: h5py.Group) -> Any:
-    return kind(**{field.name: group[field.name][()] for field in fields(kind)})
+    return kind(**{field.name: group[field.name][()] for field in fields(kind) if field.name in group})
 
 
 def _stacked(sets: list[Terms]) -> tuple[np.ndarray, Terms]:

@@ -14,7 +14,7 @@ from hierpd.family_table import losses_for, require_suitable
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
-from hierpd.modelling.scaled_problem import ModelSpec
+from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.splits import Folds, make_folds
 from hierpd.notes import Notes, quoted
 from hierpd.options import Options, config_value

@@ -1,11 +1,13 @@
 """The scikit-learn classifiers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
+from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
 from hierpd.options import Options
@@ -16,6 +18,11 @@ from hierpd.problem.families import family_of
 class _Classifier(ClassifierMixin, Hierarchical):
     loss: str = "logistic"
     _tasks = ("classification",)
+
+    def _checked_target(self, y: Any) -> np.ndarray:
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        check_classification_targets(y)
+        return y
 
     def decision_function(self, X: Any) -> np.ndarray:
         """One score per class; for two classes, how far the second leads."""
@@ -40,6 +47,9 @@ class HierarchicalClassifier(_Classifier, AtOneLambda):
     or for two-class logistic a single set, the log-odds of `classes_[1]`.
     """
 
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        return self._fit(X, y, sample_weight=sample_weight)
+
 
 @dataclass(eq=False, repr=False)
 class HierarchicalClassifierCV(_Classifier, CrossValidated):
@@ -47,3 +57,7 @@ class HierarchicalClassifierCV(_Classifier, CrossValidated):
 
     See `HierarchicalRegressorCV` for the search.
     """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Rows that share a value in `groups` are held out together."""
+        return self._fit(X, y, groups, sample_weight=sample_weight)

@@ -1,9 +1,9 @@
-"""What the four scikit-learn estimators share: fitting at one λ or by cross-validation, and the results."""
+"""What the scikit-learn estimators share: fitting at one λ or by cross-validation, and the results."""
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -14,17 +14,19 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from hierpd.checks import positive_integer, positive_number, proper_fraction
+from hierpd.checks import flag, positive_integer, positive_number, proper_fraction
 from hierpd.errors import InputError
-from hierpd.estimators.inputs import new_rows, training_data
-from hierpd.family_table import require_suitable
-from hierpd.modelling.cross_validation import SearchSpec, cross_validate
+from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features
+from hierpd.family_table import losses_for, require_suitable
+from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
+from hierpd.modelling.doubts import separating_covariates
 from hierpd.modelling.fitted_model import FittedModel
-from hierpd.modelling.scaled_problem import ModelSpec, ScaledProblem
+from hierpd.modelling.model_spec import ModelSpec
+from hierpd.modelling.scaled_problem import ScaledProblem
 from hierpd.modelling.splits import Folds, make_folds
-from hierpd.options import Options, options_among
+from hierpd.options import Options, options_among, warn_of_no_effect
 from hierpd.problem.families.family import Family
 from hierpd.problem.terms import Terms
 
@@ -48,6 +50,12 @@ class Hierarchical(BaseEstimator):
     solver: str = "auto"
     tol: float = 1e-6
     max_iter: int | None = None
+    max_time: float | None = None
+    gamma: float = 1.0
+    interact_with: Sequence[str | int] | None = None
+    pairs: Sequence[tuple[str | int, str | int]] | None = None
+    penalty_factor: Mapping[str | int, float] | Sequence[float] | None = None
+    max_levels: int | None = None
 
     _tasks: ClassVar[tuple[str, ...]]
 
@@ -57,18 +65,41 @@ class Hierarchical(BaseEstimator):
         tags.input_tags.allow_nan = self.fill_missing
         return tags
 
-    def _spec(self) -> ModelSpec:
-        options = Options(**options_among(self.get_params()))
+    @property
+    def _loss(self) -> str:
+        """The parameter `loss`, or else the only one for this kind of outcome."""
+        return getattr(self, "loss", losses_for(*self._tasks)[0])
+
+    def prepare(self, X: Any, y: Any, **per_row: Any) -> tuple[Data, ModelSpec]:
+        """Checks the parameters and the arguments of `fit`, and records X's columns. Fits nothing."""
+        given = self.get_params()
+        beside = {
+            name: given.get(name) for name in ("lam2", "interact_with", "pairs", "penalty_factor", "relax")
+        }
+        options = Options.from_keywords(options_among(given) | {"loss": self._loss}, **beside)
         require_suitable(options.loss, *self._tasks)
         lam2 = None if self.lam2 is None else positive_number("lam2", self.lam2)
-        return ModelSpec(options, self.standardize, lam2)
+        if y is None:
+            raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        X, features = training_features(self, X, options)
+        spec = ModelSpec(options, self.standardize, lam2, **chosen_columns(self, features))
+        data = replace(rows_of(X, self._checked_target(y), options.loss, **per_row), features=features)
+        counted = data.without_weightless()
+        counted.family(options.loss).require_fittable(counted.target)
+        return data, spec
+
+    def _checked_target(self, y: Any) -> Any:
+        """By scikit-learn's rules and in its words. The family has the last say."""
+        return y
 
     def _adopt(self, model: FittedModel, fold_terms: list[Terms] | None = None) -> None:
         self.model_ = model
-        self.lam_, self.gap_, self.converged_ = model.lam, model.gap, model.converged
+        self.lam_, self.gamma_ = model.lam, model.gamma
+        self.gap_, self.converged_ = model.gap, model.converged
         self.n_iter_ = max(model.iterations, 1)
         self.coef_names_ = np.array(model.features.names, dtype=object)
         self.terms_: pd.DataFrame = model.term_table(fold_terms)
+        self.column_terms_: pd.DataFrame = model.column_table(fold_terms)
         intercepts, terms = model.in_user_units
         self.intercept_ = self._shaped(intercepts)
         self.coef_ = self._shaped(terms.dense_v(len(intercepts), len(self.coef_names_)))
@@ -93,6 +124,12 @@ class Hierarchical(BaseEstimator):
         check_is_fitted(self)
         return new_rows(self, X, self.model_.features)
 
+    def _score(self, X: Any, y: Any, **per_row: Any) -> float:
+        """The family's score, against the baseline of these same rows."""
+        rows, family = self._rows(X), self.model_.family
+        data = rows_of(rows, y, family.name, **per_row).without_weightless()
+        return family.score(self.model_.scores(data.X).T, data.target, data.target)
+
     def predict(self, X: Any) -> np.ndarray:
         rows = self._rows(X)
         return self.model_.predict(rows)
@@ -102,12 +139,16 @@ class Hierarchical(BaseEstimator):
 class AtOneLambda(Hierarchical):
     lam: float | None = None
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        spec = self._spec()
-        if self.lam is not None:
-            positive_number("lam", self.lam)
-        problem = ScaledProblem(training_data(self, X, y, spec, sample_weight), spec)
-        self._adopt(problem.model(self.lam or _DEFAULT_LAM_RATIO * problem.lambda_max()))
+    def _fit(self, X: Any, y: Any, **per_row: Any) -> Self:
+        lam = None if self.lam is None else positive_number("lam", self.lam)
+        data, spec = self.prepare(X, y, **per_row)
+        problem = ScaledProblem(data, spec)
+        for doubt in separating_covariates(data, problem.family, problem.scaling):
+            warnings.warn(doubt, stacklevel=3)
+        (model,) = problem.models([lam or _DEFAULT_LAM_RATIO * problem.lambda_max()])
+        if not spec.options.is_capped_on_purpose:
+            warn_if_unconverged([model], spec.options.tol)
+        self._adopt(model)
         return self
 
 
@@ -120,17 +161,28 @@ class CrossValidated(Hierarchical):
     selection: str = "best"
     n_jobs: int | None = None
     random_state: Any = 0
+    relax: bool = False
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Rows that share a value in `groups` are held out together."""
-        spec, plan = self._spec(), self._plan()
-        data = training_data(self, X, y, spec, sample_weight, groups)
+    def _fit(self, X: Any, y: Any, groups: Any, **per_row: Any) -> Self:
+        plan = self._plan()
+        data, spec = self.prepare(X, y, groups=groups, **per_row)
+        if plan.relax and spec.options.gamma != 1:
+            warn_of_no_effect("gamma", "relax=True chooses it")
         result = cross_validate(data, self._folds(data, data.family(spec.options.loss), groups), spec, plan)
         for doubt in result.doubts:
-            warnings.warn(doubt, stacklevel=2)
+            warnings.warn(doubt, stacklevel=3)
         self._adopt(result.model, result.fold_terms)
         self.lams_, self.cv_results_ = result.curve.lams, result.curve.table()
+        self.held_out_: pd.DataFrame = result.held_out.table()
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """Unless told otherwise, `fit` asks for `groups` where its splitter does."""
+        request = super().get_metadata_routing()
+        if hasattr(self.cv, "get_metadata_routing") and request.fit.requests.get("groups") is None:
+            wanted = self.cv.get_metadata_routing().split.requests.get("groups")
+            request.fit.add_request(param="groups", alias=wanted)
+        return request
 
     def _plan(self) -> SearchSpec:
         if self.lams is not None:
@@ -144,11 +196,12 @@ class CrossValidated(Hierarchical):
             positive_integer("n_lams", self.n_lams),
             proper_fraction("lam_min_ratio", self.lam_min_ratio),
         )
-        return SearchSpec(self.lams, n_lams, ratio, self.selection, self.n_jobs)
+        return SearchSpec(self.lams, n_lams, ratio, self.selection, self.n_jobs, flag("relax", self.relax))
 
     def _folds(self, data: Data, family: Family, groups: Any) -> Folds:
         if self.cv is not None and not isinstance(self.cv, Integral):
-            rows, splits = np.arange(len(data)), check_cv(self.cv).split(data.X, data.y, groups)
+            labels = data.y if data.y.ndim == 1 else family.kinds(data.y)  # Splitters take one value a row.
+            rows, splits = np.arange(len(data)), check_cv(self.cv).split(data.X, labels, groups)
             return [(rows[train], rows[test]) for train, test in splits]
         n_folds, rng = 5 if self.cv is None else int(self.cv), check_random_state(self.random_state)
         return make_folds(len(data), n_folds, rng, data.clusters, family.kinds(data.y))

@@ -13,7 +13,6 @@ from sklearn.utils import check_random_state
 from hierpd.checks import positive_integer
 from hierpd.errors import InputError
 from hierpd.estimators.common import Hierarchical
-from hierpd.estimators.inputs import training_data
 from hierpd.modelling.inference.confirmation import confirm_pairs
 
 
@@ -48,8 +47,7 @@ def confirm(
             f"confirm needs one of hierpd's estimators, such as HierarchicalRegressor(), not {estimator!r}."
         )
     splits, estimator = positive_integer("splits", splits), clone(estimator)
-    spec = estimator._spec()
-    data = training_data(estimator, X, y, spec, **fit_keywords)
+    data, spec = estimator.prepare(X, y, **fit_keywords)
     is_seed = isinstance(random_state, int | np.integer) and random_state >= 0
     seed = random_state if is_seed else check_random_state(random_state).randint(2**31 - 1)
     n_jobs = getattr(estimator, "n_jobs", None) if n_jobs is None else n_jobs

@@ -11,8 +11,9 @@ from hierpd.experiments.config import Config
 from hierpd.experiments.fitting import fit_path, make_record, open_session
 from hierpd.experiments.records import Cell, Record
 from hierpd.modelling.resampling import Split, resample
-from hierpd.modelling.search import ErrorHasRisen, search
+from hierpd.modelling.search import search
 from hierpd.modelling.splits import split_rows
+from hierpd.modelling.stopping import ErrorHasRisen
 from hierpd.problem.families import family_of
 from hierpd.solvers.solution import OnProgress
 from hierpd.traits import MODELS

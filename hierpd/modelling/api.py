@@ -18,15 +18,17 @@ def solve(X: Any, y: Any, lam: float, *, lam2: float | None = None, **options: A
 
     X is an array or a SciPy sparse matrix. The options, with their defaults:
 
-    - model="hierarchical", constraint="strong", r=1, q=inf, squares=True, feature_groups=None
+    - model="hierarchical", constraint="strong", r=1, q=inf, squares=True, gamma=1
+    - feature_groups=None, interact_with=None, pairs=None, penalty_factor=None
     - loss="squared", reduction=None, fit_intercept=False, covariates=None, sample_weight=None
+    - offset=None, strata=None
     - solver="auto", mode="tuned", tol=1e-6, max_iter=None, max_time=None, rho=1
-    - track_limit=False, progress=None
+    - finish=True, beta="printed", tau=None, sigma=None, inner_iter=100, track_limit=False, progress=None
 
     Bad input raises ValueError. A fit whose gap ends above `tol` warns, and has `converged` False.
     """
     lam = positive_number("lam", lam)
-    session = _open(X, y, **options)
+    session = _open(X, y, lam2, **options)
     fit = session.fit(lam, _optional_lam2(lam2))
     fit.warn_if_short(session.options)
     return fit
@@ -47,7 +49,7 @@ def path(
     Without `lams` there are `n_lams` of them, from λ_max down to λ_max × `lam_min_ratio`. `lam2` is one
     number, one for each λ, or None for λ/2. The other options are those of `solve`.
     """
-    session = _open(X, y, **options)
+    session = _open(X, y, lam2, **options)
     if lams is None:
         proper_fraction("lam_min_ratio", lam_min_ratio)
         fixed = _optional_lam2(lam2) if np.ndim(lam2) == 0 else None
@@ -71,7 +73,7 @@ def lambda_max(X: Any, y: Any, *, lam2: float | None = None, **options: Any) -> 
 
     The lasso with a fixed `lam2` may have no such λ, and gets the largest |xᵢᵀρ| at zero.
     """
-    return _open(X, y, **options).path.lambda_max(_optional_lam2(lam2))
+    return _open(X, y, lam2, **options).path.lambda_max(_optional_lam2(lam2))
 
 
 def warm_up(**options: Any) -> None:
@@ -79,7 +81,7 @@ def warm_up(**options: Any) -> None:
     X = np.cos(np.arange(48.0) ** 2).reshape(12, 4)
     y = (X[:, 0] + X[:, 0] * X[:, 1] > 0).astype(float)
     capped = {"fit_intercept": True, **options, "tol": 0, "max_iter": 3, "max_time": None}
-    solve(X, y, 0.01, **capped)
+    Session(Data(X, y), Options(**capped)).fit(0.01)
 
 
 def _optional_lam2(lam2: Any) -> float | None:
@@ -89,11 +91,17 @@ def _optional_lam2(lam2: Any) -> float | None:
 def _open(
     X: Any,
     y: Any,
+    fixed_lam2: Any,
+    /,
     sample_weight: Any = None,
     covariates: Any = None,
+    offset: Any = None,
+    strata: Any = None,
     feature_groups: Any = None,
     progress: OnProgress = None,
     **keywords: Any,
 ) -> Session:
-    data = Data(X, y, sample_weight, covariates=covariates)
-    return Session(data, Options.from_keywords(keywords), progress, feature_groups=feature_groups)
+    chosen = {name: keywords.pop(name, None) for name in ("interact_with", "pairs", "penalty_factor")}
+    options = Options.from_keywords(keywords, lam2=fixed_lam2, **chosen)
+    data = Data(X, y, weights=sample_weight, offset=offset, covariates=covariates, strata=strata)
+    return Session(data, options, progress, feature_groups=feature_groups, **chosen)

@@ -20,6 +20,20 @@ class Curve:
     fold_scores: np.ndarray
     """The family's `metric_names` say what the losses and the scores are."""
     fold_weights: np.ndarray
+    gammas: np.ndarray | None = None
+    """Where γ was searched too: the best at each λ, which the losses and scores are of."""
+
+    @classmethod
+    def empty(cls) -> "Curve":
+        return cls(*np.zeros((4, 0)))
+
+    def extended(
+        self, lam: float, losses: np.ndarray, scores: np.ndarray, weights: np.ndarray, gamma: float | None
+    ) -> "Curve":
+        """With one more λ."""
+        gammas = None if gamma is None else np.append([] if self.gammas is None else self.gammas, gamma)
+        losses, scores = np.array([*self.fold_losses, losses]), np.array([*self.fold_scores, scores])
+        return Curve(np.append(self.lams, lam), losses, scores, weights, gammas)
 
     @property
     def loss(self) -> np.ndarray:
@@ -40,7 +54,8 @@ class Curve:
         import pandas as pd  # `hierpd run` does not wait for it.
 
         errors = {"loss_se": self._error(self.fold_losses), "score_se": self._error(self.fold_scores)}
-        return pd.DataFrame({"lambda": self.lams, "loss": self.loss, "score": self.score} | errors)
+        table = pd.DataFrame({"lambda": self.lams, "loss": self.loss, "score": self.score} | errors)
+        return table if self.gammas is None else table.assign(gamma=self.gammas)
 
     def mean_and_error(self, per_fold: np.ndarray) -> tuple[float, float]:
         return self._mean(per_fold[None])[0], self._error(per_fold[None])[0]

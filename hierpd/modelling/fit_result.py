@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hierpd.errors import ConvergenceWarning, InputError
-from hierpd.modelling.arrays import as_covariates, as_matrix
+from hierpd.modelling.arrays import as_matrix
 from hierpd.modelling.predictor import Predictor
+from hierpd.modelling.row_inputs import as_covariates
 from hierpd.options import Options
 from hierpd.solvers.solution import Solution
 
@@ -26,6 +27,8 @@ class Fit(Solution, Predictor):
     lam2: float
     converged: bool
     mode: str
+    gamma: float = 1.0
+    """Under 1 the coefficients are a blend with an unpenalised refit. The gap is the penalised fit's."""
 
     @property
     def v(self) -> np.ndarray:

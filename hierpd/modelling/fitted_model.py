@@ -1,5 +1,8 @@
 """A predictor of a table's named features, with its certificate: what estimators wrap and files store."""
 
+import math
+from collections import defaultdict
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,7 +27,11 @@ class FittedModel(Predictor):
     gap: float = 0.0
     converged: bool = True
     iterations: int = 0
+    finishing_steps: int = 0
     solver: str = "none"
+    advice: str = ""
+    """Unless it converged: the cause, and what to do."""
+    gamma: float = 1.0
 
     @cached_property
     def in_user_units(self) -> tuple[np.ndarray, Terms]:
@@ -42,6 +49,21 @@ class FittedModel(Predictor):
         )
         return self.intercepts + np.bincount(terms.output, constant, len(self.intercepts)), expanded.folded()
 
+    @cached_property
+    def average_effects(self) -> Terms:
+        """Each feature's slope in the user's units, averaged over the training rows, as main effects.
+
+        A slope is linear in the features, so its average is its value at their means.
+        """
+        scaling, terms = self.scaling, self.terms
+        mean = np.append((scaling.fill - scaling.center) * scaling.factor, 1.0)  # A main effect multiplies 1.
+        pairs = terms.select(terms.second != MAIN)
+        feature, partner = np.append(terms.first, pairs.second), np.append(terms.second, pairs.first)
+        slopes = np.append(terms.value, pairs.value) * mean[partner] * scaling.factor[feature]
+        return Terms(
+            np.append(terms.output, pairs.output), feature, np.full(len(feature), MAIN), slopes
+        ).folded()
+
     def term_table(self, fold_terms: list[Terms] | None = None) -> pd.DataFrame:
         """The terms by name, strongest first, with the share of `fold_terms` that has each."""
         raw, scaled = _by_key(self.in_user_units[1]), _by_key(self.terms)
@@ -50,9 +72,52 @@ class FittedModel(Predictor):
         table["coefficient"] = np.array([raw.get(key, 0.0) for key in keys])
         table["standardized"] = np.array([scaled.get(key, 0.0) for key in keys])
         if fold_terms:
-            chosen = [_by_key(terms) for terms in fold_terms]
-            table["frequency"] = np.array([np.mean([key in fold for fold in chosen]) for key in keys])
+            table["frequency"] = _shares(keys, [_by_key(terms) for terms in fold_terms])
+        average = _by_key(self.average_effects)
+        table["average_effect"] = np.array(
+            [average.get(key, 0.0 if key[2] == MAIN else np.nan) for key in keys]
+        )
         return table
+
+    def column_table(self, fold_terms: list[Terms] | None = None) -> pd.DataFrame:
+        """Each column and each pair of columns once, however many levels and classes, strongest first.
+
+        `strength` is about the standard deviation of its part of the score, and `terms` is how many it has.
+        """
+        groups, columns = self._by_column(self.terms), self.features.columns
+        strength = {key: math.hypot(*sizes) for key, sizes in groups.items()}
+        keys = sorted(groups, key=lambda key: (-strength[key], key))
+        names = [*(column.name for column in columns), ""]  # MAIN is -1
+
+        def kind(i: int, j: int) -> str:
+            if j == MAIN:
+                return "covariate" if columns[i].covariate else "main effect"
+            return "square" if i == j else "interaction"
+
+        texts = {
+            "name": [names[i] if j == MAIN else f"{names[i]} × {names[j]}" for i, j in keys],
+            "first": [names[i] for i, _ in keys],
+            "second": [names[j] for _, j in keys],
+            "kind": [kind(i, j) for i, j in keys],
+        }
+        table = pd.DataFrame(texts, dtype=str)
+        table["terms"] = np.array([len(groups[key]) for key in keys], int)
+        table["strength"] = np.array([strength[key] for key in keys])
+        if fold_terms:
+            table["frequency"] = _shares(keys, [self._by_column(terms) for terms in fold_terms])
+        return table
+
+    def _by_column(self, terms: Terms) -> dict[tuple[int, int], list[float]]:
+        """The terms' sizes, in which a level counts for as much as it varies."""
+        share = self.scaling.fill.clip(0, 1)
+        deviation = np.where(self.features.is_level, self.scaling.factor * np.sqrt(share * (1 - share)), 1.0)
+        deviation = np.append(deviation, 1.0)
+        sizes = terms.value * deviation[terms.first] * deviation[terms.second]
+        source, groups = np.append(self.features.source, MAIN), defaultdict(list)
+        keys = zip(source[terms.first].tolist(), source[terms.second].tolist(), strict=True)
+        for key, size in zip(keys, sizes.tolist(), strict=True):
+            groups[key].append(size)
+        return groups
 
     def name_terms(self, keys: list[tuple[int, int, int]]) -> pd.DataFrame:
         """Names for (output, first, second). A main effect's `second` is empty."""
@@ -71,3 +136,7 @@ class FittedModel(Predictor):
 def _by_key(terms: Terms) -> dict[tuple[int, int, int], float]:
     keys = zip(terms.output.tolist(), terms.first.tolist(), terms.second.tolist(), strict=True)
     return dict(zip(keys, terms.value.tolist(), strict=True))
+
+
+def _shares(keys: Sequence[object], folds: Sequence[Container[object]]) -> np.ndarray:
+    return np.array([sum(key in fold for fold in folds) / len(folds) for key in keys])

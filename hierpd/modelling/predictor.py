@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hierpd.modelling.row_inputs import as_offset
 from hierpd.modelling.scaling import Scaling
 from hierpd.problem.families.family import Family
 from hierpd.problem.terms import MAIN, Terms
@@ -41,8 +42,20 @@ class Predictor:
             scores[:, output] += _pair_scores(Z, pairs.select(pairs.output == output))
         return scores + covariates @ self.covariate_coef.T if self.covariate_coef.size else scores
 
-    def predict(self, X: Any, covariates: Any = None) -> np.ndarray:
-        return self.family.predict(self.scores(X, covariates).T)
+    def predict(self, X: Any, covariates: Any = None, offset: Any = None) -> np.ndarray:
+        """Values, labels, expected counts or relative hazards. Counts without an offset are a rate."""
+        return self.family.predict(self._with_offset(X, covariates, offset))
+
+    def survival(
+        self, X: Any, times: Any, covariates: Any = None, offset: Any = None, strata: Any = None
+    ) -> np.ndarray:
+        """Each row's chance of no event up to each of `times`: (rows, times)."""
+        return self.family.survival(self._with_offset(X, covariates, offset), times, strata)
+
+    def _with_offset(self, X: Any, covariates: Any, offset: Any) -> np.ndarray:
+        scores = self.scores(X, covariates).T
+        offset = as_offset(offset, scores.shape[1], self.family)
+        return scores if offset is None else scores + offset
 
     def probabilities(self, X: Any, covariates: Any = None) -> np.ndarray:
         """(rows, classes), in the order of `classes`."""

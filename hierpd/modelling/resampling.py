@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -30,6 +30,8 @@ class Trial(Generic[Fitted]):
 
     model: Fitted
     split: Split
+    scores: np.ndarray
+    """(K, rows)."""
     row_losses: np.ndarray
     loss: float
     score: float
@@ -38,7 +40,24 @@ class Trial(Generic[Fitted]):
     def judge(cls, model: Fitted, split: Split, whole: Target) -> "Trial[Fitted]":
         scores, target = _scored(model, split.held_out)
         losses = model.family.held_out_losses(scores, target, lambda: _scored(model, split.train()))
-        return cls(model, split, losses, target.mean(losses), model.family.score(scores, target, whole))
+        return cls(
+            model, split, scores, losses, target.mean(losses), model.family.score(scores, target, whole)
+        )
+
+    @property
+    def weight(self) -> float:
+        return float(self.split.held_out.target.weights.sum())
+
+    @cached_property
+    def loss_by_gcv(self) -> float:
+        """The held-out loss as the training rows alone estimate it, by generalised cross-validation.
+
+        It has the family's `loss_floor` added, so that a perfect fit of classes cannot make terms free.
+        """
+        scores, target = training = _scored(self.model, self.split.train())
+        family, used_share = self.model.family, len(self.model.terms.folded()) / scores.size
+        loss = target.mean(family.held_out_losses(scores, target, lambda: training)) + family.loss_floor
+        return loss / (1 - used_share) ** 2 if used_share < 1 else np.inf
 
 
 def resample(

@@ -17,6 +17,7 @@ _MOSTLY_ZERO = 0.75
 # The deviation of a balanced 0/1 feature. Scaled by its own deviation, a rare level or a mostly zero
 # feature would have products that dwarf all others and fit single rows.
 _LEVEL_SCALE = 0.5
+_NO_GROUP = -1
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,17 @@ class Scaling:
             center=np.where(centered, mean, 0.0),
             factor=np.where(constant & intercept, 0.0, factor),
             # The square of a two-valued feature would only repeat its main effect.
-            groups=np.where(two_valued, features.source, -1),
+            groups=np.where(two_valued, features.source, _NO_GROUP),
+        )
+
+    def with_plain_levels(self, features: "Features") -> Self:
+        """For a model that scales whole factors itself: levels stay 0 or 1, and only they are grouped."""
+        is_level = features.is_level
+        return replace(
+            self,
+            center=np.where(is_level, 0.0, self.center),
+            factor=np.where(is_level, np.sign(self.factor), self.factor),
+            groups=np.where(is_level, features.source, _NO_GROUP),
         )
 
     def of(self, features: np.ndarray) -> Self:

@@ -1,10 +1,12 @@
 """Where every front end meets the solvers: checked data in, one fit after another out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hierpd.modelling import relaxing
 from hierpd.modelling.arrays import build_problem, checked
 from hierpd.modelling.data import Data
 from hierpd.modelling.fit_result import Fit
@@ -25,6 +27,10 @@ class Session:
         self.path = open_path(self.problem, options)
 
     def fit(self, lam: float, lam2: float | None = None) -> Fit:
+        return self.blends(lam, lam2, [self.options.gamma])[0]
+
+    def blends(self, lam: float, lam2: float | None, gammas: Sequence[float]) -> list[Fit]:
+        """The fit at one λ, relaxed by each of `gammas`."""
         lam2 = lambda2_for(lam, lam2)
         solution = self.path.solve(lam, lam2, self.progress)
         fit = Fit(
@@ -36,7 +42,7 @@ class Session:
             converged=solution.status == "converged",
             mode=self.options.mode,
         )
-        return self._presented(fit)
+        return [self._presented(blend) for blend in relaxing.blends(self.problem, fit, gammas)]
 
     def _presented(self, fit: Fit) -> Fit:
         """With what the family learns after a fit, and with the coefficient sets that users see."""

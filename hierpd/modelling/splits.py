@@ -9,7 +9,7 @@ import numpy as np
 
 from hierpd.errors import InputError
 
-Folds = list[tuple[np.ndarray, np.ndarray]]
+Folds = Sequence[tuple[np.ndarray, np.ndarray]]
 """The training rows and the held-out rows of each."""
 
 _ROUNDING = 1e-9  # A third of 300 must be 100, and not 99.999….

@@ -156,7 +156,7 @@ def test_a_saved_model_predicts_the_same_in_a_new_process(fit, frame):
 
 def test_the_saved_model_holds_what_reports_need(fit):
     result, saved = fit("--json").json, load_model(Path("model.h5"))
-    assert saved.terms().to_dict("records") == result["terms"]
+    assert saved.terms().replace({np.nan: None}).to_dict("records") == result["terms"]
     assert saved.metrics() == result["metrics"]
     at_chosen = saved.coefficient_path().query("`lambda` == @saved.model.lam").set_index("name").standardized
     assert at_chosen["dose:age"] == saved.terms().set_index("name").standardized["dose:age"]

@@ -45,8 +45,10 @@ def test_a_large_lambda_leaves_the_class_shares(xor):
 
 def test_the_held_out_loss_and_accuracy_are_those_of_separate_fits(xor):
     X, y = xor
-    curve = HierarchicalClassifierCV(lams=[0.02], cv=KFold(4)).fit(X, y).cv_results_
+    model = HierarchicalClassifierCV(lams=[0.02], cv=KFold(4)).fit(X, y)
+    curve = model.cv_results_
     held_out = cross_val_predict(HierarchicalClassifier(0.02), X, y, cv=KFold(4), method="predict_proba")
+    assert_allclose(model.held_out_[["probability_differ", "probability_same"]], held_out, atol=1e-6)
     assert curve.loss[0] == pytest.approx(log_loss(y, held_out))
     assert curve.score[0] == pytest.approx(accuracy_score(y == "same", held_out[:, 1] > 0.5))
 
@@ -54,7 +56,9 @@ def test_the_held_out_loss_and_accuracy_are_those_of_separate_fits(xor):
 @pytest.mark.parametrize("loss", ["logistic", "squared_hinge"])
 def test_a_class_rarer_than_the_fold_count(loss):
     X = np.r_[np.linspace(-3, -2, 20), np.linspace(2, 3, 19), 9][:, None]
-    model = HierarchicalClassifierCV(loss=loss).fit(X, ["low"] * 20 + ["mid"] * 19 + ["alone"])
+    with pytest.warns(UserWarning, match="class 'alone' is held out"):
+        model = HierarchicalClassifierCV(loss=loss).fit(X, ["low"] * 20 + ["mid"] * 19 + ["alone"])
+    assert model.held_out_.prediction.tolist() == ["low"] * 20 + ["mid"] * 20
     assert model.classes_.tolist() == ["alone", "low", "mid"]
     assert model.predict([[-2.5], [2.5]]).tolist() == ["low", "mid"]
     # The one row of its class is the only one missed: the fold that holds it out never saw the class.
@@ -62,7 +66,9 @@ def test_a_class_rarer_than_the_fold_count(loss):
 
 
 def test_a_fold_left_with_one_class_predicts_it():
-    model = HierarchicalClassifierCV(n_lams=3).fit(np.arange(20.0)[:, None], [0] * 19 + [1])
+    with pytest.warns(UserWarning, match="1 missed row"):
+        model = HierarchicalClassifierCV(n_lams=3).fit(np.arange(20.0)[:, None], [0] * 19 + [1])
+    assert model.held_out_.probability_1[19] == 0
     assert model.cv_results_.score[0] == pytest.approx(19 / 20)
 
 

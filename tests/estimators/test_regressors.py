@@ -15,7 +15,7 @@ import hierpd
 from hierpd import HierarchicalRegressor, HierarchicalRegressorCV, InputError
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate
 from hierpd.modelling.data import Data
-from hierpd.modelling.scaled_problem import ModelSpec
+from hierpd.modelling.model_spec import ModelSpec
 
 
 def by_hand(model, X):

@@ -1,0 +1,105 @@
+"""What can make a fit or its cross-validation mislead. Each function gives warnings for the user."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hierpd.errors import InputError
+from hierpd.modelling.data import Data
+from hierpd.modelling.inference.refit import refit
+from hierpd.modelling.resampling import Trial
+from hierpd.modelling.scaling import Scaling
+from hierpd.modelling.splits import Folds
+from hierpd.notes import count, listing, quoted
+from hierpd.problem.families.family import Family
+
+_ROWS_PER_OUTLIER, _MAX_OUTLIERS = 100, 3
+# Rows decide λ if the rest have under this share of the loss at the last λ, and this share of their own
+# loss at the best λ.
+_REST_OF_LOSS, _CLEARLY_BETTER = 0.5, 0.8
+
+
+def decisive_rows(best: list[Trial], last: list[Trial]) -> list[str]:
+    """The few rows, if there are such, whose held-out errors alone kept a smaller λ from being chosen."""
+    rows: np.ndarray = np.concatenate([np.asarray(trial.split.held_out.row_numbers) for trial in best])
+    at_best, at_last = (
+        np.concatenate([trial.split.held_out.target.weights * trial.row_losses for trial in trials])
+        for trials in (best, last)
+    )
+    order = np.argsort(-at_last)
+    for size in range(1, min(len(rows) // _ROWS_PER_OUTLIER, _MAX_OUTLIERS) + 1):
+        rest = order[size:]
+        if at_last[rest].sum() < min(_REST_OF_LOSS * at_last.sum(), _CLEARLY_BETTER * at_best[rest].sum()):
+            return [
+                f"Row {listing(np.unique(rows[order[:size]]))} decided the choice of λ: most of the held-out "
+                "error at smaller λ is there, while the other rows are fitted clearly better. So the scores "
+                "understate what interactions can do. Look there for an extreme value, correct or remove it, "
+                "and fit again."
+            ]
+    return []
+
+
+def unseen_classes(data: Data, family: Family, folds: Folds) -> list[str]:
+    """Raises InputError if no held-out row could be predicted at all."""
+    if family.classes is None:
+        return []
+    unseen = np.concatenate([data.y[test][~np.isin(data.y[test], data.y[train])] for train, test in folds])
+    labels = quoted(np.unique(unseen))
+    if len(unseen) == sum(len(test) for _, test in folds):
+        raise InputError(
+            f"No held-out class is in its training rows: each of {labels} is held out whole, so "
+            "cross-validation cannot judge any model. Use groups or folds that cut across the classes."
+        )
+    if not len(unseen):
+        return []
+    return [
+        f"The class {labels} is held out by a fold whose training rows lack it. "
+        f"That counts as {count(len(unseen), 'missed row')}, and adds nothing to the loss. Merge the class "
+        "with another, or give it more rows, in more than one group."
+    ]
+
+
+def separating_covariates(data: Data, family: Family, scaling: Scaling, folds: Folds = ()) -> list[str]:
+    """Covariates have no penalty, so one that settles the outcome of some rows has no finite effect."""
+    assert data.features
+    covariates, everyone = np.flatnonzero(data.features.is_covariate), data.counted(np.arange(len(data)))
+    if not len(covariates) or family.effect_name is None:
+        return []
+    raw = data.X[:, covariates]
+    raw = raw if isinstance(raw, np.ndarray) else raw.toarray()
+    Z, outcomes = scaling.of(covariates).apply(raw), Data(raw, *data.target[:3], strata=data.strata)
+
+    def separates(columns: np.ndarray, rows: np.ndarray) -> bool:
+        target = outcomes.take(rows).target
+        own = family.learn(target)
+        if own.exact_score(target, intercept=True) is not None:
+            return False
+        return refit(own.loss(target), np.vstack([np.ones(len(rows)), columns[rows].T])).separated
+
+    places = [("", everyone), *((" in the training rows of a fold", train) for train, _ in folds)]
+    for place, rows in places:
+        if separates(Z, rows):
+            culprits = [name for name, column in _single_covariates(data, raw, Z) if separates(column, rows)]
+            what = f"The covariate {listing(culprits)}" if culprits else "A combination of the covariates"
+            return [
+                f"{what} separates the outcomes{place}: its effect has no finite estimate, and predicts with "
+                "a false certainty that can swamp the held-out loss and spoil the choice of λ. Merge rare "
+                "levels, drop their rows, or make the column an ordinary feature."
+            ]
+    return []
+
+
+def _single_covariates(data: Data, raw: np.ndarray, Z: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each number and each level, the one that the intercept stands for included, with its description."""
+    assert data.features
+    start = 0
+    for column in (column for column in data.features.columns if column.covariate):
+        own = slice(start, start := start + len(column.feature_names))
+        if column.levels is None:
+            yield f"'{column.name}'", Z[:, own]
+            continue
+        has_level = dict(zip(column.indicated or (), (raw[:, own] == 1).T, strict=True))
+        baseline = np.all(raw[:, own] == 0, axis=1)
+        for level in column.levels:
+            rows = np.array(has_level.get(level, baseline), float)
+            yield f"'{column.name}={level}' ({count(int(rows.sum()), 'row')})", rows[:, None]

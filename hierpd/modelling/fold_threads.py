@@ -1,0 +1,46 @@
+"""Solves the folds of a cross-validation side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Event
+from time import perf_counter
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hierpd.problem.deadline import cancel_with
+
+# Quicker steps are mostly Python, which threads only slow down by waiting for each other.
+_WORTH_THREADS_SECONDS = 0.05
+
+
+@contextmanager
+def threaded_map(n_threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Gives a `map` that takes to threads once its calls are slow. Leaving, as on Ctrl-C, ends their work."""
+    if n_threads == 1:
+        yield map
+        return
+    import scipy.linalg  # noqa: F401 (the solvers load its BLAS late, and a limit reaches only loaded ones)
+
+    cancelled, is_slow = Event(), False
+    pool = ThreadPoolExecutor(n_threads, initializer=cancel_with, initargs=(cancelled,))
+
+    def each(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        nonlocal is_slow
+        start, results = perf_counter(), list[Any]()
+        for done, item in enumerate(items):
+            if is_slow:
+                results += pool.map(function, items[done:])
+                break
+            results.append(function(item))
+            is_slow = perf_counter() - start > _WORTH_THREADS_SECONDS
+        is_slow = perf_counter() - start > _WORTH_THREADS_SECONDS / n_threads
+        return iter(results)
+
+    with threadpool_limits(1):
+        try:
+            yield each
+        finally:
+            cancelled.set()
+            pool.shutdown(wait=False, cancel_futures=True)
