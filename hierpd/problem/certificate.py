@@ -37,7 +37,13 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     while True:
         if gradient is None:
             gradient = full_gradient(
-                problem.design, point.residual, structure, shares, _LOOKAHEAD * unit, capacity
+                problem.design,
+                point.residual,
+                structure,
+                shares,
+                _LOOKAHEAD * unit,
+                capacity,
+                len(point.values),
             )
             capacity *= 8
         tension = penalty.tension(gradient, problem.row_factors, sizes)

@@ -12,10 +12,12 @@ from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.problem.tiles import TiledColumns
+from hierpd.problem.tiles import TiledColumns, in_single_precision
 
 _SINGLE_PRECISION_FROM = 256
 """Features from which G is screened in single precision. With fewer, the second look costs what it saves."""
+_PAIRS_PER_TERM = 200
+"""The same for the size of G beside the number of terms, since every term gets a second look."""
 _SINGLE_PRECISION_UP_TO = 20_000
 """Rows up to which single precision's error bound, which grows with them, still screens well."""
 _TILE = 2048
@@ -31,7 +33,10 @@ class DenseDesign(Design):
     def __init__(self, X: np.ndarray) -> None:
         self.features = _transposed(X)
         self.matrix = self.features.T
-        self.is_exact = self.n_features < _SINGLE_PRECISION_FROM or self.n_rows > _SINGLE_PRECISION_UP_TO
+
+    def screens_roughly(self, n_terms: int) -> bool:
+        is_wide = self.n_features >= _SINGLE_PRECISION_FROM and self.n_features**2 > _PAIRS_PER_TERM * n_terms
+        return is_wide and self.n_rows <= _SINGLE_PRECISION_UP_TO
 
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
         scores = np.zeros((n_outputs, self.n_rows))
@@ -48,15 +53,15 @@ class DenseDesign(Design):
 
     def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
         if not single:
-            return TiledColumns(self.features, np.ones(self.n_features), terms, n_outputs)
+            return TiledColumns(self.features, np.ones(self.n_features), terms, n_outputs, self.n_rows)
         is_used = np.zeros(self.n_features + 1, bool)  # MAIN, which is -1, finds the spare last place.
         is_used[terms.first] = is_used[terms.second] = True
         used = np.flatnonzero(is_used[:-1])
         if 2 * len(used) > self.n_features:
-            return TiledColumns(*self._single_precision, terms, n_outputs)
+            return TiledColumns(*self._single_precision, terms, n_outputs, self.n_rows)
         place = np.append(np.cumsum(is_used[:-1]) - 1, MAIN)
         renumbered = Terms(terms.output, place[terms.first], place[terms.second], terms.value)
-        return TiledColumns(*_in_single_precision(self.features[used]), renumbered, n_outputs)
+        return TiledColumns(*in_single_precision(self.features[used]), renumbered, n_outputs, self.n_rows)
 
     def is_constant(self) -> bool:
         return all(feature.min() == feature.max() for feature in self.features)
@@ -81,10 +86,10 @@ class DenseDesign(Design):
 
     @cached_property
     def _single_precision(self) -> tuple[np.ndarray, np.ndarray]:
-        return _in_single_precision(self.features)
+        return in_single_precision(self.features)
 
-    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
-        if self.is_exact:
+    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray, roughly: bool) -> Iterator[Pairs]:
+        if not roughly:
             features, scale, error = self.features, np.ones(self.n_features), np.zeros(self.n_features)
         else:
             features, scale = self._single_precision
@@ -92,6 +97,7 @@ class DenseDesign(Design):
             rho, scale = (rho / size).astype(np.float32), scale * np.sqrt(size)
             # A float32 inner product errs by under (L + 4)·2⁻²⁴·Σ|ρxᵢxⱼ|, and Cauchy–Schwarz splits that sum.
             error = np.sqrt((self.n_rows + 8) * 2.0**-23 * (_weighted_squares(features, rho) + 1e-25))
+            features = features[:, : self.n_rows]
         for top in range(0, self.n_features, self.strip):
             for left in range(top, self.n_features, _TILE):
                 tile = _weighted_product(features[top : top + self.strip], rho, features[left : left + _TILE])
@@ -116,14 +122,6 @@ def _transposed(X: np.ndarray) -> np.ndarray:
         rows, columns = slice(top, top + _ROW_BLOCK), slice(left, left + 256)
         features[columns, rows] = X[rows, columns].T
     return features
-
-
-def _in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The features scaled into [-1, 1], where single precision cannot overflow, and their scales."""
-    scale = np.maximum(features.max(axis=1), -features.min(axis=1))
-    scale[scale == 0] = 1.0
-    scaled = np.empty(features.shape, np.float32)
-    return np.divide(features, scale[:, None], out=scaled, casting="same_kind"), scale
 
 
 def _in_short_calls(terms: Terms, entries_per_term: int) -> Iterator[Terms]:

@@ -33,8 +33,6 @@ class Design(ABC):
     """A matrix X with L rows and N features. A term's column is its value times xᵢ or xᵢxⱼ."""
 
     matrix: Any
-    is_exact: bool = True
-    """Whether `strong_pairs` gives G itself, and not an upper bound on |G|."""
 
     @property
     def n_rows(self) -> int:
@@ -48,6 +46,10 @@ class Design(ABC):
     def strip(self) -> int:
         """Rows of G that exist at one time. Thin strips keep to the triangle; thick ones multiply faster."""
         return min(max(self.n_features // 8, 128), 512)
+
+    def screens_roughly(self, n_terms: int) -> bool:
+        """Whether `strong_pairs` had better give an upper bound on |G|, beside a model of so many terms."""
+        return False
 
     @abstractmethod
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
@@ -77,7 +79,7 @@ class Design(ABC):
         """Whether all rows are the same."""
 
     @abstractmethod
-    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
+    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray, roughly: bool) -> Iterator[Pairs]:
         """Blocks of pairs i ≤ j with |Gᵢⱼ|, wherever the strength tops `cut[0]`, which may rise meanwhile."""
 
     @abstractmethod

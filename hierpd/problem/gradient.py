@@ -34,6 +34,7 @@ def full_gradient(
     shares: tuple[float, float],
     cut: float,
     capacity: int,
+    n_terms: int = 0,
 ) -> Gradient:
     """Keep the pairs stronger than `cut`, or the `capacity` strongest of each output if there are more.
 
@@ -46,12 +47,12 @@ def full_gradient(
         nothing = np.zeros(0, np.int64)
         return Gradient(main.ravel(), nothing, nothing, np.zeros(0), 0.0)
     require_memory(100 * capacity * len(rho), "The list of candidate pairs", "Raise lambda2.")
-    floor, parts = np.array([cut]), []
+    floor, parts, roughly = np.array([cut]), [], design.screens_roughly(n_terms // len(rho))
     for output, residual in enumerate(rho):
         first, second, pair = _strongest(
-            design, residual, Sieve(main[output], *shares, structure.exclusive), floor, capacity
+            design, residual, Sieve(main[output], *shares, structure.exclusive), floor, capacity, roughly
         )
-        if not design.is_exact:
+        if roughly:
             pair = np.abs(
                 design.correlate(Terms(first, first, second, np.ones(len(pair))), residual[None])[:, 0]
             )
@@ -90,9 +91,11 @@ def _hub_pairs(structure: Structure, hubs: np.ndarray, magnitudes: np.ndarray, c
     return np.minimum(hub, partner)[keep], np.maximum(hub, partner)[keep], magnitudes[places, partner][keep]
 
 
-def _strongest(design: Design, rho: np.ndarray, sieve: Sieve, floor: np.ndarray, capacity: int) -> Pairs:
+def _strongest(
+    design: Design, rho: np.ndarray, sieve: Sieve, floor: np.ndarray, capacity: int, roughly: bool
+) -> Pairs:
     parts: list[Pairs] = []
-    for block in design.strong_pairs(rho, sieve, floor):
+    for block in design.strong_pairs(rho, sieve, floor, roughly):
         check_deadline()
         parts.append(block)
         if sum(len(part[0]) for part in parts) > 2 * capacity:

@@ -48,7 +48,7 @@ class SparseDesign(Design):
     def is_constant(self) -> bool:
         return not (self.matrix.max(axis=0) - self.matrix.min(axis=0)).count_nonzero()
 
-    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray) -> Iterator[Pairs]:
+    def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray, roughly: bool) -> Iterator[Pairs]:
         weighted = (self.matrix.T @ sparse.diags_array(rho)).tocsr()
         for top in range(0, self.n_features, self.strip):
             strip = (weighted[top : top + self.strip] @ self._by_row).tocoo()

@@ -4,6 +4,7 @@ Terms with the same first feature go in tiles of eight, so that one pass over a 
 terms: xᵢ · Σ θⱼxⱼ. Tiles with nearby second features follow each other, which keeps those in the cache.
 """
 
+import math
 from functools import reduce
 from itertools import pairwise
 
@@ -15,8 +16,10 @@ from hierpd.problem.terms import MAIN, Terms
 from hierpd.problem.threads import in_parallel, n_threads
 
 _WIDTH = 8
-_BLOCK = 512
+_BLOCK = 256
 """Rows at a time. With these, a few hundred features stay in the second-level cache."""
+_LINE = 16
+"""Single-precision numbers in a cache line. Loads that straddle two lines cost a fifth of the speed."""
 _NANOSECONDS_PER_ENTRY = 0.1
 _WORTH_A_THREAD = 1_500_000
 """Entries that take longer to multiply than a thread takes to wake."""
@@ -25,10 +28,11 @@ _ENTRIES_PER_CALL = 1_000_000_000
 
 
 class TiledColumns(TermColumns):
-    """Feature i of X is `scale[i]` times row i of `features`, which may be in single precision."""
+    """Feature i of X is `scale[i]` times row i of `features`, which may be single precision and padded."""
 
-    def __init__(self, features: np.ndarray, scale: np.ndarray, terms: Terms, n_outputs: int) -> None:
-        n_rows = features.shape[1]
+    def __init__(
+        self, features: np.ndarray, scale: np.ndarray, terms: Terms, n_outputs: int, n_rows: int
+    ) -> None:
         super().__init__(terms, n_outputs, n_rows)
         self._features = features
         self._units = (
@@ -40,7 +44,7 @@ class TiledColumns(TermColumns):
         self._threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
         self._threads = min(self._threads, max(entries // _WORTH_A_THREAD, 1))
         n_parts = self._threads * (entries // (self._threads * _ENTRIES_PER_CALL) + 1)
-        bounds = np.linspace(0, n_rows, n_parts + 1).astype(int).tolist()
+        bounds = [part * n_rows // n_parts // _LINE * _LINE for part in range(n_parts)] + [n_rows]
         self._parts = list(pairwise(bounds))
 
     def combine(self, values: np.ndarray) -> np.ndarray:
@@ -62,6 +66,22 @@ class TiledColumns(TermColumns):
         vectors = np.ascontiguousarray(vectors, features.dtype)
         calls = [(features, self._tiles, vectors, *part) for part in self._parts]
         return size * reduce(np.add, in_parallel(_correlate, calls, self._threads)).ravel()[self._lanes]
+
+
+def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The features scaled into [-1, 1], where they cannot overflow, and their scales.
+
+    Rows are padded with zeros to an odd number of whole cache lines, so that they do not evict each other.
+    """
+    scale = np.maximum(features.max(axis=1), -features.min(axis=1))
+    scale[scale == 0] = 1.0
+    n_features, n_rows = features.shape
+    width = (math.ceil(n_rows / _LINE) | 1) * _LINE
+    room = np.zeros(n_features * width + _LINE, np.float32)
+    start = -(room.ctypes.data // room.itemsize) % _LINE
+    scaled = room[start : start + n_features * width].reshape(n_features, width)
+    np.divide(features, scale[:, None], out=scaled[:, :n_rows], casting="same_kind")
+    return scaled, scale
 
 
 def _normalised(array: np.ndarray) -> tuple[np.ndarray, float]:

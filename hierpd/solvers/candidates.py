@@ -10,7 +10,7 @@ from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import key_of
 from hierpd.problem.terms import MAIN
 
-_NEARLY = 0.85
+_LEAST_MARGIN, _MARGIN_SHARE, _MAX_MARGIN = 0.02, 1.0, 0.15
 """Terms this close to entering are taken along, as they often enter once the others have moved."""
 
 _SETTLED = 0.1
@@ -25,8 +25,9 @@ def next_keys(
     """
     n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
     prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
+    nearly = 1 - min(_MAX_MARGIN, _LEAST_MARGIN + _MARGIN_SHARE * (certificate.dual_norm - 1))
     keys, merit = _candidates(
-        certificate.gradient, tension, kept, prices, penalty, penalty.mains_pay_for_pairs, n_features
+        certificate.gradient, tension, kept, prices, penalty, penalty.mains_pay_for_pairs, nearly, n_features
     )
     is_settled = certificate.dual_norm < 1 + _SETTLED
     if len(keys) > room:
@@ -44,6 +45,7 @@ def _candidates(
     prices: np.ndarray,
     penalty: Penalty,
     mains_pay: bool,
+    nearly: float,
     n_features: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keys that are not in `kept`, each with the product of its own pull and the tension of its rows."""
@@ -61,7 +63,7 @@ def _candidates(
     merit, count = np.empty(len(keys)), 0
     for row in range(len(main)):
         key = key_of(row, MAIN, n_features)
-        if main[row] > _NEARLY * prices[row] and not _holds(kept, starts[row], starts[row + 1], key):
+        if main[row] > nearly * prices[row] and not _holds(kept, starts[row], starts[row + 1], key):
             keys[count], merit[count] = key, main[row] / prices[row] * pull[row]
             count += 1
     for t in range(len(gradient.pair)):
@@ -72,7 +74,7 @@ def _candidates(
             bonus, price = (main[row] + main[partner]) / 2, (prices[row] + prices[partner]) / 2
             strength = (gradient.pair[t] + mains_pay * bonus) / (penalty.lam2 + mains_pay * price)
             row_pull = min(pull[i], pull[j]) if penalty.strong else pull[row]
-            if strength > _NEARLY and row_pull > _NEARLY:
+            if strength > nearly and row_pull > nearly:
                 key = key_of(row, other % n_features, n_features)
                 if not _holds(kept, starts[row], starts[row + 1], key):
                     keys[count], merit[count] = key, strength * row_pull
