@@ -6,6 +6,7 @@ from functools import partial
 from hierpd.options import Options
 from hierpd.problem.problem import Problem
 from hierpd.solvers.lambda_path import PenalisedPath
+from hierpd.solvers.latent import open_latent_path
 from hierpd.solvers.registry import hierarchical_penalty, lasso_penalty
 from hierpd.solvers.ridge import RidgePath
 from hierpd.solvers.solution import LambdaPath
@@ -15,6 +16,7 @@ _PATHS: dict[str, Callable[[Problem, Options], LambdaPath]] = {
     "lasso": partial(PenalisedPath, lasso_penalty),
     "main-effects": partial(PenalisedPath, lasso_penalty),
     "ridge": RidgePath,
+    "glinternet": open_latent_path,
 }
 
 
