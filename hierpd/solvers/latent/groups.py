@@ -11,7 +11,7 @@ The model divides a group's columns by √copies. Here its penalty is multiplied
 share their columns, and a column's effect is the plain sum of its coefficients in all groups.
 """
 
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,23 +92,26 @@ class Groups:
         return self.norms(correlations[self.column]) / self.weights
 
     @cached_property
-    def _written_out(self) -> np.ndarray:
-        rows = [kind.dense(slice(None)).reshape(len(kind), -1) for kind in self.kinds]
-        return np.concatenate(rows) if rows else np.zeros((0, self.n_outputs * self.variables.n_rows))
+    def written_out(self) -> np.ndarray:
+        """The columns as changes of the scores: (columns, K, L)."""
+        nothing = np.zeros((0, self.n_outputs, self.variables.n_rows))
+        return np.concatenate([nothing, *(kind.dense(slice(None)) for kind in self.kinds)])
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        return self.written_out.reshape(self.n_columns, self.n_outputs * self.variables.n_rows)
 
     def scores(self, effects: np.ndarray, single: bool = False) -> np.ndarray:
         """With `single`, products of numbers may be made in single precision."""
         if self.is_small:
-            return (effects @ self._written_out).reshape(self.n_outputs, -1)
+            return (effects @ self._flat).reshape(self.n_outputs, -1)
         split = len(self.kinds[0])
-        parts = effects[:split], effects[split:]
-        return reduce(
-            np.add, (kind.scores(part, single) for kind, part in zip(self.kinds, parts, strict=False))
-        )
+        scores = self.kinds[0].scores(effects[:split], single)
+        return scores + self.levels.scores(effects[split:], single) if split < len(effects) else scores
 
     def correlate(self, residual: np.ndarray, single: bool = False) -> np.ndarray:
         if self.is_small:
-            return self._written_out @ residual.ravel()
+            return self._flat @ residual.ravel()
         return np.concatenate([kind.correlate(residual, single) for kind in self.kinds])
 
     def has(self, keys: np.ndarray) -> np.ndarray:

@@ -12,17 +12,23 @@ from hierpd.problem.deadline import OutOfTime, deadline
 from hierpd.problem.jit import clock
 from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import Outcome, drive
-from hierpd.solvers.latent.group_methods import MethodChoice
+from hierpd.solvers.latent.group_descent import Descent
 from hierpd.solvers.latent.group_scan import Scan, Scanner
 from hierpd.solvers.latent.groups import Groups
 from hierpd.solvers.latent.latent_point import LatentPoint
-from hierpd.solvers.latent.latent_run import GRACE_SECONDS, LatentRun, LatentStart
-from hierpd.solvers.latent.polynomial import Expansion
+from hierpd.solvers.latent.latent_run import GRACE_SECONDS, LatentRun, LatentState
+from hierpd.solvers.latent.polynomial import Expansion, symmetric
 from hierpd.solvers.latent.variables import Variables
 from hierpd.solvers.solution import OnProgress, Solution
 
 _LIMIT_TOL = 1e-12
 _NO_KEYS = np.zeros(0, np.int64)
+_FAR_FROM_ZERO = 1e3
+"""Where a number's mean is this many deviations, the polynomial in X is checked against the fit."""
+_DIGITS_LOST = (
+    "Some features are so far from zero, for their spread, that the coefficients of their products lose the "
+    "fit to rounding. Subtract a constant from each: the model stays the same."
+)
 
 
 class LatentPath:
@@ -31,41 +37,43 @@ class LatentPath:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._posed, self._problem, self._options = problem, problem.with_free_features(), options
         variables = Variables(problem.design.matrix, problem.loss.weights, problem.structure)
-        self._scanner, self._methods = Scanner(variables, problem.loss.n_outputs), MethodChoice(options)
+        self._is_far_from_zero = (np.abs(variables.means) > _FAR_FROM_ZERO * variables.deviations).any()
         no_groups, free = Groups(variables, problem.loss.n_outputs, _NO_KEYS), self._problem.origin().free
         self._origin = LatentPoint.at(self._problem, Expansion(variables), no_groups, np.zeros(0), free)
-        self._start: LatentStart | None = None
-        self._run: LatentRun
+        self._blank_scan = Scan(np.zeros_like(self._origin.residual), _NO_KEYS, np.zeros(0), 0.0)
+        scanner, descent = Scanner(variables, problem.loss.n_outputs), Descent(self._problem, options)
+        self._state = LatentState(scanner, descent, self._origin, self._blank_scan)
 
     @cached_property
-    def _first_start(self) -> LatentStart:
-        """Zero, in a set that holds the strongest group."""
-        point, residual = self._origin, self._origin.residual
+    def _first_look(self) -> tuple[LatentPoint, Scan]:
+        """Zero, in a set that holds the strongest group, and the scan that found it."""
+        point, residual, scanner = self._origin, self._origin.residual, self._state.scanner
         if point.loss <= self._problem.rounding_level:
-            return LatentStart(point, Scan(residual, _NO_KEYS, np.zeros(0), 0.0))
-        strongest = self._scanner.strongest_main(residual)
+            return point, self._blank_scan._replace(residual=residual)
+        strongest_main = scanner.strongest_main(residual)
         while True:
-            scan = self._scanner.scan(residual, strongest, len(point.groups))
+            scan = scanner.scan(residual, strongest_main, len(point.groups))
             if len(scan.keys):
-                point = point.within(scan.keys[[scan.bounds.argmax()]])
-                # Only groups whose bound reaches the exact strength of that one can be stronger.
-                point = point.within(
-                    np.union1d(point.groups.keys, scan.keys[scan.bounds >= point.strengths[0]])
-                )
-            if scan.floor <= point.strengths.max(initial=strongest):
-                return LatentStart(point, scan)
+                # Only a group whose bound reaches the exact strength of another can be stronger than that.
+                exact = point.within(scan.keys[[scan.bounds.argmax()]]).strengths[0]
+                point = point.within(np.sort(scan.keys[scan.bounds >= min(exact, scan.bounds.max())]))
+            if scan.floor <= point.strengths.max(initial=strongest_main):
+                return point, scan
 
     def lambda_max(self, lam2: float | None) -> float:
-        self._start = self._first_start
-        return float(self._start.point.strengths.max(initial=0.0))
+        self._state.point, self._state.scan = self._first_look
+        return float(self._state.point.strengths.max(initial=0.0))
 
     def automatic_lams(self, n_lams: int, lam_min_ratio: float, lam2: float | None) -> np.ndarray:
         # Where zero is the solution for every λ, any grid will do.
         return (self.lambda_max(lam2) or 1.0) * np.geomspace(1, lam_min_ratio, n_lams)
 
     def solve(self, lam: float, lam2: float, progress: OnProgress) -> Solution:
-        solution = self._drive(lam, progress).solution(self._problem, self._methods.used)
-        return replace(solution, intercepts=solution.intercepts + self._run.point.polynomial[1])
+        solution = self._drive(lam, progress).solution(self._problem, self._state.descent.methods.used)
+        solution = replace(solution, intercepts=solution.intercepts + self._state.point.polynomial[1])
+        if len(self._problem.structure.free_features):  # Their pairs add to their main effects.
+            solution = replace(solution, terms=symmetric(solution.terms))
+        return self._checked(solution) if self._is_far_from_zero else solution
 
     @cached_property
     def _limit_path(self) -> "LatentPath":
@@ -74,20 +82,26 @@ class LatentPath:
 
     def _drive(self, lam: float, progress: OnProgress) -> Outcome:
         limit = self._limit_path._drive(lam, None).final if self._options.track_limit else None
+        return drive(lambda: self._begin(lam), self._options, lam, False, limit, progress)
 
-        def begin() -> LatentRun:
-            self._methods.begin_fit()
-            start = self._start or self._start_in_time()
-            self._run = LatentRun(self._problem, self._scanner, self._methods, lam, self._options.tol, start)
-            return self._run
+    def _begin(self, lam: float) -> LatentRun:
+        state = self._state
+        state.descent.methods.begin_fit()
+        if state.scan is self._blank_scan:
+            # Without time for a scan, the blank one and its drift still give a true gap.
+            with suppress(OutOfTime), deadline(clock() + (self._options.max_time or inf) + GRACE_SECONDS):
+                state.point, state.scan = self._first_look
+        return LatentRun(self._problem, state, lam, self._options.tol)
 
-        outcome = drive(begin, self._options, lam, False, limit, progress)
-        self._start = LatentStart(self._run.point, self._run.scan)
-        return outcome
-
-    def _start_in_time(self) -> LatentStart:
-        """If `max_time` does not allow even one scan, zero with nothing known about it."""
-        with suppress(OutOfTime), deadline(clock() + (self._options.max_time or inf) + GRACE_SECONDS):
-            return self._first_start
-        residual = self._origin.residual
-        return LatentStart(self._origin, Scan(0 * residual, _NO_KEYS, np.zeros(0), 0.0))
+    def _checked(self, solution: Solution) -> Solution:
+        """With what the loss gains by the polynomial's rounding errors added to the gap."""
+        problem, point = self._problem, self._state.point
+        terms, constants = point.polynomial
+        scores = problem.design.scores(terms, len(constants)) + constants[:, None]
+        error = abs(problem.loss.value(scores + point.free @ problem.unpenalised.basis) - point.loss)
+        gap = max(
+            solution.gap, problem.relative_gap(solution.gap * solution.objective + error, solution.objective)
+        )
+        if solution.status == "converged" and gap > self._options.tol:
+            return replace(solution, gap=gap, status="uncertified", advice=_DIGITS_LOST)
+        return replace(solution, gap=gap)

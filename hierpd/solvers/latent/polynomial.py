@@ -58,9 +58,7 @@ class Expansion:
         is_constant = high == MAIN
         constants = np.bincount(output[is_constant], products[is_constant], groups.n_outputs)
         shifts = np.bincount(terms.output, groups.numbers.shifts * effects[: len(terms)], groups.n_outputs)
-        return _symmetric(
-            Terms(output, high, low, products).select(~is_constant).folded()
-        ), constants - shifts
+        return symmetric(Terms(output, high, low, products).select(~is_constant)), constants - shifts
 
     def _entries(self, parts: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The places in P of all entries of these rows, each with the label of its row."""
@@ -102,7 +100,9 @@ def _levels(factor: Factor, one: sparse.csr_array) -> sparse.csr_array:
     return sparse.vstack([baseline, indicators], format="csr")[factor.levels - BASELINE]
 
 
-def _symmetric(folded: Terms) -> Terms:
+def symmetric(terms: Terms) -> Terms:
+    """Each main effect once, and each pair shared equally between Θᵢⱼ and Θⱼᵢ."""
+    folded = terms.folded()
     pairs = folded.select(folded.second != MAIN)
     halves = [
         Terms(pairs.output, *ends, pairs.value / 2)

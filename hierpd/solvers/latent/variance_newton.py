@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from hierpd.solvers.latent.group_model import GroupModel, Iterate
+from hierpd.problem.deadline import check_deadline
+from hierpd.solvers.latent.group_model import GroupIterate, GroupModel
 
 _LEAST_DAMPING, _DAMPING_AFTER_FAILURE, _MOST_DAMPING, _DAMPING_FACTOR = 1e-10, 1e-4, 1e6, 10.0
 _ROUNDING = 1e-14
@@ -19,7 +20,7 @@ _RELEASING_PASSES = 6
 
 
 class _Ridge(NamedTuple):
-    iterate: Iterate
+    iterate: GroupIterate
     value: float
     """The model's objective, up to a constant."""
     columns: np.ndarray
@@ -29,10 +30,10 @@ class _Ridge(NamedTuple):
     """The lower Cholesky factor of I + diag(roots)·Hessian·diag(roots) in those columns."""
 
 
-def newton(model: GroupModel) -> Iterator[Iterate]:
+def newton(model: GroupModel) -> Iterator[GroupIterate]:
     """Yields after every step, and ends when rounding allows no more."""
     try:
-        damping, now = _LEAST_DAMPING, _ridge(model, model.start.variances, model.start.pull)
+        damping, now = _LEAST_DAMPING, _ridge(model, model.first_variances, model.slope)
     except linalg.LinAlgError:
         return
     while True:
@@ -59,9 +60,10 @@ def _ridge(model: GroupModel, variances: np.ndarray, guess: np.ndarray) -> _Ridg
     spread = model.groups.effects(np.repeat(variances, model.groups.sizes))
     columns = np.flatnonzero(spread)
     roots = np.sqrt(spread[columns])
-    system = model.gram[columns][:, columns] * roots * roots[:, None]
+    system = model.hessian.gram[columns][:, columns] * roots * roots[:, None]
     system.flat[:: len(columns) + 1] += 1
     factor = linalg.cholesky(system.T, lower=True, overwrite_a=True, check_finite=False)
+    check_deadline()
     pull = guess.copy()
     for _ in range(2):  # The second pass mends what a poor guess loses to rounding.
         miss = (model.correlations(spread * pull) - pull)[columns]
@@ -69,9 +71,9 @@ def _ridge(model: GroupModel, variances: np.ndarray, guess: np.ndarray) -> _Ridg
     effects = spread * pull
     correlations = model.correlations(effects)
     pull = np.where(spread > 0, pull, correlations)
-    loss = -(effects - model.start.effects) @ (model.start.pull + correlations) / 2
+    loss = -(effects - model.centre) @ (model.slope + correlations) / 2
     value = loss + (effects @ pull + model.penalty.lams**2 @ variances) / 2
-    return _Ridge(Iterate(variances, pull, effects, correlations), float(value), columns, roots, factor)
+    return _Ridge(GroupIterate(variances, pull, effects, correlations), float(value), columns, roots, factor)
 
 
 def _newton_system(model: GroupModel, now: _Ridge) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -82,10 +84,11 @@ def _newton_system(model: GroupModel, now: _Ridge) -> tuple[np.ndarray, np.ndarr
     pulls = sparse.csr_array((pull[layout.column], layout.column, layout.starts), (len(lams), len(pull)))[
         groups
     ]
-    responses = pulls @ model.gram
+    responses = pulls @ model.hessian.gram
     absorbed = linalg.solve_triangular(
         now.factor, (responses[:, now.columns] * now.roots).T, lower=True, check_finite=False
     )
+    check_deadline()
     hessian = pulls @ responses.T - absorbed.T @ absorbed
     # The equations are 1/norm = 1/λ. They are nearly linear, and those of a zero gradient are far from it.
     return groups, hessian, (norms**2 * (norms / lams - 1))[groups]
@@ -99,6 +102,7 @@ def _bounded_step(
     system = hessian + np.diag(damping * diagonal + _ROUNDING * (diagonal.max(initial=0.0) or 1.0))
     is_held = variances * diagonal + descent < 0
     for passes in range(len(variances) + _RELEASING_PASSES + 1):
+        check_deadline()
         step, moving = -variances * is_held, np.flatnonzero(~is_held)
         factor = linalg.cho_factor(system[moving][:, moving].T, overwrite_a=True, check_finite=False)
         step[moving] = linalg.cho_solve(factor, (descent - system @ step)[moving], check_finite=False)
