@@ -20,11 +20,14 @@ _HOMES = {
     "lambda_max": "hierpd.modelling.api",
     "load_sweep": "hierpd.experiments.results",
     "path": "hierpd.modelling.api",
+    "register_dataset": "hierpd.datasets.catalog",
+    "register_solver": "hierpd.plugins.register",
     "solve": "hierpd.modelling.api",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from hierpd.datasets.catalog import register_dataset as register_dataset
     from hierpd.errors import ConvergenceWarning as ConvergenceWarning
     from hierpd.errors import InputError as InputError
     from hierpd.estimators.classifiers import HierarchicalClassifier as HierarchicalClassifier
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
     from hierpd.modelling.api import path as path
     from hierpd.modelling.api import solve as solve
     from hierpd.modelling.fit_result import Fit as Fit
+    from hierpd.plugins.register import register_solver as register_solver
 
 
 def __getattr__(name: str) -> Any:

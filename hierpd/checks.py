@@ -24,6 +24,21 @@ def match_choice(value: object, choices: Collection[str], name: str = "") -> str
     raise InputError(f"{name}: {problem}" if name else problem)
 
 
+def number_or_text(value: object) -> object:
+    """The number that `value` spells, if it spells one."""
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"[-+]?[\d.]+,[\d,.eE+-]+", value):
+        raise InputError(f"{value!r} has a comma. Write a decimal point, and no thousands separator.")
+    text = value.strip().replace("\N{MINUS SIGN}", "-")
+    for read in (int, float):  # so that 1e5 is a whole number too
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return value
+
+
 def flag(name: str, value: Any) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r:.80}.")

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from hierpd.family_table import FAMILIES
+
 if TYPE_CHECKING:
     from hierpd.options import Options
 
@@ -30,12 +32,29 @@ def paper_mode(options: "Options", name: str) -> str | None:
     return None if options.is_as_printed else "tuned mode sets its own steps. Use mode: paper"
 
 
+def steps_from_beta(options: "Options", name: str) -> str | None:
+    if options.solver_traits.is_plugin:
+        return None
+    if "tau" in options.solver_traits.own_options and options.is_as_printed and options.tau and options.sigma:
+        return "tau and sigma set both steps"
+    return paper_mode(options, name)
+
+
+def intercept(options: "Options", name: str) -> str | None:
+    return None if FAMILIES[options.loss].has_intercept else f"the loss {options.loss!r} has no intercept"
+
+
+def plugin_that_reads_it(options: "Options", name: str) -> str | None:
+    reads_it = options.plugin is not None and name in options.plugin.defaults
+    return None if reads_it else f"the solver {options.solver!r} does not read it"
+
+
 def tuned_mode(options: "Options", name: str) -> str | None:
     return "paper mode always leaves the solver alone" if options.is_as_printed else None
 
 
 def first_order_solver(options: "Options", name: str) -> str | None:
-    if options.solver_traits.is_first_order:
+    if options.solver_traits.is_first_order and not options.solver_traits.is_plugin:
         return None
     return f"it is for the solvers pd, fista and admm, and the solver is {options.solver!r}"
 
@@ -46,8 +65,3 @@ def solver_that_reads_it(options: "Options", name: str) -> str | None:
         is_symmetric = options.is_strong or not options.model_traits.has_hierarchy
         return None if is_symmetric else f"the solver {options.solver!r} reads it only under strong hierarchy"
     return None if name in solver.own_options else f"the solver {options.solver!r} does not read it"
-
-
-def step_left_open(options: "Options", name: str) -> str | None:
-    is_settled = "tau" in options.solver_traits.own_options and options.tau and options.sigma
-    return "tau and sigma set both steps" if is_settled else None

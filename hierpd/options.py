@@ -24,10 +24,15 @@ from hierpd.checks import (
 from hierpd.errors import InputError, did_you_mean
 from hierpd.family_table import FAMILIES
 from hierpd.needs import Need
-from hierpd.traits import MODELS, SOLVERS, ModelTraits, SolverTraits
+from hierpd.plugins.plugin import Plugin
+from hierpd.plugins.register import SOLVER, match_name, plugins_of, require_declared
+from hierpd.traits import MODELS, SOLVERS, ModelTraits, SolverTraits, traits_of_solver
 
 LAMBDA2_RATIO = 0.5
 """λ₂ / λ unless the user says otherwise: the paper's choice, and hierNet's."""
+
+SOLVER_PREFIX = "solver."
+"""Before the options of a plug-in solver, in a config."""
 
 Check = Callable[[str, Any], Any]
 
@@ -64,16 +69,19 @@ def _one_of(choices: Collection[str]) -> Check:
     return lambda name, value: match_choice(value, choices, name)
 
 
+def _check_solver(name: str, value: Any) -> str:
+    return match_name(SOLVER, value, SOLVERS, name)
+
+
 _check_beta = partial(number_or_choice, choices=("printed", "exact"))
 
 _PRINTED_MODEL = (needs.iterations, needs.printed_algorithm)
-_PRINTED_RUN = (*_PRINTED_MODEL, needs.paper_mode)
 _PRINTED_STEP = (*_PRINTED_MODEL, needs.solver_that_reads_it, needs.paper_mode)
 
 _ARGUMENT_NEEDS = {
     **dict.fromkeys(("lam2", "lambda2", "lambda2_ratio"), (needs.lambda2,)),
     **dict.fromkeys(("interact_with", "pairs"), (needs.pairs,)),
-    **dict.fromkeys(("relax", "lambda_min_ratio"), (needs.selection,)),
+    **dict.fromkeys(("relax", "lambda_min_ratio", "penalty_factor"), (needs.selection,)),
 }
 """For what users give beside the options."""
 
@@ -89,26 +97,35 @@ class Options:
     loss: str = _of_problem("squared", _one_of(FAMILIES))
     reduction: str | None = _of_problem(None, _one_of(("sum", "mean")))
     squares: bool = _of_problem(True, flag, needs.squares)
-    fit_intercept: bool = _of_problem(False, flag)
+    fit_intercept: bool = _of_problem(False, flag, needs.intercept)
     gamma: float = _of_problem(1.0, share, needs.selection)
-    solver: str = _of_method("auto", _one_of(SOLVERS), needs.iterations)
+    solver: str = _of_method("auto", _check_solver, needs.iterations)
     mode: str = _of_method("tuned", _one_of(("tuned", "paper")), needs.iterations)
     tol: float = _of_method(1e-6, partial(positive_number, or_zero=True))
     max_iter: int | None = _of_method(None, positive_integer, needs.iterations)
     max_time: float | None = _of_method(None, positive_number, needs.iterations)
     track_limit: bool = _of_method(False, flag, needs.iterations)
     finish: bool = _of_method(True, flag, needs.iterations, needs.tuned_mode, needs.first_order_solver)
-    beta: float | str = _of_method("printed", _check_beta, *_PRINTED_RUN, needs.step_left_open)
+    beta: float | str = _of_method("printed", _check_beta, *_PRINTED_MODEL, needs.steps_from_beta)
     tau: float | None = _of_method(None, positive_number, *_PRINTED_STEP)
     sigma: float | None = _of_method(None, positive_number, *_PRINTED_STEP)
     inner_iter: int = _of_method(100, positive_integer, *_PRINTED_STEP)
     rho: float = _of_method(1.0, positive_number, *_PRINTED_STEP)
 
+    solver_options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """For a plug-in solver, as they were given."""
+    plugin: Plugin | None = field(default=None, repr=False)
+    """Found from `solver`. It is kept here so that it follows the options into other processes."""
+
     def __post_init__(self) -> None:
         values = vars(self)  # frozen to everyone else
+        has_its_plugin = self.plugin is not None and self.plugin.name == self.solver
         for name, option in OPTIONS.items():
-            if values[name] is not None or option.default is not None:
+            is_unset = values[name] is None and option.default is None
+            if not is_unset and not (name == "solver" and has_its_plugin):
                 values[name] = option.check(name, values[name])
+        if not has_its_plugin:
+            values["plugin"] = plugins_of(SOLVER)[self.solver] if self.solver_traits.is_plugin else None
         values["r"] = self.r or (2 if self.q == 2 else 1)
         values["reduction"] = self.reduction or FAMILIES[self.loss].reduction
         self._check_together()
@@ -130,6 +147,8 @@ class Options:
             raise InputError(
                 f"The paper has no {self.solver} solver. Use mode 'tuned', or pd, fista or admm."
             )
+        if solver.is_plugin and not model.takes_plugins:
+            raise InputError(f"A plug-in cannot solve the model {self.model!r}. Use a built-in solver.")
         if self.q == 2 and model.has_hierarchy and not solver.solves_euclidean:
             raise InputError(
                 f"The {self.solver} solver needs q = inf. For q = 2 use auto, pd, fista or admm."
@@ -140,15 +159,19 @@ class Options:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any], **arguments: Any) -> Self:
         """Options as a user gave them. It warns of those without effect, also among the other `arguments`."""
-        for name in keywords.keys() - OPTIONS.keys():
+        for name in keywords.keys() - {*OPTIONS, "solver_options"}:
             raise InputError(f"There is no option {name!r}. {did_you_mean(name, OPTIONS)}")
-        options = cls(**keywords)
-        for name, reason in options.idle_among({**keywords, **arguments}).items():
+        own = require_declared(keywords.get("solver_options") or {})
+        options = cls(**{**keywords, "solver_options": own})
+        dotted = {SOLVER_PREFIX + key: value for key, value in own.items()}
+        for name, reason in options.idle_among({**keywords, **arguments, **dotted}).items():
             warn_of_no_effect(name, reason)
         return options
 
     def why_idle(self, name: str) -> str | None:
         """Why the option or argument `name` has no effect here. None if it has one."""
+        if name.startswith(SOLVER_PREFIX):
+            return needs.plugin_that_reads_it(self, name.removeprefix(SOLVER_PREFIX))
         own_needs = OPTIONS[name].needs if name in OPTIONS else _ARGUMENT_NEEDS.get(name, ())
         return next(filter(None, (need(self, name) for need in own_needs)), None)
 
@@ -169,7 +192,7 @@ class Options:
 
     @property
     def solver_traits(self) -> SolverTraits:
-        return SOLVERS[self.solver]
+        return traits_of_solver(self.solver)
 
     @property
     def is_strong(self) -> bool:
@@ -178,6 +201,16 @@ class Options:
     @property
     def is_as_printed(self) -> bool:
         return self.mode == "paper"
+
+    @property
+    def starts_from_zero(self) -> bool:
+        """Whether every fit of a path does, and not from the fit before it."""
+        return self.is_as_printed or self.solver_traits.is_plugin
+
+    @property
+    def plugin_options(self) -> dict[str, Any]:
+        """All that the plug-in declares, with its defaults for those that are not set."""
+        return self.plugin.completed(self.solver_options, SOLVER_PREFIX) if self.plugin else {}
 
     @property
     def runs_alone(self) -> bool:
@@ -190,10 +223,14 @@ class Options:
 
     def as_config(self) -> dict[str, Any]:
         """Under their config keys, as values that JSON can hold."""
-        return {config_key(name): config_value(getattr(self, name)) for name in OPTIONS}
+        config = {config_key(name): config_value(getattr(self, name)) for name in OPTIONS}
+        if self.plugin:
+            config |= {SOLVER_PREFIX + key: value for key, value in self.plugin_options.items()}
+            config["plugin"] = self.plugin.source.digest
+        return config
 
 
-OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options) if each.metadata}
 
 
 def warn_of_no_effect(name: str, reason: str) -> None:
@@ -216,4 +253,10 @@ METHOD_KEYS = tuple(config_key(name) for name, option in OPTIONS.items() if not 
 def options_among(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `Options` in a config, an estimator's parameters or a command's flags, if set."""
     values = {name: given.get(name, given.get(config_key(name))) for name in OPTIONS}
+    values["solver_options"] = given.get("solver_options") or with_prefix(SOLVER_PREFIX, given) or None
     return {name: value for name, value in values.items() if value is not None}
+
+
+def with_prefix(prefix: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of the keys that begin with `prefix`, under the rest of their keys."""
+    return {key.removeprefix(prefix): value for key, value in given.items() if key.startswith(prefix)}

@@ -1,34 +1,18 @@
 """Checked groups of config keys. Values arrive as the text that was typed; a field's type reads it."""
 
-import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from hierpd.checks import match_choice
+from hierpd.checks import match_choice, number_or_text
 from hierpd.errors import InputError, did_you_mean
 
 
 def one_of(*choices: str) -> BeforeValidator:
     """For `Annotated[str, one_of(…)]`: any spelling of a choice becomes that choice."""
     return BeforeValidator(lambda value: match_choice(value, choices))
-
-
-def number_or_text(value: object) -> object:
-    """The number that `value` spells, if it spells one."""
-    if not isinstance(value, str):
-        return value
-    if re.fullmatch(r"[-+]?[\d.]+,[\d,.eE+-]+", value):
-        raise ValueError(f"{value!r} has a comma. Write a decimal point, and no thousands separator.")
-    text = value.strip().replace("\N{MINUS SIGN}", "-")
-    for read in (int, float):  # so that 1e5 is a whole number too
-        try:
-            return read(text)
-        except ValueError:
-            continue
-    return value
 
 
 def _number(value: object) -> object:

@@ -16,6 +16,7 @@ class ModelTraits:
     is_iterative: bool = True
     """It is solved by the `solver`, and not in closed form."""
     has_paper_mode: bool = True
+    takes_plugins: bool = True
     keeps_factors_whole: bool = False
     """The levels of a column enter or leave together."""
     only_loss: str | None = None
@@ -27,6 +28,7 @@ class SolverTraits:
     """Its name in figures. The automatic solver goes unnamed."""
     is_automatic: bool = False
     is_first_order: bool = False
+    is_plugin: bool = False
     has_paper_mode: bool = True
     solves_euclidean: bool = True
     """It takes q = 2, whose penalty is not piecewise linear."""
@@ -44,7 +46,12 @@ MODELS = {
     "lasso": ModelTraits("Lasso"),
     "main-effects": ModelTraits("Main effects", has_pairs=False, has_squares=False, has_lambda2=False),
     "glinternet": ModelTraits(
-        "glinternet", has_squares=False, has_lambda2=False, has_paper_mode=False, keeps_factors_whole=True
+        "glinternet",
+        has_squares=False,
+        has_lambda2=False,
+        has_paper_mode=False,
+        takes_plugins=False,
+        keeps_factors_whole=True,
     ),
 }
 
@@ -58,5 +65,5 @@ SOLVERS = {
 
 
 def traits_of_solver(name: str) -> SolverTraits:
-    """Also for a stored result whose solver is not in the table."""
-    return SOLVERS.get(name) or SolverTraits(name)
+    """Any other name is a plug-in's. A stored result has it whether or not the plug-in is loaded."""
+    return SOLVERS.get(name) or SolverTraits(name, is_first_order=True, is_plugin=True)

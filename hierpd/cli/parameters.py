@@ -12,5 +12,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a config key, such as dataset.drug=AZT."),
 ]
+PluginOption = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="Run this Python file, for its solvers and data sets."),
+]
 FolderOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]

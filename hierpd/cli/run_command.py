@@ -6,15 +6,20 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
+from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, PluginOption, SetOption
+from hierpd.cli.remarks import remarks
+from hierpd.cli.with_plugins import with_plugins
 from hierpd.display import in_order, metric_name, metric_value
-from hierpd.traits import MODELS
+from hierpd.notes import count
+from hierpd.traits import MODELS, traits_of_solver
 
 if TYPE_CHECKING:
     from hierpd.experiments.records import Record
     from hierpd.experiments.results import Results
 
 _TERMS_SHOWN = 15
+_IN_JSON = ["objective", "gap", "converged", "status", "iterations", "inner_iterations", "gradients"]
+_IN_JSON += ["finishing_steps", "seconds", "metrics"]
 
 
 def run(
@@ -22,9 +27,13 @@ def run(
     overrides: SetOption = None,
     out: FolderOption = Path("results"),
     as_json: JsonOption = False,
+    plugins: PluginOption = None,
 ) -> None:
     """Run one experiment: print its errors, certificate and strongest terms, and store its trace."""
-    with console.progress_bar("Starting (the first run compiles the solvers)") as update:
+    with (
+        console.progress_bar("Starting (the first run compiles the solvers)") as update,
+        with_plugins(plugins),
+    ):
         from hierpd.experiments.experiment import read_experiment
 
         experiment = read_experiment(config, overrides or ())
@@ -37,10 +46,12 @@ def run(
         console.print_json(_as_json(results))
     else:
         _print(results)
+    for warning in dict.fromkeys(text for record in results.records for text in record.warnings):
+        console.warn(warning)
     unfinished = [record for record in results.records if not record.done]
     for record in unfinished:
         which = f"Repeat {record.repeat}" if len(results.records) > 1 else "The solver"
-        console.warn(f"{which} {record.problem}. Raise max_iter, max_time or tol, or try another solver.")
+        console.warn(f"{which} {record.problem}. {record.advice}")
     if unfinished:
         raise typer.Exit(1)
 
@@ -54,6 +65,7 @@ def _as_json(results: "Results") -> dict[str, Any]:
         "converged": all(record.converged for record in results.records),
         "intercept": first.intercepts if len(first.intercepts) > 1 else first.intercepts[0],
         "terms": first.named_terms(),
+        "columns": first.column_terms(),
         "repeats": [_fit_as_json(record) for record in results.records],
         "mean": mean,
         "std": std,
@@ -63,18 +75,8 @@ def _as_json(results: "Results") -> dict[str, Any]:
 
 
 def _fit_as_json(record: "Record") -> dict[str, Any]:
-    names = (
-        "objective",
-        "gap",
-        "converged",
-        "status",
-        "iterations",
-        "inner_iterations",
-        "seconds",
-        "metrics",
-    )
     chosen = {"solver": record.solver_used, "lambda": record.lam, "lambda2": record.lam2}
-    return chosen | {name: getattr(record, name) for name in names}
+    return chosen | {"gamma": record.gamma_used} | {name: getattr(record, name) for name in _IN_JSON}
 
 
 def _print(results: "Results") -> None:
@@ -87,6 +89,8 @@ def _print(results: "Results") -> None:
         prefix = f"Repeat {record.repeat}: " if repeats > 1 else ""
         console.say(prefix + _penalty(record, chosen=bool(results.path)))
         console.say(" " * len(prefix) + _certificate(record))
+    for remark in remarks(results.records):
+        console.say(remark)
     console.say()
     metrics = in_order(first.metrics)
     values = [metric_value(key, mean[key], std[key]) for key in metrics]
@@ -106,30 +110,42 @@ def _model(config: dict[str, Any]) -> str:
 
 def _penalty(record: "Record", chosen: bool) -> str:
     weights = f"λ = {record.lam:g}" + ("" if record.lam2 is None else f", λ₂ = {record.lam2:g}")
+    if record.config["relax"] or record.gamma_used < 1:
+        weights += f", γ = {record.gamma_used:g}"
     judge = "held-out training rows" if record.config["holdout"] else "the validation set"
-    return f"{weights}, chosen on {judge}" if chosen else weights
+    if chosen:
+        return f"{weights}, chosen on {judge}"
+    return f"{weights}, the last chosen on {judge}" if record.config["relax"] else weights
 
 
 def _certificate(record: "Record") -> str:
+    manner = record.config["mode"] + (", alone" if record.config["finish"] is False else "")
+    if traits_of_solver(record.config["solver"]).is_plugin:
+        manner = "plug-in"
     ending = "converged" if record.converged else f"stopped ({record.status})"
-    inner = f" ({record.inner_iterations:,} inner)" if record.inner_iterations else ""
+    work = f"{record.iterations:,} iterations"
+    work += f" ({record.inner_iterations:,} inner)" if record.inner_iterations else ""
+    work += f", {record.gradients:,} gradients" if record.gradients else ""
+    work += f", {count(record.finishing_steps, 'finishing step')}" if record.finishing_steps else ""
     return (
-        f"{record.solver_used} ({record.config['mode']}) {ending} after {record.iterations:,} "
-        f"iterations{inner} and {record.seconds:.3g} s: "
+        f"{record.solver_used} ({manner}) {ending} after {work} and {record.seconds:.3g} s: "
         f"objective {record.objective:.8g}, relative gap {record.gap:.1e}"
     )
 
 
 def _print_terms(record: "Record", where: str) -> None:
-    terms = record.named_terms()
-    mains, pairs = record.sparsity["mains"], record.sparsity["pairs"]
+    """By column where the data has text columns. Their levels are in the JSON and the stored file."""
+    terms = record.column_terms() if record.has_levels else record.named_terms()
+    pairs = sum(term["is_pair"] for term in terms) if record.has_levels else record.sparsity["pairs"]
     if len(record.intercepts) == len(record.classes) == 2:  # the first class mirrors the second
         terms = [term for term in terms if term["class"] == record.classes[1]]
-        mains, pairs, where = mains / 2, pairs / 2, f" per class{where}"
+        pairs, where = pairs / 2, f" per class{where}"
     ending = ". The strongest:" if len(terms) > _TERMS_SHOWN else ":" if terms else "."
-    console.say(f"{mains:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
+    console.say(f"{len(terms) - pairs:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
     if terms:
-        columns = ["name", "class", "coefficient"] if record.classes else ["name", "coefficient"]
-        rows = [[term[column] for column in columns] for term in terms[:_TERMS_SHOWN]]
-        console.print_table(["term", *columns[1:]], rows, text_columns=len(columns) - 1)
+        texts = {"name": "term"} | ({"class": "class"} if record.classes else {})
+        by_column = {"terms": "coefficients", "coefficient": "the largest"}
+        headers = texts | (by_column if record.has_levels else {"coefficient": "coefficient"})
+        rows = [[term[key] for key in headers] for term in terms[:_TERMS_SHOWN]]
+        console.print_table(list(headers.values()), rows, text_columns=len(texts))
     console.say()

@@ -1,5 +1,6 @@
 """`hierpd sweep`."""
 
+import math
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, SetOption
+from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, PluginOption, SetOption
+from hierpd.cli.remarks import remarks
+from hierpd.cli.with_plugins import with_plugins
 from hierpd.display import in_order, metric_name, metric_value
 from hierpd.errors import InputError
-from hierpd.options import lambda2_for
+from hierpd.options import METHOD_KEYS, SOLVER_PREFIX, lambda2_for
 
 if TYPE_CHECKING:
     from hierpd.experiments.records import Record
@@ -28,11 +31,12 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask cluster, which you must trust.")
     ] = None,
     as_json: JsonOption = False,
+    plugins: PluginOption = None,
 ) -> None:
     """Run a grid of experiments and pick λ on validation data. Run it again to resume."""
     if scheduler and jobs > 1:
         raise InputError("Give --jobs or --scheduler, not both.")
-    with console.progress_bar("Planning", total=0) as update:
+    with console.progress_bar("Planning", total=0) as update, with_plugins(plugins):
         from hierpd.experiments.experiment import read_experiment
         from hierpd.experiments.summary import summarise
         from hierpd.experiments.sweep import run_sweep
@@ -50,6 +54,10 @@ def sweep(
         _print(methods)
         console.say("{cells:,} cells: {solved:,} solved, {reused:,} reused.".format(**counts))
         console.say(f"Saved {outcome.file}")
+    for note in outcome.notes:
+        console.note(note)
+    for warning in dict.fromkeys(text for record in outcome.records for text in record.warnings):
+        console.warn(warning)
     _warn_of_ends(methods)
     if unfinished:
         _list_unfinished(unfinished)
@@ -59,7 +67,8 @@ def sweep(
 def _method_as_json(method: "MethodGrid") -> dict[str, Any]:
     def as_json(point: "GridPoint") -> dict[str, Any]:
         place = {"lambda": point.lam, "lambda2": point.lam2, "repeats": len(point.records)}
-        return place | {"mean": point.mean, "std": point.std}
+        work = {name: point.mean_count(name) for name in ("iterations", "gradients", "finishing_steps")}
+        return place | work | {"gamma": point.gamma, "mean": point.mean, "std": point.std}
 
     best = method.best and as_json(method.best)
     return {"label": method.label, "best": best, "points": [as_json(point) for point in method.points]}
@@ -73,19 +82,31 @@ def _print(methods: list["MethodGrid"]) -> None:
     shown = [(m, point) for m in methods for point in (m.points if curve or not m.best else [m.best])]
     metrics = in_order(key for _, point in shown for key in point.records[0].metrics)
     rows = [_columns(point, metrics, starred=curve and point is method.best) for method, point in shown]
-    hidden = []
-    if all(point.lam2 in (None, lambda2_for(point.lam)) for method in methods for point in method.points):
-        hidden += ["λ₂"]
-    if all(record.converged for _, point in shown for record in point.records):
-        hidden += ["worst gap"]
-    names = [name for name in rows[0] if name not in hidden]
+    records = [record for _, point in shown for record in point.records]
+    telling = _telling_columns(methods, records)
+    names = [name for name in rows[0] if telling.get(name, True)]
     cells = [
         ["" if value is None else value for value in method.label.values()] + [row[name] for name in names]
         for (method, _), row in zip(shown, rows, strict=True)
     ]
     console.say(_title(methods, curve), "bold")
     console.print_table([*methods[0].label, *names], cells, text_columns=len(methods[0].label))
+    for remark in remarks(records, is_race=telling["gradients"]):
+        console.say(remark)
     console.say()
+
+
+def _telling_columns(methods: list["MethodGrid"], shown: list["Record"]) -> dict[str, bool]:
+    """For the columns that are not always worth their room: whether they are here."""
+    points = [point for method in methods for point in method.points]
+    is_race = any(key in METHOD_KEYS or key.startswith(SOLVER_PREFIX) for key in methods[0].label)
+    return {
+        "λ₂": any(point.lam2 not in (None, lambda2_for(point.lam)) for point in points),
+        "γ": any(record.config["relax"] for record in shown),
+        **dict.fromkeys(("iterations", "gradients", "seconds"), is_race),
+        "finishing steps": any(record.finishing_steps for record in shown),
+        "worst gap": not all(record.converged for record in shown),
+    }
 
 
 def _columns(point: "GridPoint", metrics: list[str], starred: bool) -> dict[str, object]:
@@ -93,10 +114,19 @@ def _columns(point: "GridPoint", metrics: list[str], starred: bool) -> dict[str,
     return {
         "λ": f"{'* ' if starred else ''}{point.lam:g}",
         "λ₂": point.lam2 or "",
+        "γ": f"{point.gamma:.2g}",
         **{metric_name(k): metric_value(k, mean[k], std[k]) if k in mean else "" for k in metrics},
         "terms": f"{mean['mains'] + mean['pairs']:,.0f}",
+        "iterations": _whole(point.mean_count("iterations")),
+        "gradients": _whole(point.mean_count("gradients")),
+        "finishing steps": _whole(point.mean_count("finishing_steps")),
+        "seconds": f"{point.mean_count('seconds'):.3g}",
         "worst gap": f"{max(record.gap for record in point.records):.1e}",
     }
+
+
+def _whole(mean: float) -> str:
+    return "" if math.isnan(mean) else f"{math.ceil(mean):,}"
 
 
 def _title(methods: list["MethodGrid"], curve: bool) -> str:
@@ -126,7 +156,7 @@ def _unfinished(records: list["Record"]) -> list[dict[str, Any]]:
         return []
     return [
         {"label": label, "lambda": record.lam, "lambda2": record.lam2, "repeat": record.repeat}
-        | {"status": record.status, "message": record.problem}
+        | {"status": record.status, "message": record.problem, "advice": record.advice}
         for record, label in zip(records, labels(records), strict=True)
         if not record.done
     ]
@@ -136,7 +166,7 @@ def _list_unfinished(cells: list[dict[str, Any]]) -> None:
     by_reason = defaultdict(list)
     for cell in cells:
         place = cell["label"] | {key: cell[key] for key in ("lambda", "lambda2", "repeat")}
-        by_reason[cell["message"]].append(_spelt(place))
+        by_reason[". ".join(filter(None, (cell["message"], cell["advice"])))].append(_spelt(place))
     for reason, places in by_reason.items():
         console.warn(
             "\n".join([f"{places[0]}: {reason}", *(f"The same for {place}" for place in places[1:])])

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,10 +14,24 @@ class DatasetOptions(Section):
     """The keys of one data set. A key named `path` arrives already joined to the config file's folder."""
 
     name: str
+    is_random: ClassVar[bool] = True
+    """Whether its rows or its splits depend on the seed."""
 
     @abstractmethod
     def load(self, rng: np.random.Generator) -> Dataset:
         """The data and its splits. All chance comes from `rng`."""
+
+    def load_whole_factors(self, rng: np.random.Generator) -> Dataset:
+        """For a model that takes every level of a text column, as 0 or 1."""
+        return self.load(rng)
+
+    def source_digest(self) -> str | None:
+        """Of the code behind it, unless that is hierpd's own."""
+        return None
+
+    def why_changed(self, title: str) -> str:
+        """For the cells of a sweep that loads it again and gets other data."""
+        return f"{title} changed during the sweep. Run the sweep again."
 
     def files(self) -> dict[str, Path]:
         """The user's files that this data set reads, by key."""

@@ -5,16 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hierpd.datasets.base import Dataset
+from hierpd.datasets.base import Dataset, split_in_three
 from hierpd.datasets.source import DatasetOptions
-from hierpd.errors import InputError
-from hierpd.family_table import losses_for
 from hierpd.modelling.scaling import Scaling
-from hierpd.modelling.splits import split_rows
 from hierpd.notes import Notes
 from hierpd.tables.reading_options import TableOptions
-
-_SHARES = {"train": 3, "validation": 1, "test": 1}
 
 
 class UserTable(DatasetOptions, TableOptions):
@@ -22,32 +17,34 @@ class UserTable(DatasetOptions, TableOptions):
     path: Path
 
     def load(self, rng: np.random.Generator) -> Dataset:
+        return self._load(rng, whole_factors=False)
+
+    def load_whole_factors(self, rng: np.random.Generator) -> Dataset:
+        return self._load(rng, whole_factors=True)
+
+    def _load(self, rng: np.random.Generator, whole_factors: bool) -> Dataset:
         # Imported here so that the other data sets do not wait for pandas.
         from hierpd.tables.training import read_training_table
 
-        table, recipe = read_training_table(self.path, self, Notes())
+        table, recipe = read_training_table(self.path, self, Notes(), whole_factors)
         assert table.task
         assert table.features
-        kinds = table.family(losses_for(table.task)[0]).kinds(table.y)
-        parts = split_rows(len(table), list(_SHARES.values()), rng, table.clusters, kinds)
-        if not all(map(len, parts)):
-            raise InputError(
-                f"{self.path} has too few rows or groups to split in three. It needs at least 5."
-            )
-        train, names, covariate = (
-            table.take(parts[0]),
-            np.array(table.features.names),
-            table.features.is_covariate,
-        )
+        parts = split_in_three(table, table.task, rng, str(self.path))
+        train, features = table.take(parts["train"]), table.features
+        names, covariate = np.array(features.names), features.is_covariate
+        columns = np.array([column.name for column in features.columns])[features.source]
         scaling = Scaling.learn(train.X, train.weights, table.features, standardize=True, intercept=True)
+        if whole_factors:
+            scaling = scaling.with_plain_levels(features)
         rows = scaling.applied_to(table, np.flatnonzero(~covariate), np.flatnonzero(covariate))
         rows = replace(rows, classes=None)  # experiments sort them
         return Dataset(
             title=f"{self.path.name}, {table.task} of {recipe.target} on standardised features",
             task=table.task,
             feature_names=names[~covariate].tolist(),
-            splits={split: rows.take(part) for split, part in zip(_SHARES, parts, strict=True)},
+            splits={split: rows.take(part) for split, part in parts.items()},
             intercept=True,
             feature_groups=scaling.groups[~covariate],
             covariate_names=names[covariate].tolist(),
+            feature_columns=columns[~covariate].tolist(),
         )

@@ -6,15 +6,27 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, create_model, model_validator
 
-from hierpd.checks import flag, match_choice
+from hierpd import options as table
+from hierpd.checks import flag, number_or_text
 from hierpd.datasets.base import Dataset
-from hierpd.datasets.catalog import DATASETS
+from hierpd.datasets.catalog import DATASETS, dataset_options
 from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
 from hierpd.experiments import released
+from hierpd.experiments.feature_keys import FeatureKeys
 from hierpd.family_table import losses_for, require_suitable
-from hierpd.options import OPTIONS, Options, config_key, config_value, lambda2_for, options_among
-from hierpd.schema import Count, NonNegative, Positive, Section, Whole, number_or_text
+from hierpd.options import (
+    OPTIONS,
+    SOLVER_PREFIX,
+    Options,
+    config_key,
+    config_value,
+    lambda2_for,
+    options_among,
+    with_prefix,
+)
+from hierpd.plugins.register import SOLVER, plugins_of, require_declared
+from hierpd.schema import Count, NonNegative, Positive, Whole
 from hierpd.traits import MODELS
 
 Settings = dict[str, Any]
@@ -22,6 +34,13 @@ Settings = dict[str, Any]
 
 PATH_KEYS = ("lambda2_ratio", "n_lambdas", "lambda_min_ratio", "repeats")
 """Keys that say which fits to make, and are no part of any one fit."""
+
+PROBLEM_KEYS = (*table.PROBLEM_KEYS, *FeatureKeys.key_names(), "relax")
+"""Keys that say what is solved, apart from the data and the weights."""
+
+DOTTED = (SOLVER_PREFIX, "penalty_factor.")
+"""Beside `dataset.`, what a key may begin with."""
+
 
 _DECIDED_LATER = ("loss", "fit_intercept", "track_limit")
 """In a config, their defaults depend on the data set or the mode."""
@@ -36,7 +55,7 @@ def _config_field(name: str) -> tuple[Any, Any]:
 
 
 _FIELDS: dict[str, Any] = {config_key(name): _config_field(name) for name in OPTIONS}
-_OptionKeys: Any = create_model("_OptionKeys", __base__=Section, **_FIELDS)
+_OptionKeys: Any = create_model("_OptionKeys", __base__=FeatureKeys, **_FIELDS)
 
 
 class Config(_OptionKeys):
@@ -49,31 +68,45 @@ class Config(_OptionKeys):
     n_lambdas: Annotated[Count, Field(le=1000)] = 25
     lambda_min_ratio: Annotated[Positive, Field(lt=1)] = 1e-4
     holdout: Annotated[NonNegative, Field(lt=1)] = 0.25
+    relax: bool = False
     seed: Whole = 0
     repeats: Annotated[Count, Field(le=10_000)] = 1
+    solver_options: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    """Typed as `solver.NAME`."""
 
     @classmethod
     def from_tree(cls, tree: Mapping[str, Any]) -> Self:
         """From a config file's content, in which `dataset` is a name or a mapping."""
-        for key, value in tree.items():
-            if key not in cls.key_names():
-                raise unknown_key(key, cls.key_names())
-            if isinstance(value, list):
+        keys = {key: value for key, value in tree.items() if not key.startswith(DOTTED)}
+        for key, value in keys.items():
+            require_known(key)
+            if isinstance(value, list) and key not in FeatureKeys.key_names():
                 raise InputError(f"{key}: expected one value. To try several, list them under `sweep`.")
-        return cls.parse({**tree, "dataset": _dataset_options(tree.get("dataset"))})
+        return cls.parse(
+            keys
+            | {
+                "dataset": dataset_options(tree.get("dataset")),
+                "solver_options": require_declared(with_prefix(SOLVER_PREFIX, tree)),
+                "penalty_factor": _penalty_factors(tree),
+            }
+        )
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.lam2 is not None and self.lambda2_ratio is not None:
             raise ValueError("give lambda2 or lambda2_ratio, not both.")
-        self.options()
+        if self.relax and self.gamma != 1:
+            raise ValueError("give gamma or relax, not both: relax chooses gamma.")
+        self.options().as_config()
         return self
 
     def options(self, **decided: Any) -> Options:
         return Options(**options_among(dict(self)) | decided)
 
     def load_data(self, repeat: int) -> Dataset:
-        return self.dataset.load(np.random.default_rng([self.seed, repeat]))
+        whole = MODELS[self.model].keeps_factors_whole
+        load = self.dataset.load_whole_factors if whole else self.dataset.load
+        return load(np.random.default_rng([self.seed, repeat]))
 
     def lambda2_at(self, lam: float) -> float | None:
         return lambda2_for(lam, self.lam2, self.lambda2_ratio) if MODELS[self.model].has_lambda2 else None
@@ -92,16 +125,34 @@ class Config(_OptionKeys):
             settings["lambda2"] = self.lambda2_at(self.lam)
         if "validation" in data.splits:
             settings["holdout"] = None
-        return settings | dict.fromkeys(_blank_keys(options))
+        if digest := self.dataset.source_digest():
+            settings["dataset"]["plugin"] = digest
+        settings |= dict.fromkeys(_blank_keys(options))
+        if settings["relax"]:
+            settings["gamma"] = None
+            if settings["holdout"] == 0:
+                raise InputError(
+                    f"relax needs validation rows. {data.title} has none: raise holdout above 0."
+                )
+        return settings
+
+    def given_keys(self) -> dict[str, Any]:
+        """Those that are not at their defaults."""
+        return self.changes() | {SOLVER_PREFIX + key: value for key, value in self.solver_options.items()}
 
     def idle_keys(self, data: Dataset) -> dict[str, str]:
         """The keys that are set and have no effect on this data, each with the reason."""
-        given = self.changes()
-        idle = self.options(loss=self.loss or losses_for(data.task)[0]).idle_among(given)
+        given = self.given_keys()
+        options = self.options(loss=self.loss or losses_for(data.task)[0])
+        idle = options.idle_among(given)
+        if self.intercept and (reason := options.why_idle("fit_intercept")):
+            idle["intercept"] = reason
         if self.lam is not None:
             idle |= dict.fromkeys(given.keys() & {"n_lambdas", "lambda_min_ratio"}, "lambda is given")
-        if "holdout" in given and "validation" in data.splits:
-            idle["holdout"] = "the data set has validation rows of its own"
+        if "validation" in data.splits:
+            idle |= dict.fromkeys(given.keys() & {"holdout"}, "the data set has validation rows of its own")
+            if not self.dataset.is_random:
+                idle |= dict.fromkeys(given.keys() & {"seed", "repeats"}, "the file has one set of splits")
         return idle
 
     def settings_at(self, data: Dataset, lam: float | None) -> Settings:
@@ -115,18 +166,30 @@ def _blank_keys(options: Options) -> list[str]:
 
     Cell keys depend on this, so of the released keys they are those that the release left blank.
     """
-    later = [name for name in OPTIONS if config_key(name) not in released.CONFIG_KEYS]
+    later = [key for key in Config.key_names() if key not in released.CONFIG_KEYS]
     blank = [name for name in ("constraint", "r", "q", *later) if options.why_idle(name)]
     return blank if "rho" in options.solver_traits.own_options else [*blank, "rho"]
 
 
-def unknown_key(key: str, known: list[str]) -> InputError:
-    misplaced = any(key in options.key_names() for options in DATASETS.values())
-    advice = f"Did you mean 'dataset.{key}'?" if misplaced else did_you_mean(key, known)
-    return InputError(f"unknown key {key!r:.80}. {advice}")
+def require_known(key: str, *others: str) -> None:
+    known = [name for name in (*Config.key_names(), *others) if name != "solver_options"]
+    if key in known:
+        return
+    if any(key in options.key_names() for options in DATASETS.values()):
+        advice = f"Did you mean 'dataset.{key}'?"
+    elif any(key in plugin.defaults for plugin in plugins_of(SOLVER).values()):
+        advice = f"Did you mean '{SOLVER_PREFIX}{key}'?"
+    else:
+        advice = did_you_mean(key, known)
+    raise InputError(f"unknown key {key!r:.80}. {advice}")
 
 
-def _dataset_options(given: object) -> DatasetOptions:
-    keys = given if isinstance(given, dict) else {"name": given}
-    name = match_choice(keys.get("name") or "synthetic", DATASETS, "dataset")
-    return DATASETS[name].parse({**keys, "name": name}, prefix="dataset.")
+def _penalty_factors(tree: Mapping[str, Any]) -> Any:
+    """By name. A list has one for each feature, and `penalty_factor.NAME` adds to either."""
+    factors = tree.get("penalty_factor") or {}
+    if isinstance(factors, list):
+        factors = {str(place): factor for place, factor in enumerate(factors)}
+    if not isinstance(factors, dict):
+        raise InputError("penalty_factor: expected names with numbers, such as {dose: 0}.")
+    both = factors | with_prefix("penalty_factor.", tree)
+    return {name: factor for name, factor in both.items() if factor is not None} or None

@@ -12,12 +12,19 @@ from typing import Any
 from hierpd.checks import norm_spelling, spelling
 from hierpd.errors import InputError
 from hierpd.experiments import builtin, yaml_text
-from hierpd.experiments.config import Config, unknown_key
+from hierpd.experiments.config import DOTTED, Config, require_known
+from hierpd.options import SOLVER_PREFIX
 
 MAX_CELLS = 100_000
 Tree = dict[str, Any]
 
-_ALTERNATIVES = [{"lambda2", "lambda2_ratio"}, {"dataset.noise_variance", "dataset.snr_db"}]
+_TAKEN_AT_TOP = ("max_levels",)
+"""Options of a data set that are keywords of the estimators too, and so are looked for beside `model`."""
+_ALTERNATIVES = [
+    {"lambda2", "lambda2_ratio"},
+    {"gamma", "relax"},
+    {"dataset.noise_variance", "dataset.snr_db"},
+]
 """Two ways to say one thing, of which a config takes one."""
 
 
@@ -84,13 +91,13 @@ def _blame(origin: str) -> Iterator[None]:
 
 
 def _check_keys(content: Tree) -> None:
-    known, nested = [*Config.key_names(), "sweep"], content.get("dataset")
+    nested = content.get("dataset")
     for key in content:
         if key.startswith("dataset."):
             if isinstance(nested, dict) and key.removeprefix("dataset.") in nested:
                 raise InputError(f"the key {key!r} is repeated. Keep one.")
-        elif key not in known:
-            raise unknown_key(key, known)
+        elif not key.startswith(DOTTED) and key not in _TAKEN_AT_TOP:
+            require_known(key, "sweep")
 
 
 def _check_size(cells: int) -> None:
@@ -134,8 +141,9 @@ def _override(tree: Tree, grids: list[Tree], key: str, value: Any) -> tuple[Tree
 
 
 def _without_key(axes: Tree, key: str) -> Tree:
-    """A key that is set is no longer swept, and nor are its options."""
-    return {swept: values for swept, values in axes.items() if key not in (swept, swept.partition(".")[0])}
+    """A key that is set is no longer swept. Another data set has other options, so nor are those."""
+    gone = [swept for swept in axes if swept == key or (key == "dataset" and swept.startswith("dataset."))]
+    return {swept: values for swept, values in axes.items() if swept not in gone}
 
 
 def _read_axes(sweep: Any) -> list[Tree]:
@@ -162,7 +170,7 @@ def _flat_axes(grid: Tree, prefix: str = "") -> Tree:
 
 def _assigned(tree: Tree, values: Tree) -> Tree:
     """`tree` with `values` put in. The data set is chosen before its options, whatever their order."""
-    tree = dict(tree)
+    tree, values = dict(tree), _in_their_places(values)
     for key in sorted(values, key=lambda key: (key != "dataset", key != "dataset.name")):
         option = key.removeprefix("dataset.")
         if key == "dataset":
@@ -175,6 +183,17 @@ def _assigned(tree: Tree, values: Tree) -> Tree:
                 options = {}
             tree["dataset"] = options | {option: values[key]}
     return tree
+
+
+def _in_their_places(values: Tree) -> Tree:
+    """With a solver's mapping as dotted keys, and with the data set's keys under `dataset.`."""
+    placed = {f"dataset.{key}" if key in _TAKEN_AT_TOP else key: value for key, value in values.items()}
+    if isinstance(solver := placed.get("solver"), dict):
+        del placed["solver"]
+        placed = {SOLVER_PREFIX + key: value for key, value in solver.items()} | placed
+    if (name := f"{SOLVER_PREFIX}name") in placed:
+        placed["solver"] = placed.pop(name)
+    return placed
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:

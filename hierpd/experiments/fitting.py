@@ -1,14 +1,16 @@
 """From cells and their data to records."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hierpd.datasets.base import Dataset
+from hierpd.experiments.caught import caught_warnings
 from hierpd.experiments.config import Config
+from hierpd.experiments.feature_keys import structure_of
 from hierpd.experiments.records import Cell, Record
+from hierpd.experiments.recovery import recovery
 from hierpd.modelling.data import Data
 from hierpd.modelling.fit_result import Fit
 from hierpd.modelling.resampling import Split, Trial
@@ -28,18 +30,26 @@ def cell_at(config: Config, repeat: int, data: Dataset, lam: float | None) -> Ce
 def open_session(
     settings: dict[str, Any], data: Dataset, train: Data, progress: OnProgress = None
 ) -> Session:
-    return Session(train, Options(**options_among(settings)), progress, feature_groups=data.feature_groups)
+    return Session(train, Options(**options_among(settings)), progress, **structure_of(settings, data))
 
 
-def fit_path(cells: Sequence[Cell], data: Dataset, train: Data, progress: OnProgress = None) -> Iterator[Fit]:
-    """Solve cells that differ only in λ and λ₂, given largest λ first, as one lazy, warm path."""
-    session = open_session(cells[0].config, data, train, progress)
-    return (session.fit(cell.lam, cell.lam2) for cell in cells)
+class CellFitter:
+    """Solves cells that differ only in λ and λ₂, given largest λ first, as one path on the training rows."""
 
+    def __init__(self, settings: dict[str, Any], data: Dataset, progress: OnProgress = None) -> None:
+        self._session, self._data = open_session(settings, data, data.splits["train"], progress), data
+        self._has_begun = False
 
-def fit_cells(cells: Sequence[Cell], data: Dataset, progress: OnProgress = None) -> Iterator[Record]:
-    for cell, fit in zip(cells, fit_path(cells, data, data.splits["train"], progress), strict=True):
-        yield make_record(cell, fit, data)
+    def fit(self, cell: Cell, trial: Record | None = None) -> Record:
+        """`trial` is the cell's fit for validation, if any. It lends its errors and its choice of γ."""
+        with caught_warnings() as warnings:
+            if trial and cell.config["relax"]:
+                (fit,) = self._session.blends(cell.lam, cell.lam2, [trial.gamma_used])
+            else:
+                fit = self._session.fit(cell.lam, cell.lam2)
+        record = make_record(cell, fit, self._data, follows_another=self._has_begun)
+        self._has_begun = True
+        return replace(record, warnings=warnings, metrics=(trial.metrics if trial else {}) | record.metrics)
 
 
 def thinned(record: Record) -> Record:
@@ -50,19 +60,27 @@ def thinned(record: Record) -> Record:
     return replace(record, terms=terms.select(np.argsort(-np.abs(terms.value))[:RIDGE_TERMS_KEPT]))
 
 
-def make_record(cell: Cell, fit: Fit, data: Dataset) -> Record:
+def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> Record:
+    options = Options(**options_among(cell.config))
     return Record(
         **vars(cell),
         status=fit.status,
+        advice=fit.advice,
         solver_used=fit.solver,
         objective=float(fit.objective),
         gap=float(fit.gap),
         iterations=int(fit.iterations),
         inner_iterations=int(fit.inner_iterations),
+        gradients=int(fit.gradients),
+        finishing_steps=int(fit.finishing_steps),
+        warm_started=follows_another and options.model_traits.is_iterative and not options.starts_from_zero,
+        gamma_used=float(fit.gamma),
         seconds=float(fit.seconds),
-        metrics=_metrics(fit, data.splits),
+        metrics=_metrics(fit, data.splits) | recovery(fit.terms, data.truth),
         sparsity=_sparsity(fit.terms, len(fit.intercepts), fit.n_features),
         feature_names=data.feature_names,
+        feature_columns=data.feature_columns,
+        binary_features=data.binary_features,
         classes=[] if fit.classes is None else [str(label) for label in fit.classes],
         terms=fit.terms,
         intercepts=fit.intercepts,

@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.experiments.config import Config
+from hierpd.experiments.feature_keys import structure_of
 from hierpd.experiments.fitting import cell_at
 from hierpd.experiments.records import WEIGHT_KEYS, Cell, Record, digest
 from hierpd.experiments.selection import automatic_lambdas
+from hierpd.problem.terms import Terms
+from hierpd.traits import MODELS
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,15 @@ class CellPath:
 
     config: Config
     cells: list[Cell]
+    truth: Terms | None = None
 
 
 @dataclass
 class Plan:
     paths: list[CellPath] = field(default_factory=list)
     impossible: list[Record] = field(default_factory=list)  # their data is missing or does not suit them
+    idle: dict[int, dict[str, str]] = field(default_factory=dict)
+    """For each config whose data could be loaded, by number: its keys without effect, with the reasons."""
 
 
 class DataCache:
@@ -61,6 +67,9 @@ def make_plan(configs: Sequence[Config]) -> Plan:
                 # Every repeat takes the first one's grid, or there would be nothing to average.
                 grids[number] = automatic_lambdas(config, cache.load(config, 0))
             data = cache.load(config, repeat)
+            if repeat == 0:
+                structure_of(config.as_dict(), data)  # An unknown name is reported before any work is done.
+                plan.idle[number] = config.idle_keys(data)
             cells = [
                 cell_at(config, repeat, data, lam) for lam in ([config.lam] if config.lam else grids[number])
             ]
@@ -72,16 +81,16 @@ def make_plan(configs: Sequence[Config]) -> Plan:
         for cell in cells:
             if (key := cell.key()) not in seen:
                 seen.add(key)
-                paths.setdefault(_path_key(config, cell), CellPath(config, [])).cells.append(cell)
+                paths.setdefault(_path_key(config, cell), CellPath(config, [], data.truth)).cells.append(cell)
     if not paths:
         raise InputError(plan.impossible[0].message)
     for path in paths.values():
-        plan.paths.append(CellPath(path.config, sorted(path.cells, key=lambda cell: -cell.lam)))
+        plan.paths.append(replace(path, cells=sorted(path.cells, key=lambda cell: -cell.lam)))
     return plan
 
 
 def _source(config: Config) -> str:
-    return digest([config.dataset.as_dict(), config.seed])
+    return digest([config.dataset.as_dict(), config.seed, MODELS[config.model].keeps_factors_whole])
 
 
 def _in_order_of_data(configs: Sequence[Config]) -> list[tuple[int, Config, int]]:
@@ -95,7 +104,7 @@ def _in_order_of_data(configs: Sequence[Config]) -> list[tuple[int, Config, int]
 
 
 def _path_key(config: Config, cell: Cell) -> str:
-    """A capped or paper-mode fit depends on where it starts, so it is a path of its own, from zero."""
-    if config.tol == 0 or config.options().is_as_printed:
+    """A capped fit depends on where it starts. It is a path of its own, like any that starts from zero."""
+    if config.tol == 0 or config.options().starts_from_zero:
         return cell.key()
     return digest([cell.key(*WEIGHT_KEYS), config.lam2, config.lambda2_at(1.0)])

@@ -4,6 +4,7 @@ Any other key is a later key. At its default it changes no cell key and no file 
 that lacks it has that default.
 """
 
+FORMAT_VERSION = 1
 CONFIG_KEYS = {
     *("dataset", "model", "constraint", "r", "q", "loss", "reduction", "intercept", "squares"),
     *("lambda", "lambda2", "lambda2_ratio", "n_lambdas", "lambda_min_ratio", "holdout", "seed", "repeats"),

@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from hierpd import storage
 from hierpd.errors import InputError
+from hierpd.experiments import released
+from hierpd.experiments.later_keys import is_as_released
 from hierpd.experiments.record_tables import read_records, write_records
 from hierpd.experiments.records import Record, digest
 
@@ -25,7 +27,9 @@ RESULTS = Path("results")
 CELLS = "cells"
 KINDS = ("run", "sweep")
 _OUTCOME = ["status", "converged", "done", "message", "solver_used", "objective", "gap"]
-_OUTCOME += ["iterations", "inner_iterations", "seconds"]
+_OUTCOME += ["iterations", "inner_iterations", "seconds", "warm_started", "gamma_used"]
+_COUNTS = ("gradients", "finishing_steps")
+_NUMERIC_KEYS = ("r", "q", "lambda", "lambda2")
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,10 @@ def find_results(source: str | os.PathLike[str] | None = None, kinds: Sequence[s
     place = RESULTS if source is None else Path(source)
     if source is not None and not place.is_dir():
         return place
-    files = [file for file in place.rglob("*.h5") if file.parent.name != CELLS]
+    # Beside each file that it copies to a foreign disk, macOS puts a `._NAME` that is no HDF5 file.
+    files = [
+        file for file in place.rglob("*.h5") if file.parent.name != CELLS and not file.name.startswith("._")
+    ]
     for file in sorted(files, key=lambda file: file.stat().st_mtime_ns, reverse=True):
         with storage.open_hdf5(file) as stored:
             if stored.attrs["kind"] in kinds:
@@ -76,11 +83,12 @@ def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
         record.flat_config()
         | {"repeat": record.repeat, "data_hash": record.data_hash}
         | {name: getattr(record, name) for name in _OUTCOME}
+        | {name: record.count_of(name) for name in _COUNTS}
         | record.metrics
         | record.sparsity
         for record in records
     ]
-    return pd.DataFrame(rows).astype(dict.fromkeys(("r", "q", "lambda", "lambda2"), float))
+    return pd.DataFrame(rows).astype(dict.fromkeys(_NUMERIC_KEYS, float))
 
 
 def output_file(folder: Path, kind: str, config_file: Path, meaning: object) -> Path:
@@ -94,7 +102,13 @@ def save_results(
 ) -> None:
     hashes = sorted({record.data_hash for record in records})
     data_hash = hashes[0] if len(hashes) == 1 else storage.hash_arrays(hashes)
-    with storage.create_hdf5(file, kind, config, data_hash) as stored:
+    with storage.create_hdf5(file, kind, config, data_hash, _format_version(records)) as stored:
         write_records(stored, records)
         if path:
             write_records(stored.create_group("path"), path)
+
+
+def _format_version(records: Sequence[Record]) -> int:
+    """The release's own, unless it would take one of the records for something else."""
+    is_plain = all(record.status in released.STATUSES and is_as_released(record.config) for record in records)
+    return released.FORMAT_VERSION if is_plain else storage.FORMAT_VERSION

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from hierpd import storage
@@ -10,11 +9,12 @@ from hierpd.datasets.base import Dataset
 from hierpd.errors import ConvergenceWarning
 from hierpd.experiments.config import Config
 from hierpd.experiments.experiment import Experiment
-from hierpd.experiments.fitting import cell_at, fit_cells, thinned
+from hierpd.experiments.fitting import CellFitter, cell_at, thinned
 from hierpd.experiments.later_keys import without_later_defaults
 from hierpd.experiments.records import Record, validation_error
 from hierpd.experiments.results import Results, load_results, output_file, save_results
 from hierpd.experiments.selection import automatic_lambdas, trial_fits
+from hierpd.options import warn_of_no_effect
 from hierpd.solvers.solution import OnProgress, Progress
 from hierpd.traits import MODELS
 
@@ -34,6 +34,8 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
     for repeat in range(config.repeats):
         data = config.load_data(repeat)
         settings = config.resolve(data)
+        if repeat == 0:
+            _warn_of_idle_keys(experiment.config(), data)
         file = output_file(folder, "run", experiment.file, without_later_defaults(settings))
         stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
         record, path = _run_once(config, repeat, data, _describer(show, stage))
@@ -43,17 +45,26 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
     return load_results(file)
 
 
+def _warn_of_idle_keys(config: Config, data: Dataset) -> None:
+    idle = config.idle_keys(data)
+    if config.lam is not None and not config.relax and "holdout" in config.changes():
+        idle.setdefault("holdout", "lambda is given")
+    for key, reason in idle.items():
+        warn_of_no_effect(key, reason)
+
+
 def _run_once(
     config: Config, repeat: int, data: Dataset, progress: OnProgress
 ) -> tuple[Record, list[Record]]:
-    if config.lam is not None:
-        (record,) = fit_cells([cell_at(config, repeat, data, config.lam)], data, progress)
-        return record, []
-    path = _search(config, repeat, data, progress)
-    best = min(path, key=lambda trial: validation_error(trial.metrics))
-    _warn_of_doubts(path, best)
-    (record,) = fit_cells([cell_at(config, repeat, data, best.lam)], data, progress)
-    return replace(record, metrics=best.metrics | record.metrics), path
+    path, trial = [], None
+    if config.lam is None:
+        path = _search(config, repeat, data, progress)
+        trial = min(path, key=lambda tried: validation_error(tried.metrics))
+        _warn_of_doubts(path, trial)
+    cell = cell_at(config, repeat, data, trial.lam if trial else config.lam)
+    if cell.config["relax"] and trial is None:
+        (trial,) = trial_fits([cell], data, progress)
+    return CellFitter(cell.config, data, progress).fit(cell, trial), path
 
 
 def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:

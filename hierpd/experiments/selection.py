@@ -7,23 +7,35 @@ import numpy as np
 
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
-from hierpd.experiments.config import Config
-from hierpd.experiments.fitting import fit_path, make_record, open_session
+from hierpd.experiments.config import Config, Settings
+from hierpd.experiments.fitting import make_record, open_session
 from hierpd.experiments.records import Cell, Record
+from hierpd.modelling.data import Data
+from hierpd.modelling.fit_result import Fit
+from hierpd.modelling.relaxing import GAMMAS
 from hierpd.modelling.resampling import Split, resample
 from hierpd.modelling.search import search
 from hierpd.modelling.splits import split_rows
 from hierpd.modelling.stopping import ErrorHasRisen
+from hierpd.options import METHOD_KEYS, SOLVER_PREFIX, Options
 from hierpd.problem.families import family_of
 from hierpd.solvers.solution import OnProgress
 from hierpd.traits import MODELS
 
-_QUICKEST = {"solver": "auto", "mode": "tuned", "rho": None, "track_limit": False, "max_iter": None}
+
+def _for_quickest_solver(settings: Settings) -> Settings:
+    """The same problem for the default solver. A tolerance stays, and with it a limit on the time."""
+    kept = ("tol", "max_time") if settings["tol"] else ()
+    defaults = Options().as_config()
+    own = {
+        key: value for key, value in settings.items() if key != "plugin" and not key.startswith(SOLVER_PREFIX)
+    }
+    return own | {key: defaults[key] for key in METHOD_KEYS if key not in kept} | {"rho": None}
 
 
 def automatic_lambdas(config: Config, data: Dataset) -> list[float]:
     """A geometric grid, largest first, in three digits so that it can be typed back into a config."""
-    settings = config.resolve(data) | _QUICKEST | {"tol": Config().tol}
+    settings = _for_quickest_solver(config.resolve(data))
     path = open_session(settings, data, data.splits["train"]).path
     first, last = path.automatic_lams(2, config.lambda_min_ratio, None)
     return sorted({float(f"{lam:.3g}") for lam in np.geomspace(first, last, config.n_lambdas)}, reverse=True)
@@ -39,15 +51,23 @@ def trial_fits(
     settings = cells[0].config
     if "validation" not in data.splits:
         data = _hold_out(data, cells[0])
-    uncapped = {"tol": Config().tol, "max_time": None} if settings["tol"] == 0 else {}
-    cells = [replace(cell, config=cell.config | _QUICKEST | uncapped) for cell in cells]
+    cells = [replace(cell, config=_for_quickest_solver(cell.config)) for cell in cells]
     train = data.splits["train"]
     split = Split(lambda: train, data.splits["validation"])
-    walks = resample([split], lambda rows: fit_path(cells, data, rows, progress), train.target)
+    gammas = GAMMAS if settings["relax"] else None
+
+    def fit_path(rows: Data) -> Iterator[Fit]:
+        session = open_session(cells[0].config, data, rows, progress)
+        for cell in cells:
+            yield from session.blends(cell.lam, cell.lam2, gammas or [session.options.gamma])
+
     may_stop &= MODELS[settings["model"]].is_sparse  # The others start at their weakest penalty.
     rule = ErrorHasRisen(family_of(settings["loss"]).reports_score) if may_stop else None
-    for cell, (_, [trial], _) in zip(cells, search(walks, [cell.lam for cell in cells], rule), strict=False):
-        yield make_record(cell, trial.model, data)
+    steps = search(
+        resample([split], fit_path, train.target), [cell.lam for cell in cells], rule, gammas=gammas
+    )
+    for cell, (_, [trial], _) in zip(cells, steps, strict=False):
+        yield make_record(cell, trial.model, data, follows_another=cell is not cells[0])
 
 
 def _hold_out(data: Dataset, cell: Cell) -> Dataset:

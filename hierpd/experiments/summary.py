@@ -36,6 +36,14 @@ class GridPoint:
     def std(self) -> dict[str, float]:
         return self._mean_and_std[1]
 
+    @property
+    def gamma(self) -> float:
+        return float(np.mean([record.gamma_used for record in self.records]))
+
+    def mean_count(self, name: str) -> float:
+        """Of a measure of work, such as `iterations`. NaN if some record was stored without it."""
+        return float(np.mean([record.count_of(name) for record in self.records]))
+
 
 @dataclass(frozen=True)
 class MethodGrid:

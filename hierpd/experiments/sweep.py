@@ -12,17 +12,18 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from hierpd import storage
-from hierpd.errors import InputError
 from hierpd.experiments import cell_store
 from hierpd.experiments.cluster import solve_on_cluster
 from hierpd.experiments.config import Config
 from hierpd.experiments.experiment import Experiment
-from hierpd.experiments.plan import CellPath, DataCache, make_plan
+from hierpd.experiments.plan import CellPath, DataCache, Plan, make_plan
 from hierpd.experiments.processes import Worker, local_workers, solve_in_processes
-from hierpd.experiments.records import Record
+from hierpd.experiments.records import Cell, Record
+from hierpd.experiments.recovery import recovery
 from hierpd.experiments.results import CELLS, output_file, save_results
 from hierpd.experiments.tasks import Task, load_kernels, solve_task
-from hierpd.options import options_among
+from hierpd.options import options_among, warn_of_no_effect
+from hierpd.traits import MODELS, traits_of_solver
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class SweepOutcome:
     records: list[Record]
     reused: int
     solved: int
+    notes: list[str]
 
 
 def run_sweep(
@@ -49,10 +51,12 @@ def run_sweep(
         # One worker fills the cache of kernels during the planning, so the others need not each compile them.
         warm_up = [worker.submit(load_kernels, _distinct_options(configs)) for worker in workers[:1]]
         plan = make_plan(configs)
+        notes = _idle_notes(configs, plan)
         keys = [cell.key() for path in plan.paths for cell in path.cells]
         file = output_file(folder, "sweep", experiment.file, sorted(keys))
         _check_replaceable(file)
         records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
+        _add_recovery(records, plan.paths)
         reused = len(records)
         show(0, len(keys) - reused)
         if unfinished := _unfinished(plan.paths, records):
@@ -65,7 +69,27 @@ def run_sweep(
                 show(len(records) - reused, len(keys) - reused)
     gathered = [records[key] for key in keys] + plan.impossible
     save_results(file, "sweep", configs[0].as_dict() | {"sweep": experiment.axes}, gathered)
-    return SweepOutcome(file, gathered, reused, len(keys) - reused)
+    return SweepOutcome(file, gathered, reused, len(keys) - reused, notes)
+
+
+def _idle_notes(configs: list[Config], plan: Plan) -> list[str]:
+    """Warns of each key that has no effect wherever it is set. Returns lines on those that have some."""
+    notes = []
+    given = {number: configs[number].given_keys() for number in plan.idle}
+    for key, reason in dict.fromkeys(item for idle in plan.idle.values() for item in idle.items()):
+        if all(key in idle for number, idle in plan.idle.items() if key in given[number]):
+            warn_of_no_effect(key, reason)
+        else:
+            notes.append(f"{key} has no effect on some cells: {reason}.")
+    return notes
+
+
+def _add_recovery(records: dict[str, Record], paths: list[CellPath]) -> None:
+    """The release did not measure it. Of a model that is not sparse, too few terms are stored to tell."""
+    for path in paths:
+        for key in map(Cell.key, path.cells):
+            if (old := records.get(key)) and not old.has_counts and MODELS[old.config["model"]].is_sparse:
+                records[key] = replace(old, metrics=old.metrics | recovery(old.terms, path.truth))
 
 
 def _check_replaceable(file: Path) -> None:
@@ -94,7 +118,8 @@ def _solve(
 
 
 def _distinct_options(configs: list[Config]) -> list[dict[str, Any]]:
-    distinct = dict.fromkeys(tuple(options_among(config.as_dict()).items()) for config in configs)
+    built_in = (config for config in configs if not traits_of_solver(config.solver).is_plugin)
+    distinct = dict.fromkeys(tuple(options_among(config.as_dict()).items()) for config in built_in)
     return [dict(items) for items in distinct]
 
 
@@ -103,6 +128,6 @@ def _tasks(paths: list[CellPath]) -> Iterator[Task]:
     cache = DataCache()
     for path in paths:
         data = cache.load(path.config, path.cells[0].repeat)
-        if data.hash != path.cells[0].data_hash:
-            raise InputError(f"{data.title} changed during the sweep. Run the sweep again.")
-        yield Task(path.cells, data)
+        plugin = path.config.options().plugin
+        fault = "" if data.hash == path.cells[0].data_hash else path.config.dataset.why_changed(data.title)
+        yield Task(path.cells, data, plugin.source if plugin else None, fault)

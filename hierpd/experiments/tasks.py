@@ -1,6 +1,8 @@
 """What a worker does. It is sent the data and returns records, so it needs no shared disk."""
 
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,16 +12,22 @@ from threadpoolctl import threadpool_limits
 import hierpd
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
-from hierpd.experiments.fitting import fit_cells, thinned
+from hierpd.experiments.fitting import CellFitter, thinned
 from hierpd.experiments.records import Cell, Record
 from hierpd.experiments.selection import trial_fits
 from hierpd.modelling import api
+from hierpd.plugins import register
+from hierpd.plugins.source_code import SourceCode
 
 
 @dataclass(frozen=True)
 class Task:
     cells: Sequence[Cell]
     data: Dataset
+    plugin: SourceCode | None = None
+    """Of the cells' solver, unless it is built in."""
+    fault: str = ""
+    """Why the cells cannot be solved, if that is known before they are sent."""
     version: str = hierpd.__version__
 
     def failed(self, message: str) -> list[Record]:
@@ -32,11 +40,25 @@ def load_kernels(options: Sequence[dict[str, Any]]) -> None:
 
 
 def solve_task(task: Task) -> list[Record]:
-    """One record per cell. A cell that raises is marked as failed, and the path starts again below it."""
+    """One record per cell."""
+    if task.fault:
+        return task.failed(task.fault)
     if task.version != hierpd.__version__:
         return task.failed(f"the worker has hierpd {hierpd.__version__}, and this command {task.version}")
     # The order of a threaded sum depends on the number of threads. Not undone, as tasks may share a process.
     threadpool_limits(1)
+    if task.plugin is None:
+        return _solve_cells(task)
+    try:
+        # What a plug-in prints must not land in the command's JSON.
+        with redirect_stdout(sys.stderr), register.received(task.cells[0].config["solver"], task.plugin):
+            return _solve_cells(task)
+    except InputError as error:
+        return task.failed(str(error))
+
+
+def _solve_cells(task: Task) -> list[Record]:
+    """A cell that raises is marked as failed, and the path starts again below it."""
     records: list[Record] = []
     while rest := task.cells[len(records) :]:
         try:
@@ -52,10 +74,13 @@ def solve_task(task: Task) -> list[Record]:
 
 def _solve_path(cells: Sequence[Cell], data: Dataset) -> Iterator[Record]:
     settings = cells[0].config
-    if not settings["holdout"] or settings["tol"] == 0:
-        yield from fit_cells(cells, data)
+    fitter = CellFitter(settings, data)
+    if not (settings["relax"] or (settings["holdout"] and settings["tol"])):
+        yield from map(fitter.fit, cells)
         return
-    for record, trial in zip(fit_cells(cells, data), trial_fits(cells, data), strict=True):
-        status = trial.status if record.done else record.status
-        message = "" if trial.done or not record.done else f"the fit for its holdout error {trial.problem}"
-        yield replace(record, metrics=trial.metrics | record.metrics, status=status, message=message)
+    for cell, trial in zip(cells, trial_fits(cells, data), strict=True):
+        record = fitter.fit(cell, trial)
+        if record.done and not trial.done:
+            message = f"the fit for its holdout error {trial.problem}"
+            record = replace(record, status=trial.status, message=message, advice=trial.advice)
+        yield record

@@ -13,6 +13,7 @@ from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import Outcome, Snapshot, drive
 from hierpd.solvers.gram import GramBuilder
 from hierpd.solvers.paper.full_problem import PaperRun
+from hierpd.solvers.plugin_run import solve_by_plugin
 from hierpd.solvers.registry import AUTO_AS_PRINTED, SOLVERS
 from hierpd.solvers.solution import OnProgress, Solution
 from hierpd.solvers.strategy import Strategy
@@ -40,6 +41,8 @@ class PenalisedPath:
     def solve(self, lam: float, lam2: float, progress: OnProgress) -> Solution:
         penalty = self._shape._replace(lam1=lam, lam2=lam2)
         limit = self._limit_path._tuned(penalty)[0].final if self._options.track_limit else None
+        if self._options.plugin:
+            return solve_by_plugin(self._problem, penalty, self._options, limit, progress)
         outcome, solver = (self._whole if self._options.is_as_printed else self._tuned)(
             penalty, limit, progress
         )

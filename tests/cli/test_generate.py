@@ -33,4 +33,8 @@ def test_bad_outputs_are_refused(cli, tmp_path):
     (tmp_path / "config.csv").write_text("seed: 1")
     assert "overwrite the input" in cli("generate", "config.csv", "--out", "config.csv").err
     assert (tmp_path / "config.csv").read_text() == "seed: 1"
+    for name in ("mine.csv", "mine.h5"):
+        (tmp_path / name).write_text("x1,y\n1,2\n")
+        assert "holds something other" in cli("generate", "--out", name).err
+    assert [cli("generate", "--set", f"seed={seed}", "--out", "new.csv").status for seed in (1, 2)] == [0, 0]
     assert ".h5 or .csv" in cli("generate", "--out", "data.xlsx").err

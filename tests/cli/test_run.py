@@ -89,7 +89,7 @@ def test_baselines_choose_their_own_lambda(cli, model):
 
 
 def test_bad_input_is_found_before_solving(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("hierpd.experiments.run.fit_cells", None)
+    monkeypatch.setattr("hierpd.experiments.run.CellFitter", None)
     (tmp_path / "taken").touch()
     for arguments, said in [
         (["--out", "taken/results"], "Cannot write to taken"),

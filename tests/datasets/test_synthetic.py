@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -63,3 +65,22 @@ def test_defaults_shrink_to_fit_few_features():
 def test_impossible_options_are_refused(options, said):
     with pytest.raises(InputError, match=said):
         load(**options)
+
+
+@pytest.mark.parametrize(("hierarchy", "mains_in_a_pair"), [("strong", 2), ("weak", 1), ("none", 0)])
+def test_the_hierarchy_says_how_many_of_a_pair_have_a_main_effect(hierarchy, mains_in_a_pair):
+    options = {"features": 7, "mains": 3, "hierarchy": hierarchy}
+    truth = Synthetic.parse(options).load(np.random.default_rng(0)).truth.folded()
+    pairs = [(i, j) for i, j in zip(truth.first, truth.second, strict=True) if j >= 0]
+    assert pairs == [(i, j) for i, j in combinations(range(7), 2) if (i < 3) + (j < 3) == mains_in_a_pair]
+
+
+def test_correlated_features_keep_the_ratio_of_signal_to_noise():
+    options = {"features": 5, "samples": 100_000, "correlation": -0.7}
+    noisy, clean = (
+        Synthetic.parse(options | noise).load(np.random.default_rng(0)).splits["train"]
+        for noise in ({"snr_db": 10}, {"noise_variance": 0})
+    )
+    distance = np.abs(np.subtract.outer(range(5), range(5)))
+    assert np.cov(noisy.X.T) == pytest.approx((-0.7) ** distance, abs=0.02)
+    assert clean.y.var() / (noisy.y - clean.y).var() == pytest.approx(10, rel=0.05)

@@ -12,7 +12,7 @@ import hierpd
 from hierpd import storage
 from hierpd.errors import InputError
 from hierpd.experiments.config import Config
-from hierpd.experiments.fitting import cell_at, fit_cells
+from hierpd.experiments.fitting import CellFitter, cell_at
 from hierpd.experiments.record_tables import read_records
 from hierpd.experiments.records import Record
 from hierpd.experiments.results import find_results, load_results, save_results
@@ -40,7 +40,8 @@ def test_unlike_records_come_back_as_they_went_in(tmp_path):
     for keys in ({"constraint": "weak"}, {"track_limit": True, "dataset": {"features": 2}}, {"lambda": 1e9}):
         config = Config.from_tree({"dataset": {"features": 3}, "lambda": 5} | keys)
         data = config.load_data(0)
-        records += fit_cells([cell_at(config, 0, data, config.lam)], data)
+        cell = cell_at(config, 0, data, config.lam)
+        records.append(CellFitter(cell.config, data).fit(cell))
     records.insert(1, Record(records[0].config, 1, "none", "", message="it broke"))
     save_results(tmp_path / "all.h5", "sweep", {}, records)
     for before, after in zip(records, load_results(tmp_path).records, strict=True):

@@ -1,0 +1,1 @@
+"""Solvers and data sets from outside the package. Imports no numeric library."""

@@ -1,0 +1,156 @@
+"""The problem as a plug-in solver sees it: plain arrays and a few operators. See docs/plugins.md."""
+
+import numpy as np
+
+from hierpd.errors import InputError
+from hierpd.options import Options
+from hierpd.problem.jit import kernel
+from hierpd.problem.penalties import Penalty, penalty_value
+from hierpd.problem.penalties.whole_prox import whole_prox
+from hierpd.problem.support import Layout
+from hierpd.solvers.driver import Diverged
+from hierpd.solvers.paper.full_problem import FullProblem, Iterate
+
+Coefficients = tuple[np.ndarray, np.ndarray]
+
+_PROX_ERROR = 1e-13
+"""Of the prox under strong hierarchy, as a share of the point's norm."""
+_MAX_PROX_ROUNDS = 500
+
+
+class PluginProblem:
+    """Minimise loss(v, Θ) + penalty(v, Θ). No method changes its arguments.
+
+    v has shape (N,) and Θ (N, N). With three or more classes, both have a leading axis of classes. The
+    intercept and the covariates do not appear: the loss is that of their best values for v and Θ.
+    """
+
+    def __init__(self, full: FullProblem, options: Options) -> None:
+        self._full, problem, penalty = full, full.problem, full.penalty
+        self.lam, self.lam2, self.strong = penalty.lam1, penalty.lam2, penalty.strong
+        has_norms = options.model_traits.has_hierarchy
+        self.r, self.q = options.r if has_norms else None, options.q if has_norms else None
+        self.row_weights = penalty.lam1 * problem.structure.row_factors
+        self.allowed = full.allowed.copy()
+        self._free, self._sweeps = problem.origin().free, 0
+        self._outputs = slice(None) if full.shape[0] > 1 else 0
+
+        is_variable = np.ones(full.shape, bool)
+        is_variable[..., 1:] = np.triu(full.allowed) if self.strong else full.allowed
+        self._support = problem.support(np.flatnonzero(is_variable), self.strong)
+        self._prox_duals = np.zeros((len(self._support), 2))
+
+    @property
+    def beta(self) -> float:
+        """The gradient is β-Lipschitz, also with v split into v⁺ − v⁻."""
+        return self._full.beta
+
+    def zero(self) -> Coefficients:
+        return self._unpacked(np.zeros(self._full.shape))
+
+    def loss(self, v: np.ndarray, theta: np.ndarray) -> float:
+        return self._full.problem.loss.value(self._scores(v, theta))
+
+    def gradient(self, v: np.ndarray, theta: np.ndarray) -> Coefficients:
+        """Of the loss."""
+        return self._unpacked(-self._full.descent_at(self._scores(v, theta))[0])
+
+    def penalty(self, v: np.ndarray, theta: np.ndarray) -> float:
+        """Under strong hierarchy, at the symmetric part of Θ."""
+        return penalty_value(self._full.penalty, self._support.layout, self._variables(v, theta))
+
+    def prox(self, v: np.ndarray, theta: np.ndarray, step: float) -> Coefficients:
+        """Of step × the whole penalty, with the symmetry of Θ under strong hierarchy."""
+        if not self.strong:
+            return self.row_prox(v, theta, step)
+        layout, values = self._support.layout, self._variables(v, theta)
+        metric = layout.copies / _checked_step(step)
+        error = _PROX_ERROR * float(np.sqrt(metric @ values**2))
+        self._sweeps += _settled_prox(self._full.penalty, layout, metric, values, self._prox_duals, error)
+        w = np.zeros(self._full.shape)
+        w.flat[self._support.keys] = values
+        w[..., 1:] += np.triu(w[..., 1:], 1).swapaxes(-1, -2)
+        return self._unpacked(w)
+
+    def row_prox(self, v: np.ndarray, theta: np.ndarray, step: float) -> Coefficients:
+        """Of step × the penalty without the symmetry. Each row has its own, in closed form."""
+        return self._unpacked(self._full.prox(self._packed(theta, v), _checked_step(step)))
+
+    def symmetric_part(self, theta: np.ndarray) -> np.ndarray:
+        return (theta + np.swapaxes(theta, -1, -2)) / 2
+
+    def project_epigraph(
+        self, v_plus: np.ndarray, v_minus: np.ndarray, theta: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nearest point at which each row has ‖Θᵢ·‖ᵣ ≤ v⁺ᵢ + v⁻ᵢ."""
+        if self.q == 2:
+            raise InputError("project_epigraph needs q = inf. For q = 2 use row_prox.")
+        split = self._packed(theta, v_plus, v_minus)
+        self._full.project(split)
+        rows = split[self._outputs]
+        return rows[..., 0], rows[..., 1], rows[..., 2:]
+
+    def _iterate(self, v: np.ndarray, theta: np.ndarray) -> Iterate:
+        """What the plug-in has yielded, with the work done since its last yield."""
+        sweeps, self._sweeps = self._sweeps, 0
+        free = self._free / np.sqrt(self._full.problem.design.n_rows)  # for FullProblem's longer columns
+        return Iterate(self._packed(theta, v), free, sweeps)
+
+    def _scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        problem = self._full.problem
+        scores = self._full.scores(self._packed(theta, v), np.zeros_like(self._free))
+        if not len(problem.unpenalised):
+            return scores
+        if not np.isfinite(problem.loss.value(scores + self._free @ problem.unpenalised.basis)):
+            return scores  # No intercept would mend it, and a line search may yet step back.
+        self._free, _ = problem.unpenalised.optimise(problem.loss, scores, self._free)
+        return scores + self._free @ problem.unpenalised.basis
+
+    def _variables(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        w = self._packed(theta, v)
+        if self.strong:
+            w[..., 1:] = self.symmetric_part(w[..., 1:])
+        return w.ravel()[self._support.keys]
+
+    def _packed(self, theta: np.ndarray, *mains: np.ndarray) -> np.ndarray:
+        """A copy in rows of `mains` and then Θᵢ·, with zeros for the pairs that may not exist."""
+        n_outputs, n_features, _ = self._full.shape
+        shape = (n_outputs, n_features) if n_outputs > 1 else (n_features,)
+        if np.shape(theta) != (*shape, n_features) or any(np.shape(v) != shape for v in mains):
+            given = " and ".join(str(np.shape(array)) for array in (mains[0], theta))
+            raise InputError(
+                f"v and theta must have the shapes {shape} and {(*shape, n_features)}, not {given}."
+            )
+        rows = np.empty((n_outputs, n_features, len(mains) + n_features))
+        for place, v in enumerate(mains):
+            rows[..., place] = v
+        np.multiply(theta, self._full.allowed, out=rows[self._outputs][..., len(mains) :])
+        if not np.isfinite(rows).all():
+            raise Diverged
+        return rows
+
+    def _unpacked(self, w: np.ndarray) -> Coefficients:
+        rows = w[self._outputs]
+        return rows[..., 0].copy(), rows[..., 1:].copy()
+
+
+def _checked_step(step: float) -> float:
+    if np.ndim(step) or not 0 < step < np.inf:
+        raise InputError(f"A prox needs a step that is one positive number, not {step!r:.40}.")
+    return float(step)
+
+
+@kernel
+def _settled_prox(
+    penalty: Penalty, layout: Layout, metric: np.ndarray, values: np.ndarray, duals: np.ndarray, error: float
+) -> int:
+    """`whole_prox` gives up after a few sweeps, so it is resumed until its first sweep changes nothing."""
+    start, total = values.copy(), 0
+    for _ in range(_MAX_PROX_ROUNDS):
+        for e in range(len(values)):
+            values[e] = start[e]
+        sweeps = whole_prox(penalty, layout, metric, values, duals, error)
+        total += sweeps
+        if sweeps <= 1:
+            break
+    return total

@@ -1,0 +1,66 @@
+"""Drives a plug-in solver: from zero on the whole problem, certified and traced like the paper's solvers."""
+
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from hierpd.errors import InputError
+from hierpd.options import Options
+from hierpd.problem.penalties import Penalty
+from hierpd.problem.problem import Problem
+from hierpd.solvers.driver import DEFAULT_MAX_ITER, DEFAULT_PAPER_SECONDS, Diverged, Snapshot, drive
+from hierpd.solvers.paper.full_problem import FullProblem, Iterate, PaperRun
+from hierpd.solvers.plugin_problem import PluginProblem
+from hierpd.solvers.solution import OnProgress, Solution
+
+_ADVICE = {
+    "diverged": "The plug-in's iterates blew up. Use smaller steps.",
+    "stalled": "The plug-in returned. Let it yield for as long as it is asked.",
+}
+
+
+def solve_by_plugin(
+    problem: Problem, penalty: Penalty, options: Options, limit: Snapshot | None, progress: OnProgress
+) -> Solution:
+    if options.beta == "printed" and not options.is_as_printed:
+        options = replace(options, beta="exact")
+    if options.max_iter is None and options.max_time is None:
+        options = replace(options, max_iter=DEFAULT_MAX_ITER, max_time=DEFAULT_PAPER_SECONDS)
+    run = PaperRun(problem, penalty, _algorithm, options)
+    outcome = drive(lambda: run, options, penalty.lam1, penalty.strong, limit, progress)
+    solution = outcome.solution(problem, options.solver)
+    return replace(solution, advice=_ADVICE.get(solution.status, solution.advice))
+
+
+def _algorithm(full: FullProblem, options: Options) -> Iterator[Iterate]:
+    """Not a generator itself, so that what it prepares is not in the plug-in's time."""
+    problem = PluginProblem(full, options)
+    with suppress(InputError):  # A loss without a β is the plug-in's concern only if it asks for one.
+        _ = problem.beta
+    problem.prox(*problem.row_prox(*problem.zero(), 1.0), 1.0)  # loads the compiled code
+    return _iterates(problem, options)
+
+
+def _iterates(problem: PluginProblem, options: Options) -> Iterator[Iterate]:
+    plugin = options.plugin
+    assert plugin is not None
+    with plugin.blamed(), suppress(Diverged):
+        steps = plugin.call(problem, options.plugin_options)
+        if not isinstance(steps, Iterator):
+            raise plugin.fault(f"The solver {plugin.name!r} must `yield v, theta` after each iteration.")
+        for step in steps:
+            try:
+                iterate = _as_iterate(problem, step)
+            except InputError as error:
+                if isinstance(steps, Generator):
+                    steps.throw(error)  # so that the error is shown with the line of its `yield`
+                raise
+            yield iterate
+        return
+    raise Diverged
+
+
+def _as_iterate(problem: PluginProblem, step: object) -> Iterate:
+    if not (isinstance(step, tuple | list) and len(step) == 2):
+        raise InputError("A solver must yield the pair `v, theta`.")
+    return problem._iterate(*step)
