@@ -1,15 +1,16 @@
 """The model file that `hierpd fit` writes. `load_model` gives all that predictions and reports need."""
 
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
 from hierpd import storage
+from hierpd.analysis.data_extent import PlotLayout, Span, round_step
+from hierpd.analysis.saved_model import ClassScores, PairResults, SavedModel, stacked
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.features import Column, Features
 from hierpd.modelling.fitted_model import FittedModel
@@ -18,107 +19,43 @@ from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
 
 KIND = "model"
-_FACTS = ("lam", "lam2", "objective", "gap", "converged", "iterations", "solver")
-
-
-@dataclass(frozen=True)
-class SavedModel:
-    model: FittedModel
-    curve: Curve
-    main_effects_curve: Curve
-    fold_terms: list[Terms]
-    """What each fold selected at the chosen λ."""
-    path_terms: list[Terms]
-    """The standardised terms at each λ of `curve`, fitted on all rows."""
-    rows: int
-    recipe: dict[str, Any]
-    """How the table was read; it has the `target`."""
-    notes: list[str]
-    """What the reader said about the table."""
-    config: dict[str, Any]
-    data_hash: str
-    header: storage.Header | None = None
-    """Versions and date, once loaded from a file."""
-
-    def terms(self) -> pd.DataFrame:
-        """name, [class,] first, second, coefficient, standardized and frequency; strongest first."""
-        return self.model.term_table(self.fold_terms)
-
-    def coefficient_path(self) -> pd.DataFrame:
-        """One row per λ and non-zero term: name, [class,] first, second, lambda and standardized."""
-        steps, terms = _stacked(self.path_terms)
-        table = self.model.name_terms(list(zip(terms.output, terms.first, terms.second, strict=True)))
-        return table.assign(**{"lambda": self.curve.lams[steps], "standardized": terms.value})
-
-    def validation(self) -> pd.DataFrame:
-        """The loss and score at the selected λ, with standard errors, for "model" and "main effects"."""
-        curves = {"model": self.curve, "main effects": self.main_effects_curve}
-        rows = [curve.table().iloc[curve.select(self.config["selection"])] for curve in curves.values()]
-        return pd.DataFrame(rows, index=list(curves))
-
-    @property
-    def metric_names(self) -> tuple[str, str]:
-        """What a curve's loss and score are."""
-        return self.model.family.metric_names
-
-    def metrics(self) -> dict[str, float]:
-        return {
-            f"{prefix}cv_{name}": float(row[column])
-            for prefix, (_, row) in zip(("", "main_effects_"), self.validation().iterrows(), strict=True)
-            for name, column in zip(self.metric_names, ("loss", "score"), strict=True)
-        }
-
-    def verdict(self) -> str:
-        """Whether interactions help, by the loss that they save in each fold against its standard error."""
-        selection, mains = self.config["selection"], self.main_effects_curve
-        saving = (
-            mains.fold_losses[mains.select(selection)] - self.curve.fold_losses[self.curve.select(selection)]
-        )
-        gain, error = self.curve.mean_and_error(saving)
-        if (self.model.terms.second == MAIN).all():
-            return "The model has no interactions."
-        if abs(gain) <= error:
-            return (
-                "Interactions make no clear difference: the two are within one standard error, fold by fold."
-            )
-        change = f"{100 * abs(gain) / mains.loss[mains.select(selection)]:.2f}%"
-        if gain > 0:
-            return f"Interactions help: the held-out loss is {change} lower than with main effects alone."
-        return f"Interactions do not help: the held-out loss is {change} higher. Try --model main-effects."
+_FORMAT = 2
+"""A reader of format 1 would ignore an exposure and the recipe's units, and take a blend for certified."""
+_FACTS = [field.name for field in fields(FittedModel) if field.type in (bool, int, float, str)]
+_CURVES = ("curve", "main_effects_curve", "additive_curve")
+_UNTESTED = "Interactions were not tested: the file is from a release without the tests. Fit again for them."
 
 
 def save_model(path: Path, saved: SavedModel) -> None:
     model = saved.model
-    with storage.create_hdf5(path, KIND, saved.config, saved.data_hash) as file:
+    as_json = {
+        "recipe": saved.recipe,
+        "columns": [asdict(column) for column in model.features.columns],
+        "tests": asdict(saved.tests),
+        "metrics": saved.further_metrics,
+        "spans": [[name, asdict(span)] for name, span in saved.spans.items()],
+        "layouts": [asdict(layout) for layout in saved.layouts],
+    }
+    groups = {"scaling": model.scaling, "terms": model.terms, "class_scores": saved.class_scores}
+    groups |= {name: getattr(saved, name) for name in _CURVES}
+    with storage.create_hdf5(path, KIND, saved.config, saved.data_hash, format_version=_FORMAT) as file:
         file.attrs.update({name: getattr(model, name) for name in _FACTS}, loss=model.loss, rows=saved.rows)
-        file["recipe"] = json.dumps(saved.recipe)
-        file["columns"] = json.dumps([asdict(column) for column in model.features.columns])
+        file.update({name: json.dumps(value) for name, value in as_json.items()})
         storage.write_texts(file, "feature_names", model.features.names)
         storage.write_texts(file, "notes", saved.notes)
-        if model.classes is not None:
-            storage.write_texts(file, "classes", model.classes)
-        file["intercepts"] = model.intercepts
-        parts: dict[str, Any] = {"scaling": model.scaling, "terms": model.terms, "curve": saved.curve}
-        for name, part in (parts | {"main_effects_curve": saved.main_effects_curve}).items():
-            file.create_group(name).update({key: at for key, at in asdict(part).items() if at is not None})
+        # What the family has learnt, such as its classes or a baseline hazard.
+        _write_arrays(file, {"intercepts": model.intercepts, **vars(model.family)})
+        for name, part in groups.items():
+            if part is not None:
+                _write_arrays(file.create_group(name), vars(part))
         for name, sets in {"fold_terms": saved.fold_terms, "path_terms": saved.path_terms}.items():
-            index, terms = _stacked(sets)
-            file.create_group(name).update(asdict(terms), index=index)
+            index, terms = stacked(sets)
+            _write_arrays(file.create_group(name), {"index": index, **vars(terms)})
 
 
 def load_model(path: Path) -> SavedModel:
-    with storage.open_hdf5(path, KIND) as file:
-        header = storage.read_header(file)
-        classes = np.array(storage.read_texts(file, "classes"), object) if "classes" in file else None
-        model = FittedModel(
-            features=Features([Column(**column) for column in json.loads(file["columns"][()])]),
-            scaling=_read(Scaling, file["scaling"]),
-            terms=_read(Terms, file["terms"]),
-            intercepts=file["intercepts"][()],
-            family=replace(family_of(file.attrs["loss"]), classes=classes),
-            **{name: np.asarray(file.attrs[name]).item() for name in _FACTS},
-        )
-        _check_consistent(model)
+    with storage.open_hdf5(Path(path), KIND) as file:
+        header, model = storage.read_header(file), _read_model(file)
         curve = _read(Curve, file["curve"])
         return SavedModel(
             model=model,
@@ -127,21 +64,78 @@ def load_model(path: Path) -> SavedModel:
             fold_terms=_unstacked(file["fold_terms"], len(curve.fold_weights)),
             path_terms=_unstacked(file["path_terms"], len(curve.lams)),
             rows=int(file.attrs["rows"]),
-            recipe=json.loads(file["recipe"][()]),
+            recipe=_json(file, "recipe"),
             notes=storage.read_texts(file, "notes"),
             config=header.config,
             data_hash=header.data_hash,
             header=header,
+            **(_read_findings(file) if header.format_version > 1 else _without_findings(model)),
         )
 
 
+def _read_model(file: h5py.File) -> FittedModel:
+    family = family_of(file.attrs["loss"])
+    model = FittedModel(
+        features=Features([Column(**column) for column in _json(file, "columns")]),
+        scaling=_read(Scaling, file["scaling"]),
+        terms=_read(Terms, file["terms"]),
+        intercepts=file["intercepts"][()],
+        family=replace(family, **_read_arrays(type(family), file)),
+        **{name: np.asarray(file.attrs[name]).item() for name in _FACTS if name in file.attrs},
+    )
+    _check_consistent(model)
+    return model
+
+
+def _read_findings(file: h5py.File) -> dict[str, Any]:
+    return {
+        "additive_curve": _read(Curve, file["additive_curve"]),
+        "further_metrics": _json(file, "metrics"),
+        "class_scores": _read(ClassScores, file["class_scores"]) if "class_scores" in file else None,
+        "tests": PairResults(**_json(file, "tests")),
+        "spans": {name: Span(**span) for name, span in _json(file, "spans")},
+        "layouts": [PlotLayout(**layout) for layout in _json(file, "layouts")],
+    }
+
+
+def _without_findings(model: FittedModel) -> dict[str, Any]:
+    """For format 1, which knows a column's mean and scale, but not its range."""
+    spans, scaling = {}, model.scaling
+    for at in np.flatnonzero(~model.features.is_level):
+        step = (
+            1.0 if scaling.groups[at] >= 0 or not scaling.factor[at] else round_step(1 / scaling.factor[at])
+        )
+        spans[model.features.names[at]] = Span(scaling.fill[at], scaling.fill[at], step)
+    return {
+        "additive_curve": None,
+        "further_metrics": {},
+        "class_scores": None,
+        "tests": PairResults(why_untested=_UNTESTED),
+        "spans": spans,
+        "layouts": [],
+    }
+
+
+def _write_arrays(group: h5py.Group, values: dict[str, Any]) -> None:
+    """Those of the values that are arrays."""
+    for name, array in values.items():
+        if isinstance(array, np.ndarray) and array.dtype.kind in "OU":
+            storage.write_texts(group, name, array)
+        elif isinstance(array, np.ndarray):
+            group[name] = array
+
+
+def _read_arrays(kind: Any, group: h5py.Group) -> dict[str, np.ndarray]:
+    stored = {field.name: group[field.name] for field in fields(kind) if field.name in group}
+    return {name: (data.asstr() if data.dtype.kind == "O" else data)[()] for name, data in stored.items()}
+
+
 def _read(kind: Any, group: h5py.Group) -> Any:
-    return kind(**{field.name: group[field.name][()] for field in fields(kind) if field.name in group})
+    return kind(**_read_arrays(kind, group))
 
 
-def _stacked(sets: list[Terms]) -> tuple[np.ndarray, Terms]:
-    """All the terms in one list, and for each the index of its set."""
-    return np.repeat(np.arange(len(sets)), [len(terms) for terms in sets]), Terms.concatenate(sets)
+def _json(file: h5py.File, name: str) -> Any:
+    return json.loads(file[name][()])
 
 
 def _unstacked(group: h5py.Group, n_sets: int) -> list[Terms]:

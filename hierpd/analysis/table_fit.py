@@ -1,103 +1,150 @@
-"""`hierpd fit`: from a user's file to a cross-validated, saved model."""
+"""`hierpd fit`: from a user's file to a cross-validated, tested and saved model."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 
 from hierpd import storage
-from hierpd.analysis.model_file import SavedModel, save_model
-from hierpd.family_table import losses_for, require_suitable
-from hierpd.modelling.cross_validation import SearchSpec, cross_validate
-from hierpd.modelling.curve import SELECTIONS
+from hierpd.analysis import held_out_file, model_file
+from hierpd.analysis.data_extent import PlotLayout, column_spans
+from hierpd.analysis.fit_request import FitRequest
+from hierpd.analysis.saved_model import ClassScores, PairResults, SavedModel
+from hierpd.errors import InputError
+from hierpd.modelling.cross_validation import SearchSpec, Validated, cross_validate
+from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
+from hierpd.modelling.held_out import HeldOut
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.splits import Folds, make_folds
 from hierpd.notes import Notes, quoted
-from hierpd.options import Options, config_value
-from hierpd.problem.families.family import Family
-from hierpd.schema import Count, Positive, Section, Whole, one_of
-from hierpd.tables.reading_options import TableOptions
 from hierpd.tables.training import read_training_table
-
-SOLVER_KEYS = ("model", "constraint", "r", "q", "squares", "loss", "solver", "tol", "max_iter", "max_time")
-
-
-class SearchOptions(Section):
-    lam: Positive | None = Field(None, alias="lambda")
-    lam2: Positive | None = Field(None, alias="lambda2")
-    folds: Annotated[Count, Field(ge=2)] = 5
-    selection: Annotated[str, one_of(*SELECTIONS)] = "best"
-    seed: Annotated[Whole, Field(lt=2**32)] = 0
-
-
-def model_file(table: Path, *meaning: Any) -> Path:
-    """Named by what was asked for, so that only the same fit replaces it."""
-    digest = storage.hash_arrays([str(table.resolve()), repr(meaning)])[:8]
-    return Path("results") / f"model-{storage.safe_name(table.stem)}-{digest}.h5"
 
 
 def fit_table(
-    path: Path,
+    request: FitRequest,
     out: Path,
-    reading: TableOptions,
-    searching: SearchOptions,
-    solving: dict[str, Any],
+    held_out: Path | None,
     *,
-    jobs: int | None,
+    jobs: int,
     notes: Notes,
     progress: Callable[[str], None],
 ) -> SavedModel:
-    """`solving` holds keywords of `hierpd.solve`; the loss follows the task unless it is among them."""
-    Options(**solving)  # A bad value is reported before the file is read.
-    storage.prepare_output(out, [path])
-    table, recipe = read_training_table(path, reading, notes)
-    assert table.task
-    assert table.features
-    defaults: dict[str, Any] = {"loss": losses_for(table.task)[-1], "fit_intercept": True}
-    spec = ModelSpec(Options(**defaults | solving), lam2=searching.lam2)
-    require_suitable(spec.options.loss, table.task)
-    folds = _folds(table, table.family(spec.options.loss), searching, notes)
+    """Writes the model to `out`, and each row's cross-validated prediction to `held_out`."""
+    request.warn_of_idle_flags(notes)
+    storage.prepare_output(out, [request.path], kind=model_file.KIND)
+    if held_out:
+        held_out_file.prepare(held_out, request.path, out)
+    data, recipe = read_training_table(request.path, request.reading, notes, request.keeps_factors_whole)
+    assert data.task
+    assert data.features
+    spec = request.spec(data.task, recipe, data.features)
 
-    lams = None if searching.lam is None else [searching.lam]
-    plan = SearchSpec(lams, selection=searching.selection, n_jobs=jobs)
-    full = cross_validate(table, folds, spec, plan, lambda lam: progress(f"Fitted at λ = {lam:.3g}"))
-    for doubt in full.doubts:
-        notes.warn(doubt)
-    progress("Fitting main effects alone")
-    mains = cross_validate(table, folds, spec.main_effects_only(), SearchSpec(n_jobs=jobs))
+    steps = _Steps(request, data, spec, jobs, notes, progress)
+    folds = steps.folds()
+    validated = steps.model(folds)
+    main_effects_curve = steps.baseline(folds, spec.main_effects_only(), "main effects alone")
+    additive_curve = steps.baseline(folds, spec.additive(), "main effects and squares")
+    tests = steps.tests()
     saved = SavedModel(
-        model=full.model,
-        curve=full.curve,
-        main_effects_curve=mains.curve,
-        fold_terms=full.fold_terms,
-        path_terms=[model.terms for model in full.path],
-        rows=len(table.y),
+        model=validated.model,
+        curve=validated.curve,
+        main_effects_curve=main_effects_curve,
+        additive_curve=additive_curve,
+        fold_terms=validated.fold_terms,
+        path_terms=[model.terms for model in validated.path],
+        further_metrics=validated.metrics(),
+        class_scores=_class_scores(validated.held_out),
+        tests=tests,
+        spans=column_spans(data),
+        layouts=[PlotLayout.of(data, row["first"], row["second"]) for row in tests.confirmed],
+        rows=len(data),
         recipe=asdict(recipe),
         notes=notes.lines,
-        config=_config(path, reading, searching, spec.options) | {"task": table.task},
-        data_hash=storage.hash_arrays(table.features.names, table.X, table.y, table.weights, table.clusters),
+        config=request.config(data.task, spec),
+        data_hash=_hash(data),
     )
-    save_model(out, saved)
+    model_file.save_model(out, saved)
+    if held_out:
+        held_out_file.write(held_out, validated.held_out)
     return saved
 
 
-def _folds(table: Data, family: Family, searching: SearchOptions, notes: Notes) -> Folds:
-    n_folds = searching.folds
-    units, noun = (len(table.y), "rows") if table.clusters is None else (len(set(table.clusters)), "groups")
-    if 2 <= units < n_folds:
-        notes.warn(f"There are only {units} {noun}, so there are {units} folds and not {n_folds}.")
-        n_folds = units
-    if rare := [label for label in table.classes or () if (table.y == label).sum() < n_folds]:
-        notes.warn(f"Classes with fewer rows than the {n_folds} folds are barely tested: {quoted(rare)}.")
-    rng = np.random.RandomState(searching.seed)
-    return make_folds(len(table), n_folds, rng, table.clusters, family.kinds(table.y))
+@dataclass(frozen=True)
+class _Steps:
+    """The computations of one `fit`, each of which reports its progress and its doubts."""
+
+    request: FitRequest
+    data: Data
+    spec: ModelSpec
+    jobs: int
+    notes: Notes
+    progress: Callable[[str], None]
+
+    def folds(self) -> Folds:
+        data, n_folds = self.data, self.request.searching.folds
+        units, noun = (len(data), "rows") if data.clusters is None else (len(set(data.clusters)), "groups")
+        if 2 <= units < n_folds:
+            self.notes.warn(f"There are only {units} {noun}, so there are {units} folds and not {n_folds}.")
+            n_folds = units
+        if rare := [label for label in data.classes or () if (data.y == label).sum() < n_folds]:
+            self.notes.warn(
+                f"Classes with fewer rows than the {n_folds} folds are barely tested: {quoted(rare)}."
+            )
+        rng = np.random.RandomState(self.request.searching.seed)
+        kinds = data.family(self.spec.options.loss).kinds(data.y)
+        return make_folds(len(data), n_folds, rng, data.clusters, kinds)
+
+    @property
+    def plan(self) -> SearchSpec:
+        searching = self.request.searching
+        return SearchSpec(selection=searching.selection, relax=searching.relax, n_jobs=self.jobs)
+
+    def model(self, folds: Folds) -> Validated:
+        lam = self.request.searching.lam
+        plan = replace(self.plan, lams=None if lam is None else [lam])
+        validated = cross_validate(
+            self.data, folds, self.spec, plan, lambda lam: self.progress(f"Fitting at λ = {lam:.3g}")
+        )
+        for doubt in validated.doubts:
+            self.notes.warn(doubt)
+        return validated
+
+    def baseline(self, folds: Folds, spec: ModelSpec, title: str) -> Curve:
+        """On the model's folds, and relaxed if the model is, so that only the terms differ."""
+        self.progress(f"Fitting {title}")
+        return cross_validate(self.data, folds, spec, self.plan).curve
+
+    def tests(self) -> PairResults:
+        """Where there can be none, the fit is still delivered, and says why."""
+        splits, alpha = self.request.confirming.splits, self.request.confirming.alpha
+        if not splits:
+            return PairResults(why_untested="Interactions were not tested, as --splits is 0.")
+        from hierpd.modelling.inference.confirmation import confirm_pairs  # It imports SciPy.
+
+        def progress(done: int) -> None:
+            self.progress(f"Testing interactions: {done} of {splits} splits")
+
+        seed = self.request.searching.seed
+        try:
+            confirmation = confirm_pairs(self.data, self.spec, splits, alpha, seed, self.jobs, progress)
+        except InputError as error:
+            self.notes.lines.append(str(error))  # Kept but not shown: the output opens with it.
+            return PairResults(why_untested=str(error))
+        for doubt in confirmation.doubts:
+            self.notes.warn(doubt)
+        return PairResults(splits, alpha, confirmation.table.to_dict("records"))
 
 
-def _config(path: Path, reading: TableOptions, searching: SearchOptions, options: Options) -> dict[str, Any]:
-    values = {name: config_value(getattr(options, name)) for name in SOLVER_KEYS}
-    dataset = {"name": "table", "path": str(path)} | reading.as_dict()
-    return {"dataset": dataset} | values | searching.as_dict()
+def _class_scores(held_out: HeldOut) -> ClassScores | None:
+    if held_out.family.classes is None:
+        return None
+    codes = np.asarray(held_out.family.kinds(held_out.target.y))
+    return ClassScores(held_out.scores, codes, held_out.target.weights)
+
+
+def _hash(data: Data) -> str:
+    assert data.features
+    given = [part for part in (data.offset, data.strata) if part is not None]
+    return storage.hash_arrays(data.features.names, data.X, data.y, data.weights, data.clusters, *given)

@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hierpd import storage
-from hierpd.analysis.model_file import SavedModel, load_model
+from hierpd.analysis.model_file import load_model
+from hierpd.analysis.saved_model import SavedModel
 from hierpd.errors import InputError
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.notes import Notes
@@ -60,9 +60,8 @@ def predict_table(
 
 
 def _recipe(saved: SavedModel, model_file: Path) -> Recipe:
-    assert saved.header
     try:
-        return Recipe.from_stored(saved.recipe, datetime.fromisoformat(saved.header.created).year)
+        return saved.reading
     except (TypeError, KeyError, ValueError, AttributeError) as error:
         raise storage.DamagedFileError(f"{model_file} is damaged. Run `hierpd fit` again.") from error
 

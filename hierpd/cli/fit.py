@@ -7,20 +7,26 @@ from typing import Annotated, Any
 import typer
 
 from hierpd.cli import console
-from hierpd.cli.fit_output import as_json, print_model
 from hierpd.cli.parameters import JsonOption
 from hierpd.cli.table_parameters import (
     READING,
+    DateOrderOption,
     DecimalOption,
+    EncodingOption,
+    FirstYearOption,
     HeaderOption,
+    KeepOption,
     SheetOption,
     TableArgument,
     printed_notes,
 )
+from hierpd.family_table import TASKS
+
+_COLUMNS = "Columns, by name or number"
 
 
 def _column(text: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=text, rich_help_panel="Columns, by name or number")
+    return typer.Option(metavar="COLUMN", help=text, rich_help_panel=_COLUMNS)
 
 
 def _model(metavar: str, text: str, *flags: str) -> Any:
@@ -31,12 +37,23 @@ def _search(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Cross-validation")
 
 
+def _pairs(metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Interactions")
+
+
+def _solver(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Solver")
+
+
 def fit(
     file: TableArgument,
     target: Annotated[str, _column("What to predict. 1 is the first column and -1 the last.")],
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Else a file under results/.")] = None,
+    held_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each row's cross-validated prediction, as CSV.")
+    ] = None,
     task: Annotated[
-        str | None, typer.Option(metavar="regression|classification", help="Else by the target.")
+        str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(TASKS)}. Else by the target.")
     ] = None,
     ignore: Annotated[list[str] | None, _column("Leave it out. Repeat the option for more.")] = None,
     categorical: Annotated[list[str] | None, _column("Read it as categories.")] = None,
@@ -44,14 +61,42 @@ def fit(
     covariate: Annotated[list[str] | None, _column("Adjust for it: no penalty, no interactions.")] = None,
     group: Annotated[str | None, _column("Rows with one value are held out together.")] = None,
     weights: Annotated[str | None, _column("Each row's weight.")] = None,
+    exposure: Annotated[str | None, _column("For counts: each row's time or size at risk.")] = None,
+    event: Annotated[
+        str | None, _column("For survival: whether the target's time ended in the event.")
+    ] = None,
+    event_value: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="What marks an event there.", rich_help_panel=_COLUMNS)
+    ] = None,
+    strata: Annotated[str | None, _column("For survival: each value has its own baseline.")] = None,
+    splits: Annotated[int, _pairs("N", "Random splits for the tests; 0 skips them.")] = 50,
+    alpha: Annotated[float, _pairs("NUMBER", "The accepted chance of confirming any false pair.")] = 0.05,
+    interact_with: Annotated[list[str] | None, _pairs("COLUMN", "Allow only pairs with this column.")] = None,
+    pairs: Annotated[
+        list[str] | None, _pairs("A:B", "Allow only this pair. Repeat for more.", "--pair")
+    ] = None,
+    always: Annotated[list[str] | None, _pairs("COLUMN", "No penalty, yet it forms pairs.")] = None,
     missing: Annotated[
         list[str] | None,
         typer.Option(metavar="TEXT", help="A further spelling of a missing value.", rich_help_panel=READING),
     ] = None,
+    keep: KeepOption = None,
     header: HeaderOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
-    model: Annotated[str, _model("NAME", "hierarchical, lasso or main-effects.")] = "hierarchical",
+    encoding: EncodingOption = None,
+    date_order: DateOrderOption = None,
+    first_year: FirstYearOption = None,
+    model: Annotated[
+        str, _model("NAME", "hierarchical, glinternet, lasso or main-effects.")
+    ] = "hierarchical",
+    max_levels: Annotated[
+        int | None, _model("N", "Pool a column's rarer levels beyond this; else 50.")
+    ] = None,
+    relax: Annotated[bool, _model("", "Undo shrinkage as far as cross-validation likes.", "--relax")] = False,
+    gamma: Annotated[
+        float | None, _model("NUMBER", "Relax by a fixed blend: 0 is the unpenalised refit, 1 no relaxing.")
+    ] = None,
     constraint: Annotated[str, _model("strong|weak", "A pair needs both main effects, or one.")] = "strong",
     r: Annotated[
         str | None, _model("1|inf", "The norm of a feature's interactions; 1 unless given.", "--r")
@@ -61,35 +106,37 @@ def fit(
     loss: Annotated[str | None, _model("NAME", "For classes: logistic (default) or squared_hinge.")] = None,
     lam: Annotated[str | None, _model("NUMBER", "Use this λ, and do not search.", "--lambda")] = None,
     lam2: Annotated[str | None, _model("NUMBER", "The weight of ‖Θ‖₁; else half of λ.", "--lambda2")] = None,
-    solver: Annotated[str, _model("NAME", "auto, active-set, pd, fista or admm.")] = "auto",
-    tol: Annotated[float, _model("NUMBER", "The relative duality gap to reach.")] = 1e-6,
-    max_iter: Annotated[int | None, _model("N", "The most iterations for each λ.")] = None,
-    max_time: Annotated[float | None, _model("SECONDS", "The most time for each λ.")] = None,
+    solver: Annotated[str, _solver("NAME", "auto, active-set, pd, fista or admm.")] = "auto",
+    finish: Annotated[bool, _solver("", "Let the finishing step help pd, fista or admm.")] = True,
+    tol: Annotated[float, _solver("NUMBER", "The relative duality gap to reach.")] = 1e-6,
+    max_iter: Annotated[int | None, _solver("N", "The most iterations for each λ.")] = None,
+    max_time: Annotated[float | None, _solver("SECONDS", "The most time for each λ.")] = None,
     folds: Annotated[int, _search("N", "How many folds.")] = 5,
     selection: Annotated[str, _search("best|1se", "1se: the sparsest within one standard error.")] = "best",
-    seed: Annotated[int, _search("N", "Decides the folds.")] = 0,
-    jobs: Annotated[int, _search("N", "Folds to solve at once; -1 uses every core.")] = 1,
+    seed: Annotated[int, _search("N", "Decides the folds and the splits.")] = 0,
+    jobs: Annotated[int, _search("N", "Folds and splits to solve at once; -1 uses every core.")] = -1,
     json: JsonOption = False,
 ) -> None:
-    """Fit your own table by cross-validation: print the score and the terms, and save the model."""
+    """Fit your own table: say which interactions are confirmed and how large, and save the model."""
     given = dict(locals(), **{"lambda": lam, "lambda2": lam2})
     if jobs == 0:
         raise typer.BadParameter("Give 1 or more, or -1 for every core.", param_hint="--jobs")
     with console.progress_bar("Starting (the first run compiles the solvers)") as update:
-        from hierpd.analysis.table_fit import SOLVER_KEYS, SearchOptions, fit_table, model_file
-        from hierpd.tables.reading_options import TableOptions
+        from hierpd.analysis.fit_request import FitRequest
+        from hierpd.analysis.table_fit import fit_table
+        from hierpd.cli.fit_output import as_json, print_model
 
-        reading = TableOptions.parse({key: given.get(key) for key in TableOptions.key_names()}, prefix="--")
-        searching = SearchOptions.parse({key: given[key] for key in SearchOptions.key_names()}, prefix="--")
-        solving = {name: given[name] for name in SOLVER_KEYS if given[name] is not None}
-        out = out or model_file(file, reading, searching, solving)
+        request = FitRequest.parse(file, given)
+        out = out or request.default_output()
         # On a terminal the notes take standard error, which scrolls cleanly above the progress bar.
         notes = printed_notes(notes_are_results=not json and not sys.stdout.isatty())
-        saved = fit_table(file, out, reading, searching, solving, jobs=jobs, notes=notes, progress=update)
+        saved = fit_table(request, out, held_out, jobs=jobs, notes=notes, progress=update)
     if json:
-        console.print_json(as_json(saved) | {"output": out})
+        console.print_json(as_json(saved) | {"output": out, "held_out": held_out})
     else:
         print_model(saved)
+        if held_out:
+            console.say(f"Saved {held_out}")
         console.say(f"Saved {out}")
     if not saved.model.converged and tol > 0:
         raise typer.Exit(1)

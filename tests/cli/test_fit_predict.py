@@ -33,7 +33,8 @@ def frame(tmp_path):
 
 @pytest.fixture
 def fit(cli, frame):
-    return lambda *more, target="y": cli("fit", "data.csv", "--target", target, "--out", "model.h5", *more)
+    flags = ("--out", "model.h5", "--splits", 0)
+    return lambda *more, target="y": cli("fit", "data.csv", "--target", target, *flags, *more)
 
 
 @pytest.fixture
@@ -62,11 +63,11 @@ def test_a_mistyped_row_that_decides_lambda_is_named(cli):
     rows = pd.DataFrame(rng.normal(size=(2000, 3)), columns=["a", "b", "c"])
     rows["y"] = 3 * rows.a + rows.a * rows.b + rows.b**2 + rng.normal(0, 0.1, 2000)
     rows.to_csv("clean.csv", index=False)
-    assert cli("fit", "clean.csv", "--target", "y").err == ""
+    assert cli("fit", "clean.csv", "--target", "y", "--splits", 0).err == ""
 
     rows.loc[700, "b"], rows.loc[5, "y"] = 30, np.nan
     rows.to_csv("typo.csv", index=False)
-    assert "Row 702 decided the choice of λ" in cli("fit", "typo.csv", "--target", "y").err
+    assert "Row 702 decided the choice of λ" in cli("fit", "typo.csv", "--target", "y", "--splits", 0).err
     with pytest.warns(UserWarning, match="Row 700 decided"):
         HierarchicalRegressorCV().fit(rows[["a", "b", "c"]], rows.y.fillna(0), sample_weight=rows.y.notna())
 
@@ -257,7 +258,7 @@ def test_dataset_table_runs_from_a_config_in_another_folder(cli, frame):
     ],
 )
 def test_public_tables_work_as_they_are(cli, real_data, file, target, rows, least_r2):
-    outcome = cli("fit", real_data / "tables" / file, "--target", target, "--json")
+    outcome = cli("fit", real_data / "tables" / file, "--target", target, "--splits", 5, "--json")
     assert (outcome.status, outcome.json["rows"]) == (0, rows)
     assert outcome.json["metrics"]["cv_r2"] > least_r2
     assert Path(outcome.json["output"]).parent == Path("results")
