@@ -66,5 +66,43 @@ def random_task(seed, columns):
     return task if rng.random() < 0.6 else replace(task, lam2=task.lam * 10 ** rng.uniform(-2, 1))
 
 
+def random_outcome_task(seed, loss, columns="normal", n_rows=30):
+    """Any penalty and options, with chosen pairs, penalty factors, and any offsets and strata."""
+    rng = np.random.default_rng(seed)
+    plain, (constraint, r) = rng.normal(size=(n_rows, 5)), PENALTIES[seed % len(PENALTIES)]
+    signal = 0.6 * (plain[:, 0] + plain[:, 0] * plain[:, -1] - plain[:, 2])
+    times = np.ceil(rng.choice([2, 1000]) * rng.exponential(np.exp(-signal)))
+    targets = {
+        "squared": signal + rng.normal(size=n_rows),
+        "logistic": (signal > rng.logistic(size=n_rows)).astype(int),
+        "poisson": rng.poisson(np.exp(signal)).astype(float),
+        "cox": np.column_stack([times, rng.random(n_rows) < 0.7]),
+    }
+    optional = {
+        "sample_weight": rng.uniform(0.2, 2, n_rows),
+        "covariates": rng.normal(size=(n_rows, 1)),
+        "offset": rng.normal(size=n_rows) if loss in ("poisson", "cox") else None,
+        "strata": rng.integers(0, 3, n_rows) if loss == "cox" else None,
+        "interact_with": rng.choice(5, 2, replace=False).tolist(),
+        "pairs": [(4, 0), (1, 2), (3, 3)],
+        "penalty_factor": rng.permutation([0, 0.3, 1, 1, 4]),
+    }
+    task = Task(
+        COLUMNS[columns](plain, rng),
+        targets[loss],
+        1.0,
+        loss=loss,
+        constraint=constraint,
+        r=r,
+        model=str(rng.choice(["hierarchical"] * 6 + ["lasso", "main-effects"])),
+        squares=bool(rng.random() < 0.7),
+        fit_intercept=loss != "cox" and bool(rng.random() < 0.7),
+        **{name: value for name, value in optional.items() if rng.random() < 0.4},
+    )
+    if task.model == "main-effects":
+        task = replace(task, interact_with=None, pairs=None)
+    return replace(task, lam=10 ** rng.uniform(-2.5, -0.3) * lambda_max(task))
+
+
 def tuned_solvers(task):
     return ["pd", "fista", "admm", "auto" if task.r == 2 else "active-set"]
