@@ -38,8 +38,17 @@ class Task:
 
     @property
     def arguments(self):
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return given | {"q": 2 if self.r == 2 else np.inf}
+        """Without those that would have no effect, since hierpd warns of them."""
+        idle = {
+            "lasso": ["constraint", "r", "q"],
+            "main-effects": ["constraint", "r", "q", "squares", "lam2"],
+        }
+        given = vars(self) | {"q": 2 if self.r == 2 else np.inf}
+        return {
+            name: value
+            for name, value in given.items()
+            if value is not None and name not in idle.get(self.model, [])
+        }
 
     @property
     def row_weights(self):

@@ -38,7 +38,6 @@ class PoissonDeviance(RowwiseLoss):
     """Σ y log(y/μ) − y + μ, which is half the deviance, with μ = exp(f + offset)."""
 
     beta_factors = None
-    starting_score = 0.0
 
     def __init__(self, target: np.ndarray, weights: np.ndarray, offset: np.ndarray | None) -> None:
         super().__init__(target, weights)
