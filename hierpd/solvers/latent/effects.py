@@ -25,6 +25,10 @@ class NumberColumns:
     ) -> None:
         """`second` is MAIN for a number alone."""
         self._design, self._n_outputs = variables.design, n_outputs
+        # Products that share their first number are computed together, so that is the commoner of the two.
+        counts = np.bincount(np.concatenate([first, second]) - MAIN)
+        is_swapped = (second != MAIN) & (counts[second - MAIN] > counts[first - MAIN])
+        first, second = np.where(is_swapped, second, first), np.where(is_swapped, first, second)
         scales, self.shifts = _product_scales(variables.numbers, variables.shares, first, second)
         self.terms = Terms(output, first, second, scales)
         """A column is its term less its shift."""

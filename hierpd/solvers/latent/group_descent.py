@@ -38,8 +38,8 @@ class Descent:
             model_goal = _SHARE_OF_GOAL * goal
             if not self._problem.loss.is_quadratic:
                 model_goal = max(model_goal, min(_CURVED_GAIN, gap / point.objective(lam)) * gap)
-            model = GroupModel(point, self._hessian_at(point), lam, budget, single)
-            last, is_reached = self.methods.minimise(model, model_goal)
+            model = GroupModel(point, self._hessian_at(point), lam, model_goal, budget, single)
+            last, is_reached = self.methods.minimise(model)
             if last is None or not np.isfinite(values := model.values(last)).all():
                 break
             moved = self._towards(values, point, model)

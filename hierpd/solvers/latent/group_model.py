@@ -18,15 +18,17 @@ class GroupIterate(NamedTuple):
     effects: np.ndarray
     correlations: np.ndarray | None = None
     """The model's negative gradient there, if the method has it anyway."""
+    iterations: int = 1
+    """Since the last iterate."""
 
 
 class GroupModel:
     def __init__(
-        self, point: LatentPoint, hessian: GroupHessian, lam: float, budget: Budget, single: bool
+        self, point: LatentPoint, hessian: GroupHessian, lam: float, goal: float, budget: Budget, single: bool
     ) -> None:
-        """With `single`, the model may err by a millionth of the distance from the point."""
+        """`goal` is the gap to reach. With `single`, products may err by a millionth of their size."""
         self.groups, self.hessian, self.budget = point.groups, hessian, budget
-        self._loss, self._single = point.loss, single
+        self.loss, self.goal, self._single = point.loss, goal, single
         self.penalty = GroupPenalty(self.groups.starts, self.groups.column, lam * self.groups.weights)
         self.centre, self.slope = point.effects, point.correlations
         self.first_variances = point.norms / self.penalty.lams
@@ -42,7 +44,7 @@ class GroupModel:
     def gap(self, iterate: GroupIterate) -> float:
         known = iterate.correlations
         correlations = self.correlations(iterate.effects) if known is None else known
-        return model_gap(self.penalty, iterate.variances, iterate.pull, correlations, self._loss)
+        return model_gap(self.penalty, iterate.variances, iterate.pull, correlations, self.loss)
 
     def values(self, iterate: GroupIterate) -> np.ndarray:
         return np.repeat(iterate.variances, self.groups.sizes) * iterate.pull[self.groups.column]

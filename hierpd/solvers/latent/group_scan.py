@@ -37,6 +37,9 @@ class Scanner:
     def __init__(self, variables: Variables, n_outputs: int) -> None:
         self._variables, self._n_outputs = variables, n_outputs
         self._products, self._levels = ProductScan(variables), LevelScan(variables)
+        self._inverse_shares = 1 / variables.shares
+        self._penalised = np.flatnonzero(variables.costs)
+        self._least_cost = float(variables.costs[self._penalised].min(initial=1.0))
         first, second = variables.listed_pairs
         order = np.lexsort((first, second))
         self._listed_pairs = first[order], second[order]
@@ -70,14 +73,13 @@ class Scanner:
 
         In the rows' weights, every group's columns have a Frobenius norm of at most √(total weight).
         """
-        costs = self._variables.costs
-        distance = np.sqrt(((residual - scan.residual) ** 2 / self._variables.shares).sum(axis=1).max())
-        return float(distance / costs[costs > 0].min(initial=1.0))
+        distance = np.sqrt((np.square(residual - scan.residual) @ self._inverse_shares).max())
+        return float(distance) / self._least_cost
 
     def _blocks(self, residual: np.ndarray, floor: np.ndarray) -> Iterator[Pairs]:
         variables = self._variables
         of_numbers, of_factors = (variables.numbers @ residual) ** 2, self._levels.mains(residual)
-        penalised = np.flatnonzero(variables.costs)
+        penalised = self._penalised
         yield (
             penalised,
             penalised,

@@ -57,12 +57,12 @@ class LatentPath:
                 # Only a group whose bound reaches the exact strength of another can be stronger than that.
                 exact = point.within(scan.keys[[scan.bounds.argmax()]]).strengths[0]
                 point = point.within(np.sort(scan.keys[scan.bounds >= min(exact, scan.bounds.max())]))
-            if scan.floor <= point.strengths.max(initial=strongest_main):
+            if scan.floor <= max(point.strongest, strongest_main):
                 return point, scan
 
     def lambda_max(self, lam2: float | None) -> float:
         self._state.point, self._state.scan = self._first_look
-        return float(self._state.point.strengths.max(initial=0.0))
+        return self._state.point.strongest
 
     def automatic_lams(self, n_lams: int, lam_min_ratio: float, lam2: float | None) -> np.ndarray:
         # Where zero is the solution for every λ, any grid will do.

@@ -65,17 +65,23 @@ class LatentPoint:
     def terms(self) -> Terms:
         return self.polynomial[0]
 
-    def penalty(self, lam: float) -> float:
-        return lam * float(self.groups.weights @ self.norms)
+    @cached_property
+    def penalty(self) -> float:
+        """For λ = 1."""
+        return float(self.groups.weights @ self.norms)
+
+    @cached_property
+    def strongest(self) -> float:
+        return float(self.strengths.max(initial=0.0))
 
     def objective(self, lam: float) -> float:
-        return self.loss + self.penalty(lam)
+        return self.loss + lam * self.penalty
 
     def dual_norm(self, lam: float, outside: float = 0.0) -> float:
         """max(1, Ω°), if no group outside the set is stronger than `outside`."""
-        return max(1.0, float(self.strengths.max(initial=outside)) / lam)
+        return max(1.0, max(self.strongest, outside) / lam)
 
     def gap(self, problem: Problem, lam: float, dual_norm: float) -> float:
         """The duality gap, as non-negative parts and not as the small difference of two large objectives."""
-        penalty_slack = self.penalty(lam) - float(self.effects @ self.correlations) / dual_norm
+        penalty_slack = lam * self.penalty - float(self.effects @ self.correlations) / dual_norm
         return problem.loss.duality_slack(self.scores, 1 / dual_norm) + abs(penalty_slack) + self.free_slack

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from hierpd.memory import require_memory
+from hierpd.problem.jit import kernel
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.solvers.latent.effects import Block
 from hierpd.solvers.latent.groups import Groups
@@ -26,48 +27,31 @@ class Expansion:
         one = sparse.csr_array(([1.0], ([0], [_ONE])), shape=(1, width))
         numbers = _affine(variables.number_features, variables.means, variables.deviations, width)
         levels = [_levels(factor, one) for factor in variables.factors]
-        self._parts = sparse.vstack([one, numbers, *levels], format="csr")
+        parts = sparse.vstack([one, numbers, *levels], format="csr")
+        self._parts = parts.indptr.astype(np.int64), parts.indices.astype(np.int64), parts.data
+        self._lengths = np.diff(self._parts[0])
 
     def polynomial(self, groups: Groups, effects: np.ndarray) -> tuple[Terms, np.ndarray]:
         """The terms, with a symmetric Θ, and the constant of each output."""
         terms = groups.numbers.terms
-        factors = [(terms.output, 1 + terms.first, np.where(terms.second == MAIN, _ONE, 1 + terms.second))]
-        factors += [self._parts_of(block) for block in groups.levels.places]
-        output, left, right = (np.concatenate(arrays) for arrays in zip(*factors, strict=True))
-        values = effects * np.concatenate([terms.value, np.ones(len(groups.levels))])
-        used = np.flatnonzero(values)
-
-        left, which = self._entries(left[used], used)
-        lengths = np.diff(self._parts.indptr)
+        # The numbers follow the constant, so 1 + MAIN is the constant's place.
+        blocks = [(terms.output, 1 + terms.first, 1 + terms.second, terms.value)]
+        blocks += [self._parts_of(block) for block in groups.levels.places]
+        output, left, right, scale = map(np.concatenate, zip(*blocks, strict=True))
+        values = scale * effects
+        n_terms = int((self._lengths[left] * self._lengths[right]) @ (values != 0))
         require_memory(
-            _BYTES_PER_TERM * float(lengths[right[which]].sum()),
+            _BYTES_PER_TERM * n_terms,
             "Writing out the cells of levels that have no indicator",
             "Give every level of a factor an indicator, the first too.",
         )
-        right, entry = self._entries(right[which], np.arange(len(which)))
-        left, which = left[entry], which[entry]
-        products = values[which] * self._parts.data[left] * self._parts.data[right]
-        ends = self._parts.indices[left] - 1, self._parts.indices[right] - 1
-        low, high, output = (
-            np.minimum(*ends).astype(np.int64),
-            np.maximum(*ends).astype(np.int64),
-            output[which],
-        )
+        constants = np.zeros(groups.n_outputs)
+        np.subtract.at(constants, terms.output, groups.numbers.shifts * effects[: len(terms)])
+        multiplied = _multiplied_out(*self._parts, output, left, right, values, n_terms, constants)
+        return symmetric(Terms(*multiplied)), constants
 
-        # Less one, the place of the constant is MAIN.
-        is_constant = high == MAIN
-        constants = np.bincount(output[is_constant], products[is_constant], groups.n_outputs)
-        shifts = np.bincount(terms.output, groups.numbers.shifts * effects[: len(terms)], groups.n_outputs)
-        return symmetric(Terms(output, high, low, products).select(~is_constant)), constants - shifts
-
-    def _entries(self, parts: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The places in P of all entries of these rows, each with the label of its row."""
-        starts = self._parts.indptr[parts]
-        lengths = self._parts.indptr[parts + 1] - starts
-        places = np.arange(lengths.sum()) + np.repeat(starts + lengths - np.cumsum(lengths), lengths)
-        return places, np.repeat(labels, lengths)
-
-    def _parts_of(self, block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _parts_of(self, block: Block) -> tuple[np.ndarray, ...]:
+        """Each column's output, its two parts, and its scale."""
         variables = self._variables
 
         def first_part(variable: int) -> int:
@@ -82,7 +66,7 @@ class Expansion:
         else:
             right = first_part(block.second) + np.arange(len(variables.factor(block.second).levels))
             left = np.full(len(right), _ONE if block.first == block.second else 1 + block.first)
-        return np.full(len(left), block.output), left, right
+        return np.full(len(left), block.output), left, right, np.ones(len(left))
 
 
 def _affine(features: np.ndarray, centres: np.ndarray, scales: np.ndarray, width: int) -> sparse.csr_array:
@@ -100,12 +84,41 @@ def _levels(factor: Factor, one: sparse.csr_array) -> sparse.csr_array:
     return sparse.vstack([baseline, indicators], format="csr")[factor.levels - BASELINE]
 
 
+@kernel
+def _multiplied_out(
+    starts: np.ndarray,
+    places: np.ndarray,
+    entries: np.ndarray,
+    output: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    values: np.ndarray,
+    capacity: int,
+    constants: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The terms of each value × left part × right part, unmerged. Constants are added to `constants`."""
+    indices, products, count = np.empty((3, capacity), np.int64), np.empty(capacity), 0
+    for c in range(len(values)):
+        if values[c] == 0:
+            continue
+        for a in range(starts[left[c]], starts[left[c] + 1]):
+            for b in range(starts[right[c]], starts[right[c] + 1]):
+                low, high = min(places[a], places[b]), max(places[a], places[b])
+                product = values[c] * entries[a] * entries[b]
+                if high == _ONE:
+                    constants[output[c]] += product
+                    continue
+                # Less one, a place is a feature, and that of the constant is MAIN.
+                indices[0, count], indices[1, count], indices[2, count] = output[c], high - 1, low - 1
+                products[count] = product
+                count += 1
+    return indices[0, :count], indices[1, :count], indices[2, :count], products[:count]
+
+
 def symmetric(terms: Terms) -> Terms:
     """Each main effect once, and each pair shared equally between Θᵢⱼ and Θⱼᵢ."""
     folded = terms.folded()
-    pairs = folded.select(folded.second != MAIN)
-    halves = [
-        Terms(pairs.output, *ends, pairs.value / 2)
-        for ends in [(pairs.first, pairs.second), (pairs.second, pairs.first)]
-    ]
-    return Terms.concatenate([folded.select(folded.second == MAIN), *halves])
+    is_pair = folded.second != MAIN
+    upper = Terms(folded.output, folded.first, folded.second, folded.value / (1 + is_pair))
+    lower = Terms(upper.output, upper.second, upper.first, upper.value).select(is_pair)
+    return Terms.concatenate([upper, lower])

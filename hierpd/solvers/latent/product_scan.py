@@ -14,8 +14,10 @@ _TILE_WIDTH = 2048
 _ROW_BLOCK = 1024
 _CACHED_PAIRS = 2**26
 """The variances of this many products are kept. Those of the rest are computed again in every scan."""
-_SINGLE_FROM_HUBS, _SINGLE_UP_TO_ROWS, _SINGLE_UP_TO_VALUE = 128, 50_000, 1e6
+_SINGLE_FROM_HUBS, _SINGLE_UP_TO_ROWS, _SINGLE_UP_TO_VALUE = 64, 50_000, 1e6
 """Single precision halves the cost of a large scan, where its error bound is small and it cannot overflow."""
+_OTHER_ROUNDINGS, _ERROR_MARGIN = 8, 1.1
+"""Roundings of the inputs, the products and the precisions; and room for higher orders and for underflow."""
 
 
 class ProductScan:
@@ -27,7 +29,7 @@ class ProductScan:
             and max(numbers.max(), -numbers.min()) <= _SINGLE_UP_TO_VALUE
         )
         self._numbers = numbers.astype(np.float32) if is_single else numbers
-        self._is_single = is_single
+        self._unit_errors = _single_precision_errors(numbers) if is_single else np.zeros(len(numbers))
         self._strip = min(max(variables.n_numbers // 8, 128), 512)
         self._precisions: dict[tuple[int, int], np.ndarray] = {}
         self._room = _CACHED_PAIRS
@@ -42,7 +44,7 @@ class ProductScan:
         centred = residual - variables.shares * residual.sum()
         size = np.abs(centred).max() or 1.0
         scaled = (centred / size).astype(numbers.dtype)
-        errors, mains = self._errors(scaled), mains / size / size
+        errors, mains = self._unit_errors * np.sqrt(np.linalg.norm(centred / size)), mains / size / size
         for top in range(0, variables.n_hub_numbers, self._strip):
             rows = slice(top, min(top + self._strip, variables.n_hub_numbers))
             for left in range(top, variables.n_numbers, _TILE_WIDTH):
@@ -53,16 +55,6 @@ class ProductScan:
                     tile, precisions, top, left, mains, errors, variables.costs, cut[0] / size
                 )
                 yield first, second, bounds * size
-
-    def _errors(self, residual: np.ndarray) -> np.ndarray:
-        """An inner product of xᵢxⱼ with the residual errs by less than errors[i] × errors[j]."""
-        if not self._is_single:
-            return np.zeros(len(self._numbers))
-        # After n roundings in a row the error is under n·2⁻²⁴·Σ|ρxᵢxⱼ|, and Cauchy–Schwarz splits that sum.
-        # The margin covers the rounding of these sums and of the precisions, and the last term underflow.
-        roundings = min(len(residual), _ROW_BLOCK) + len(residual) // _ROW_BLOCK + 8
-        squares = np.einsum("il,il,l->i", self._numbers, self._numbers, np.abs(residual)).astype(float)
-        return np.sqrt(1.1 * roundings * 2.0**-24 * (squares + 1e-15))
 
     def _tile_precisions(self, rows: slice, columns: slice) -> np.ndarray:
         """1/variance of each product, or 0 for a constant one."""
@@ -77,6 +69,17 @@ class ProductScan:
         if self._room >= 0:
             self._precisions[rows.start, columns.start] = precisions
         return precisions
+
+
+def _single_precision_errors(numbers: np.ndarray) -> np.ndarray:
+    """In single precision, Σρxᵢxⱼ errs by less than errors[i] × errors[j] × ‖ρ‖.
+
+    After n roundings in a row the error is under n·2⁻²⁴·Σ|ρxᵢxⱼ|, and Hölder's inequality splits that sum.
+    """
+    n_rows = numbers.shape[1]
+    roundings = min(n_rows, _ROW_BLOCK) + n_rows // _ROW_BLOCK + _OTHER_ROUNDINGS
+    fourth_powers = np.einsum("il,il,il,il->i", *[numbers] * 4)
+    return np.sqrt(_ERROR_MARGIN * roundings * 2.0**-24 * np.sqrt(fourth_powers))
 
 
 def _weighted_products(

@@ -1,4 +1,4 @@
-"""FISTA, PD and ADMM on a model's effects. Each yields after every iteration, and never ends by itself."""
+"""PD and ADMM on a model's effects. Each yields after every iteration, and never ends by itself."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,44 +9,12 @@ from scipy.sparse.linalg import LinearOperator, cg
 from hierpd.solvers.latent.group_model import GroupIterate, GroupModel
 from hierpd.solvers.latent.group_prox import prox
 
-_FIRST_STIFFNESS, _RELAXING, _STIFFENING = 2.0, 0.98, 1.2
-"""FISTA's step is 1/stiffness in the model's metric. It lengthens a little until one is too long."""
 _POWER_ITERATIONS, _POWER_MARGIN = 20, 1.15
 _DUAL_SHARE = 0.25
 """PD's dual step as a share of the Lipschitz constant."""
 _FIRST_RHO, _RHO_RANGE, _REBALANCE_EVERY, _OVER_RELAXATION = 0.3, (1e-6, 1e3), 25, 1.6
 _FACTORISED_UP_TO_COLUMNS = 400
 _CG_GAIN, _MAX_CG_STEPS = 0.1, 20
-
-
-def fista(model: GroupModel) -> Iterator[GroupIterate]:
-    """With full momentum, which is dropped whenever it leads uphill, and with backtracking.
-
-    The model's gradient is linear, so one product gives it at both points and tests the step's length.
-    """
-    metric, variances, stiffness = model.hessian.metric, model.first_variances.copy(), _FIRST_STIFFNESS
-    effects = ahead = model.centre
-    correlations = ahead_correlations = model.slope
-    while True:
-        scaled = stiffness * metric
-        new, pull = prox(model.penalty, scaled, ahead + ahead_correlations / scaled, variances)
-        step = new - ahead
-        response, weighted = model.times(step), metric * step
-        bend, length = step @ response, step @ weighted
-        if bend > stiffness * length:
-            stiffness = _STIFFENING * bend / length
-            continue
-        new_correlations = ahead_correlations - response
-        yield GroupIterate(variances, pull, new, new_correlations)
-
-        move = new - effects
-        if weighted @ move < 0:
-            ahead, ahead_correlations = new, new_correlations
-        else:
-            ahead, ahead_correlations = new + move, 2 * new_correlations - correlations
-        effects, correlations = new, new_correlations
-        if bend > 0:
-            stiffness *= _RELAXING
 
 
 def primal_dual(model: GroupModel) -> Iterator[GroupIterate]:
