@@ -1,5 +1,6 @@
 """On the testing half: the unpenalised refit of what the other half selected, and a test of each pair."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,19 +10,18 @@ from scipy.linalg import lapack
 from hierpd.modelling.inference.aggregation import Readings
 from hierpd.modelling.inference.coding import Coding, Pair
 from hierpd.modelling.inference.guards import Side, guards_and_rivals
+from hierpd.modelling.inference.product_blocks import ProductBlock, product_blocks
 from hierpd.modelling.inference.refit import Refit, refit
 from hierpd.modelling.inference.rivals import with_each_rival
 from hierpd.modelling.inference.sandwich import dispersion, standard_errors
 from hierpd.problem.design import Design
 from hierpd.problem.loss import Loss
-from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.terms import Terms
 
 _ROUGH_TOL, _FINAL_TOL = 2.0, 1e-4
 """Of log-likelihood: for the fit that only weighs the rows, and for the one that is tested."""
 _LEAST_GUARD_SHARE = 0.25
 """Guards get this share of the cap on terms even where the selected terms have filled it."""
-_MOST_UNSELECTED = 400
-"""Coefficients that may be added to make one pair whole. The refit's cost grows with their square."""
 _DECISIVE_Z = 3.5
 """About where a split begins to confirm a pair. The rivals that matter are the worst at that distance."""
 _UNDETERMINED = 1e4
@@ -52,19 +52,9 @@ class FreshHalf:
     max_terms: int
 
 
-class _Block(NamedTuple):
-    """The products of one pair of columns that are refitted, with the selecting half's coefficients."""
-
-    first: np.ndarray
-    second: np.ndarray
-    suggested: np.ndarray
-    """(coefficient sets, products); for several classes, each against the first."""
-    is_whole: bool
-
-
 def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, PairTest]:
     """`selected` is folded, has the main effects of its products, and is in the features of `half`."""
-    blocks, mains = _blocks(selected, coding, half.loss.n_outputs, half.max_terms)
+    blocks, mains = product_blocks(selected, coding, half.loss.n_outputs, half.max_terms)
     if not blocks:
         return {}
     features = half.design.feature_rows(mains)
@@ -74,29 +64,13 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
         return features[np.searchsorted(mains, wanted)]
 
     squares = centred(np.unique(selected.first[selected.first == selected.second])) ** 2
-    others = np.vstack([features, squares, half.unpenalised])
-    columns = np.vstack([*(centred(b.first) * centred(b.second) for b in blocks.values()), others])
-    origin = np.zeros((half.loss.n_outputs, len(columns)))
-    origin[:, len(columns) - len(half.unpenalised) :] = half.loss.starting_score * half.unpenalised.sum(
-        axis=1
-    )
-    rough = _against_first_class(half.loss, columns, origin, _ROUGH_TOL)
-    guards, rivals = guards_and_rivals(
-        half.design,
-        half.gaps,
-        coding,
-        {pair: _sides(pair, block, features, mains) for pair, block in blocks.items()},
-        others,
-        weights=np.einsum("kkl->l", half.loss.curvature(rough.scores).blocks),
-        room=max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms)),
-    )
-    columns = np.vstack([columns, guards])
-    fit = _against_first_class(half.loss, columns, origin if rough.separated else rough.coef, _FINAL_TOL)
+    products = np.vstack([centred(block.first) * centred(block.second) for block in blocks.values()])
+    sides = {pair: _sides(pair, block, centred) for pair, block in blocks.items()}
+    columns, fit, rivals = _guarded_refit(half, coding, products, np.vstack([features, squares]), sides)
+
+    suggested = np.hstack([block.suggested for block in blocks.values()])
+    suggested = np.pad(suggested, [(0, 0), (0, len(columns) - len(products))])
     contrasts = _contrasts(fit, list(blocks.values()))
-    suggested = np.zeros((len(fit.factor) // len(columns), len(columns)))
-    suggested[:, : sum(len(b.first) for b in blocks.values())] = np.hstack(
-        [b.suggested for b in blocks.values()]
-    )
     readings = _readings(half, columns, fit, np.vstack(contrasts), rivals, suggested.ravel())
     tests, start = {}, 0
     for (pair, block), own in zip(blocks.items(), contrasts, strict=True):
@@ -106,51 +80,29 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
     return tests
 
 
-def _blocks(
-    selected: Terms, coding: Coding, n_outputs: int, max_terms: int
-) -> tuple[dict[Pair, _Block], np.ndarray]:
-    """The pairs' products, and the features that get a main effect. Small pairs are made whole first."""
-    mains = np.unique(selected.first[selected.second == MAIN])
-    products = selected.select(selected.second != MAIN)
-    left, right = coding.source[products.first], coding.source[products.second]
-    pairs = sorted({(i, j) for i, j in zip(left.tolist(), right.tolist(), strict=True) if i != j})
-    n_products = len(set(zip(products.first.tolist(), products.second.tolist(), strict=True)))
-    blocks = {}
-    for pair in sorted(pairs, key=lambda pair: coding.sizes[pair[0]] * coding.sizes[pair[1]]):
-        own = products.select((left == pair[0]) & (right == pair[1]))
-        narrow, (first, second) = _selected_block(own, n_outputs), coding.products(pair)
-        whole_mains = np.unique(np.concatenate([mains, *map(coding.features_of, pair)]))
-        added = len(first) - len(narrow.first)
-        fits = len(whole_mains) + n_products + added <= max_terms and added * n_outputs <= _MOST_UNSELECTED
-        if added <= 0 or fits:
-            mains, n_products = whole_mains, n_products + added
-            blocks[pair] = _Block(first, second, _against_references(narrow, pair, coding), is_whole=True)
-        else:
-            blocks[pair] = narrow
-    return blocks, mains
+def _guarded_refit(
+    half: FreshHalf,
+    coding: Coding,
+    products: np.ndarray,
+    additive: np.ndarray,
+    sides: dict[Pair, tuple[Side, Side]],
+) -> tuple[np.ndarray, Refit, np.ndarray]:
+    """The model's columns, which begin with the products and end with their guards; its fit; the rivals."""
+    loss, others = half.loss, np.vstack([additive, half.unpenalised])
+    columns = np.vstack([products, others])
+    origin = np.zeros((loss.n_outputs, len(columns)))
+    origin[:, len(products) + len(additive) :] = loss.starting_score * half.unpenalised.sum(axis=1)
+    rough = _against_first_class(loss, columns, origin, _ROUGH_TOL)
+    weights = np.einsum("kkl->l", loss.curvature(rough.scores).blocks)
+    room = max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms))
+    guards, rivals = guards_and_rivals(half.design, half.gaps, coding, sides, others, weights, room)
+    columns = np.vstack([columns, guards])
+    # Where classes are separable the start is also the prior's centre, which the outcome must not move.
+    start = origin if rough.separated else rough.coef
+    return columns, _against_first_class(loss, columns, start, _FINAL_TOL), rivals
 
 
-def _selected_block(terms: Terms, n_outputs: int) -> _Block:
-    width = terms.second.max() + 1
-    keys, place = np.unique(terms.first * width + terms.second, return_inverse=True)
-    values = np.zeros((n_outputs, len(keys)))
-    values[terms.output, place] = terms.value
-    return _Block(keys // width, keys % width, values[1:] - values[0] if n_outputs > 1 else values, False)
-
-
-def _against_references(block: _Block, pair: Pair, coding: Coding) -> np.ndarray:
-    """The same interaction as coefficients of `coding.products(pair)`."""
-    left, right = map(coding.features_of, pair)
-    table = np.zeros((len(block.suggested), len(left), len(right)))
-    table[:, block.first - left[0], block.second - right[0]] = block.suggested
-    for axis, column, own in ((1, pair[0], left), (2, pair[1], right)):
-        if column in coding.references:
-            place = coding.references[column] - own[0]
-            table = np.delete(table - table.take([place], axis), place, axis)
-    return table.reshape(len(table), -1)
-
-
-def _sides(pair: Pair, block: _Block, features: np.ndarray, mains: np.ndarray) -> tuple[Side, Side]:
+def _sides(pair: Pair, block: ProductBlock, centred: Callable[[np.ndarray], np.ndarray]) -> tuple[Side, Side]:
     """The two vectors whose product is nearest to the suggested interaction."""
     (left, row), (right, column) = (np.unique(f, return_inverse=True) for f in (block.first, block.second))
     table = np.zeros((len(left), len(right), len(block.suggested)))
@@ -158,7 +110,7 @@ def _sides(pair: Pair, block: _Block, features: np.ndarray, mains: np.ndarray) -
 
     def leading(own: np.ndarray, unfolded: np.ndarray) -> np.ndarray:
         blend = np.linalg.svd(unfolded.reshape(len(own), -1), full_matrices=False)[0][:, 0]
-        return blend @ features[np.searchsorted(mains, own)]
+        return blend @ centred(own)
 
     return Side(pair[0], leading(left, table)), Side(pair[1], leading(right, table.swapaxes(0, 1)))
 
@@ -172,7 +124,7 @@ def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray, tol
     return refit(loss, columns, start, free, tol)
 
 
-def _contrasts(fit: Refit, blocks: list[_Block]) -> list[np.ndarray]:
+def _contrasts(fit: Refit, blocks: list[ProductBlock]) -> list[np.ndarray]:
     """For each block the contrast that tests it, then its coefficients. The blocks lead the fit's columns."""
     identity = np.eye(len(fit.factor))
     places = np.arange(len(identity)).reshape(-1, fit.coef.shape[1])
