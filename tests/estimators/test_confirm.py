@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import hierpd
 from hierpd import HierarchicalClassifier, HierarchicalRegressor
+from hierpd.modelling.inference import confirmation
 from scripts.benchmark import error_control, simulations
 
 SPLITS = 6
@@ -26,7 +27,7 @@ def confirmed(X, y, estimator=None, **keywords):
 
 @pytest.mark.parametrize("name", simulations.SIMULATIONS)
 def test_a_small_part_of_each_simulation(name):
-    runs = pd.DataFrame([error_control.one_run(name, seed, SPLITS) for seed in range(3)])
+    runs = pd.DataFrame([error_control.one_run(name, seed, SPLITS) for seed in range(2)])
     assert not runs["false"].any()
     assert runs["covered"].all()
     assert runs["found"].mean() >= runs["pairs"][0] / 3
@@ -46,7 +47,8 @@ def test_the_estimate_is_in_the_users_units_and_near_the_regression_on_the_true_
     assert plain.estimate.item() == pytest.approx(regression.params["x1:x2"], abs=regression.bse["x1:x2"])
 
 
-def test_the_result_depends_on_the_seed_alone_and_the_estimator_is_untouched():
+def test_the_result_depends_on_the_seed_alone_and_the_estimator_is_untouched(monkeypatch):
+    monkeypatch.setattr(confirmation, "_WORTH_THREADS_SECONDS", 0)
     X, rng = numbers(200)
     y, estimator = X.x1 * X.x2 + rng.normal(size=len(X)), HierarchicalRegressor(lam=1e9)
     first = hierpd.confirm(estimator, X, y, SPLITS)

@@ -1,7 +1,10 @@
 """Which pairs of columns interact, by repeated sample splitting. docs/confirm.md states the guarantee."""
 
 from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import dataclass, replace
+from threading import Event
+from time import thread_time
 
 import numpy as np
 import pandas as pd
@@ -15,12 +18,16 @@ from hierpd.modelling.inference.one_split import SplitResult, Splitter
 from hierpd.modelling.inference.pair_table import pair_table
 from hierpd.modelling.scaled_problem import ModelSpec
 from hierpd.notes import count, quoted
+from hierpd.problem.deadline import cancel_with
 
 _FEWEST_TERMS = 4
 """That a half must be able to carry: a product, its main effects, and one term to adjust for."""
 _FEWEST_GROUPS = 10
 """With fewer, a half's standard errors have at most three degrees of freedom."""
 _FEW_GROUPS = 30
+_TIMED_SPLITS, _WORTH_THREADS_SECONDS = 2, 0.05
+"""The first split loads the kernels, and the second shows what one costs. Quicker splits than this are
+mostly Python, which threads only slow down."""
 
 
 @dataclass(frozen=True)
@@ -50,18 +57,44 @@ def confirm_pairs(
     splitter = Splitter.of(data, spec)
     doubts += _require_enough_rows(splitter)
 
-    results: list[SplitResult] = []
-    # BLAS sums in an order that depends on its threads, and the result must depend on the seed alone.
-    with threadpool_limits(1), Parallel(n_jobs, prefer="threads", return_as="generator") as parallel:
-        for result in parallel(map(delayed(splitter.run), np.random.SeedSequence(seed).spawn(splits))):
-            results.append(result)
-            progress(len(results))
+    results = _run_splits(splitter, np.random.SeedSequence(seed).spawn(splits), n_jobs, progress)
     if 2 * (cut_short := sum(result.is_cut_short for result in results)) > splits:
         doubts.append(
             f"In {cut_short} of {count(splits, 'split')}, half of the rows could not carry all the terms "
             "that seem to matter. The p-values assume that none is missing, so read them with care."
         )
     return Confirmation(pair_table(results, splitter, classes, alpha), splits, alpha, doubts)
+
+
+def _run_splits(
+    splitter: Splitter,
+    seeds: list[np.random.SeedSequence],
+    n_jobs: int | None,
+    progress: Callable[[int], None],
+) -> list[SplitResult]:
+    results: list[SplitResult] = []
+    cancelled = Event()
+
+    def run(seed: np.random.SeedSequence) -> SplitResult:
+        context = copy_context()  # so that the caller's own thread is not left cancelled
+        context.run(cancel_with, cancelled)
+        return context.run(splitter.run, seed)
+
+    # BLAS sums in an order that depends on its threads, and the result must depend on the seed alone.
+    with threadpool_limits(1):
+        for seed in seeds[:_TIMED_SPLITS]:
+            start = thread_time()
+            results.append(splitter.run(seed))
+            progress(len(results))
+        n_jobs = n_jobs if thread_time() - start > _WORTH_THREADS_SECONDS else 1
+        try:
+            with Parallel(n_jobs, require="sharedmem", return_as="generator") as parallel:
+                for result in parallel(map(delayed(run), seeds[_TIMED_SPLITS:])):
+                    results.append(result)
+                    progress(len(results))
+        finally:
+            cancelled.set()
+    return results
 
 
 def _require_testable_model(data: Data, spec: ModelSpec) -> None:

@@ -110,12 +110,14 @@ class _Lookalikes:
 
 def _curves(values: np.ndarray) -> Iterator[np.ndarray]:
     """A quadratic spline with knots at quantiles, without its line. Knots grow as a smoother's would."""
-    ordered, n_knots = np.sort(values), round(len(values) ** 0.2)
+    n_knots = round(len(values) ** 0.2)
+    shares = np.arange(1, n_knots + 1) / (n_knots + 1)
+    knots = np.interp(shares, np.linspace(0, 1, len(values)), np.sort(values))
     yield values * values
-    for place in np.arange(1, n_knots + 1) * len(values) // (n_knots + 1):
-        # Bending towards the nearer tail keeps the pieces apart from the square.
-        beyond = values - ordered[place] if 2 * place >= len(values) else ordered[place] - values
-        yield np.square(np.maximum(beyond, 0))
+    for knot, tail in zip(knots, np.sign(shares - 0.5), strict=True):
+        # Bending in the nearer tail alone keeps a piece apart from the square. The median's bends in both.
+        offset = values - knot
+        yield np.square(np.maximum(tail * offset, 0)) if tail else offset * np.abs(offset)
 
 
 def _gap_terms(gaps: dict[int, np.ndarray], columns: dict[int, np.ndarray]) -> Iterator[np.ndarray]:
