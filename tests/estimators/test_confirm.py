@@ -1,5 +1,7 @@
 """`hierpd.confirm`: what it finds, what it must not find, its units, and its refusals."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -193,3 +195,9 @@ def test_a_constant_target_gives_an_empty_table_with_all_columns():
 def test_refusals(estimator, rows, keywords, message):
     with pytest.raises(ValueError, match=message):
         hierpd.confirm(estimator, numbers(rows)[0], np.arange(rows) % 2, **keywords)
+
+
+def test_the_example_in_the_docs():
+    page, names = Path(__file__).parents[2] / "docs" / "confirm.md", {}
+    exec(page.read_text("utf-8").split("```python")[1].split("```")[0], names)
+    assert list(names["pairs"].query("confirmed").name) == ["dose:age"]

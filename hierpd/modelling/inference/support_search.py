@@ -8,7 +8,7 @@ import numpy as np
 from hierpd.modelling.inference.sandwich import dispersion
 from hierpd.modelling.inference.term_refit import refit_exactly, with_main_effects
 from hierpd.problem.problem import Problem
-from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.terms import Terms
 
 _REFIT_TOL = 0.5
 """Of log-likelihood. The Newton step that is then still taken leaves far less."""
