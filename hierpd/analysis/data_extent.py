@@ -93,7 +93,9 @@ class PlotLayout:
         positions = np.concatenate([features_of(features, column.name) for column in pair.columns])
         is_level = features.is_level[features_of(features, self.along)[0]]
         for value, extent in self.lines:
-            points = np.array(extent, object) if is_level else np.linspace(*extent, num=_POINTS_PER_LINE)
+            points = (
+                np.array(extent, object) if is_level else np.linspace(extent[0], extent[1], _POINTS_PER_LINE)
+            )
             frame = pd.DataFrame({self.along: points, self.across: value})
             X = np.full((len(points), len(features.names)), np.nan)
             X[:, positions] = _dense(pair.matrix(frame[[column.name for column in pair.columns]], Notes()))

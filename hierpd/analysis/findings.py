@@ -17,7 +17,7 @@ Cells = dict[str, object]
 
 
 @dataclass(frozen=True)
-class Finding:
+class TermListing:
     """A table of one kind of term, the most important first. `name` names its files."""
 
     name: str
@@ -57,7 +57,7 @@ def answer(saved: SavedModel) -> list[str]:
     return lines
 
 
-def findings(saved: SavedModel) -> list[Finding]:
+def findings(saved: SavedModel) -> list[TermListing]:
     """Those that have rows."""
     writer = _Writer(saved)
     every = [writer.confirmed(), writer.unconfirmed(), writer.mains(), writer.curves(), writer.covariates()]
@@ -105,8 +105,9 @@ class _Writer:
         self.tested = {(row["first"], row["second"]): row for row in saved.tests.pairs}
         self.outcome = saved.recipe["target"] if self.family.classes is None else "score"
 
-    def confirmed(self) -> Finding:
-        level, rows = _percent(1 - (self.saved.tests.alpha or 0)), []
+    def confirmed(self) -> TermListing:
+        level = _percent(1 - (self.saved.tests.alpha or 0))
+        rows: list[Cells] = []
         for test in self.saved.tests.confirmed:
             numbers = [name for name in (test["first"], test["second"]) if name in self.saved.spans]
             steps = math.prod(self.saved.spans[name].step for name in numbers)
@@ -123,9 +124,9 @@ class _Writer:
         caption = f"{self._pair_meaning} Estimates are not shrunk; intervals and p allow for the search."
         if any(test["contrast"] for test in self.saved.tests.confirmed):
             caption += " p is for all levels and classes at once; the row shows the clearest comparison."
-        return Finding("confirmed", "Confirmed interactions", caption, rows)
+        return TermListing("confirmed", "Confirmed interactions", caption, rows)
 
-    def unconfirmed(self) -> Finding:
+    def unconfirmed(self) -> TermListing:
         rows, is_tested = [], not self.saved.tests.why_untested
         for term in self._terms("interaction"):
             pair = term["first"], term["second"]
@@ -140,28 +141,30 @@ class _Writer:
             )
         title = f"Selected but {'not confirmed' if is_tested else 'untested'}"
         caption = "The model uses these pairs, but they may be chance, even if every fold chose them."
-        return Finding("unconfirmed", title, caption, rows)
+        return TermListing("unconfirmed", title, caption, rows)
 
-    def mains(self) -> Finding:
+    def mains(self) -> TermListing:
         rows = [self._main(term) | self._folds(term) for term in self._terms("main effect")]
         caption = f"Averaged over the rows{self._of_class}, and not tested."
         if self.saved.model.gamma:
             exempt = self.saved.config.get("penalty_factor")
             caption += f" The penalty shrinks {f'all but {listing(exempt)}' if exempt else 'them'}."
         caption += self._most_unlike
-        return Finding("main-effects", "Main effects", caption, rows)
+        return TermListing("main-effects", "Main effects", caption, rows)
 
-    def curves(self) -> Finding:
+    def curves(self) -> TermListing:
         rows = [
             {"column": term["first"], "shape": self.effects.shape(term["first"])} | self._folds(term)
             for term in self._terms("square")
         ]
         caption = "A column's own square bends its effect. That is no interaction, and it is not tested."
-        return Finding("curves", "Curves", caption, rows)
+        return TermListing("curves", "Curves", caption, rows)
 
-    def covariates(self) -> Finding:
+    def covariates(self) -> TermListing:
         rows = [self._main(term) for term in self._terms("covariate")]
-        return Finding("covariates", "Covariates", "Adjusted for, with no penalty and no interactions.", rows)
+        return TermListing(
+            "covariates", "Covariates", "Adjusted for, with no penalty and no interactions.", rows
+        )
 
     def _terms(self, kind: str) -> list[dict[Any, Any]]:
         columns = self.saved.columns

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field
 
@@ -18,6 +18,8 @@ from hierpd.options import Options, config_value, options_among
 from hierpd.schema import Count, Positive, Section, Whole, one_of
 from hierpd.tables.reading_options import TableOptions, Texts
 from hierpd.tables.recipe import Recipe
+
+_Kind = TypeVar("_Kind", bound=Section)
 
 _PROBLEM_OPTIONS = ("model", "constraint", "r", "q", "squares", "loss", "gamma")
 _RECORDED_OPTIONS = (*_PROBLEM_OPTIONS, "solver", "finish", "tol", "max_iter", "max_time")
@@ -59,11 +61,17 @@ class FitRequest:
 
     @classmethod
     def parse(cls, path: Path, flags: Mapping[str, Any]) -> Self:
-        def section(kind: type[Section]) -> Any:
+        def section(kind: type[_Kind]) -> _Kind:
             return kind.parse({key: flags.get(key) for key in kind.key_names()}, prefix="--")
 
-        sections = map(section, (TableOptions, SearchOptions, ConfirmOptions, PairOptions))
-        request = cls(path, *sections, solving=options_among(flags))  # type: ignore[misc]
+        request = cls(
+            path,
+            section(TableOptions),
+            section(SearchOptions),
+            section(ConfirmOptions),
+            section(PairOptions),
+            options_among(flags),
+        )
         if request.searching.relax and "gamma" in request.solving:
             raise InputError("--relax chooses γ by cross-validation, and --gamma fixes it. Give one of them.")
         Options(**request.solving)  # for its checks
@@ -91,7 +99,8 @@ class FitRequest:
             notes.warn("--selection has no effect on the model: --lambda leaves one λ to select.")
 
     def spec(self, task: str, recipe: Recipe, features: Features) -> ModelSpec:
-        options = Options(**{"loss": losses_for(task)[-1]} | self.solving)
+        keywords: dict[str, Any] = {"loss": losses_for(task)[-1], **self.solving}
+        options = Options(**keywords)
         require_suitable(options.loss, task)
         columns, pairing = _ColumnFinder(recipe, features), self.pairing
         return ModelSpec(

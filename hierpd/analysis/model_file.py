@@ -125,7 +125,7 @@ def _write_arrays(group: h5py.Group, values: dict[str, Any]) -> None:
             group[name] = array
 
 
-def _read_arrays(kind: Any, group: h5py.Group) -> dict[str, np.ndarray]:
+def _read_arrays(kind: Any, group: h5py.Group) -> dict[str, Any]:
     stored = {field.name: group[field.name] for field in fields(kind) if field.name in group}
     return {name: (data.asstr() if data.dtype.kind == "O" else data)[()] for name, data in stored.items()}
 

@@ -50,7 +50,7 @@ def print_model(saved: SavedModel) -> None:
         console.say(line)
 
 
-def _print_finding(finding: findings.Finding) -> None:
+def _print_finding(finding: findings.TermListing) -> None:
     shown = finding.rows[: _ROWS_SHOWN.get(finding.name, _OTHER_ROWS_SHOWN)]
     console.say()
     console.say(finding.title, "bold")
