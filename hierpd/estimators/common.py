@@ -15,7 +15,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from hierpd.checks import flag, positive_integer, positive_number, proper_fraction
-from hierpd.errors import InputError
+from hierpd.errors import InputError, did_you_mean
 from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features
 from hierpd.family_table import losses_for, require_suitable
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
@@ -31,6 +31,7 @@ from hierpd.problem.families.family import Family
 from hierpd.problem.terms import Terms
 
 _DEFAULT_LAM_RATIO = 0.01
+_PER_ROW_KEYWORDS = ("sample_weight", "groups", "exposure", "strata")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -72,6 +73,8 @@ class Hierarchical(BaseEstimator):
 
     def prepare(self, X: Any, y: Any, **per_row: Any) -> tuple[Data, ModelSpec]:
         """Checks the parameters and the arguments of `fit`, and records X's columns. Fits nothing."""
+        for name in per_row.keys() - _PER_ROW_KEYWORDS:
+            raise InputError(f"fit takes no {name!r}. {did_you_mean(name, _PER_ROW_KEYWORDS)}")
         given = self.get_params()
         beside = {
             name: given.get(name) for name in ("lam2", "interact_with", "pairs", "penalty_factor", "relax")
@@ -196,7 +199,8 @@ class CrossValidated(Hierarchical):
             positive_integer("n_lams", self.n_lams),
             proper_fraction("lam_min_ratio", self.lam_min_ratio),
         )
-        return SearchSpec(self.lams, n_lams, ratio, self.selection, self.n_jobs, flag("relax", self.relax))
+        relax = flag("relax", self.relax)
+        return SearchSpec(self.lams, n_lams, ratio, self.selection, self.n_jobs, relax, keeps_path=False)
 
     def _folds(self, data: Data, family: Family, groups: Any) -> Folds:
         if self.cv is not None and not isinstance(self.cv, Integral):

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
 from hierpd.estimators.inputs import offset_of
@@ -26,6 +27,9 @@ class _Regressor(RegressorMixin, Hierarchical):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
         """R², or with the Poisson loss D², the share of the deviance that is explained."""
+        check_is_fitted(self)
+        if exposure is None and not self.model_.family.row_inputs:
+            return super().score(X, y, sample_weight)
         return self._score(X, self._checked_target(y), sample_weight=sample_weight, exposure=exposure)
 
 

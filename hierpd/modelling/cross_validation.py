@@ -42,6 +42,8 @@ class SearchSpec:
     n_jobs: int | None = None
     relax: bool = False
     """Whether γ is searched with λ."""
+    keeps_path: bool = True
+    """False spares the fits on all rows beyond the chosen λ, which are the slowest."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Validated:
     curve: Curve
     chosen: int
     path: list[FittedModel]
-    """Fitted on all rows, one for each λ of the curve."""
+    """Fitted on all rows, one for each λ of the curve, or at least as far as the chosen one."""
     trials: list[Trial]
     """Each fold's, at the chosen λ."""
     doubts: list[str]
@@ -95,16 +97,20 @@ def cross_validate(
         return ScaledProblem(train, spec).models(lams, whole.weight, gammas)
 
     walks = resample([Split.of(data, train, test) for train, test in folds], fit_path, target)
+    alongside = whole.models(lams, gammas=gammas) if plan.keeps_path else None
     path, trials = [], []
     with threaded_map(effective_n_jobs(plan.n_jobs)) as each:
         progress(lams[0])
-        for step in search(walks, lams, rule, whole.models(lams, gammas=gammas), each, gammas):
+        for step in search(walks, lams, rule, alongside, each, gammas):
             curve, at_this_lambda, model = step
             trials.append(at_this_lambda)
             path.append(model)
             progress(lams[min(len(path), len(lams) - 1)])
-    warn_if_unconverged([*path, *(trial.model for step in trials for trial in step)], spec.options.tol)
     chosen = curve.select(plan.selection)
+    if not plan.keeps_path:
+        path = list(whole.models(lams[:chosen], gammas=[1.0]))
+        path += whole.models([lams[chosen]], gammas=[trials[chosen][0].model.gamma])
+    warn_if_unconverged([*path, *(trial.model for step in trials for trial in step)], spec.options.tol)
     doubts += decisive_rows(trials[curve.select("best")], trials[-1])
     return Validated(curve, chosen, path, trials[chosen], doubts)
 

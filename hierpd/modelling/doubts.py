@@ -82,9 +82,9 @@ def separating_covariates(data: Data, family: Family, scaling: Scaling, folds: F
             culprits = [name for name, column in _single_covariates(data, raw, Z) if separates(column, rows)]
             what = f"The covariate {listing(culprits)}" if culprits else "A combination of the covariates"
             return [
-                f"{what} separates the outcomes{place}: its effect has no finite estimate, and predicts with "
-                "a false certainty that can swamp the held-out loss and spoil the choice of λ. Merge rare "
-                "levels, drop their rows, or make the column an ordinary feature."
+                f"{what} separates the outcomes{place}: on one side of it, some outcome never occurs. So its "
+                "effect has no finite estimate, and its false certainty can swamp the held-out loss and "
+                "spoil the choice of λ. Merge rare levels or classes, or make the column an ordinary feature."
             ]
     return []
 

@@ -27,7 +27,8 @@ class Session:
         self.path = open_path(self.problem, options)
 
     def fit(self, lam: float, lam2: float | None = None) -> Fit:
-        return self.blends(lam, lam2, [self.options.gamma])[0]
+        gamma = 1.0 if self.options.why_idle("gamma") else self.options.gamma
+        return self.blends(lam, lam2, [gamma])[0]
 
     def blends(self, lam: float, lam2: float | None, gammas: Sequence[float]) -> list[Fit]:
         """The fit at one λ, relaxed by each of `gammas`."""

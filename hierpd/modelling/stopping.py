@@ -60,11 +60,12 @@ def is_bump(history: list[list[Trial]], best: int) -> bool:
     A few held-out rows that lie far out can raise the loss for many steps, until further terms set them
     right. The training rows tell that from overfitting: their fit still gains more than its terms cost.
     """
-    now, at_best, lately = (
-        np.mean([trial.loss_by_gcv for trial in history[step]])
-        for step in (-1, best, max(len(history) - 1 - _BUMP_STEPS, 0))
-    )
-    return bool(now < (1 - _BUMP_GAIN) * min(at_best, lately))
+
+    def estimate(step: int) -> float:
+        return float(np.mean([trial.loss_by_gcv for trial in history[step]]))
+
+    lately = max(len(history) - 1 - _BUMP_STEPS, 0)
+    return all(estimate(-1) < (1 - _BUMP_GAIN) * estimate(step) for step in (best, lately))
 
 
 def is_plateau(trial: Trial) -> bool:

@@ -136,3 +136,13 @@ def test_a_covariate_level_that_separates_the_classes_is_named(level, labels):
 def test_groups_that_are_the_classes_are_refused():
     with pytest.raises(InputError, match="No held-out class is in its training rows"):
         HierarchicalClassifierCV(cv=3).fit(FRAME[["dose"]], FRAME.site, groups=FRAME.site)
+
+
+def test_glinternet_takes_a_factor_whole_even_where_a_fold_lacks_a_level():
+    rng = np.random.default_rng(0)
+    ward, dose = np.append(np.arange(599) % 60, 60), rng.normal(size=600)
+    frame = pd.DataFrame({"ward": pd.Categorical(ward), "dose": dose})
+    y = dose * rng.normal(size=61)[ward] + 0.3 * rng.normal(size=600)
+    model = HierarchicalRegressorCV(model="glinternet", n_lams=4, lam_min_ratio=0.03, cv=3).fit(frame, y)
+    assert model.column_terms_.loc[0, ["name", "terms"]].tolist() == ["ward × dose", 61]
+    assert model.cv_results_.score.max() > 0.8

@@ -53,3 +53,9 @@ def test_cross_validating_gamma_leaves_fewer_false_pairs():
     assert relaxed.cv_results_.loss.min() < plain.cv_results_.loss.min()
     alone = hierpd.HierarchicalRegressor(relaxed.lam_, gamma=relaxed.gamma_).fit(X, y)
     assert_allclose(alone.predict(X), relaxed.predict(X), atol=1e-3)
+
+
+def test_ridge_is_not_relaxed():
+    with pytest.warns(UserWarning, match="gamma has no effect"):
+        fit = hierpd.solve(X, SCORE, 0.01, model="ridge", gamma=0)
+    assert_allclose(fit.v, hierpd.solve(X, SCORE, 0.01, model="ridge").v)
