@@ -5,6 +5,9 @@ from functools import partial
 import numpy as np
 
 import hierpd
+from hierpd.modelling.data import Data
+from hierpd.modelling.session import Session
+from hierpd.options import Options
 from scripts.benchmark.measure import Timing, median_seconds, python
 
 SHAPES = [(1000, 30, 50), (1000, 300, 200), (10_000, 50, 100)]
@@ -54,10 +57,12 @@ def path_to_terms(loss, n_rows, n_features, n_terms):
     """A call that solves 20 λ, from λ_max down to where the model first has this many terms."""
     X, y = outcome_rows(loss, n_rows, n_features)
     settings = {"loss": loss, "fit_intercept": loss != "cox"}
-    search = hierpd.iter_path(X, y, n_lams=200, lam_min_ratio=1e-3, **settings)
-    largest = next(search).lam
-    smallest = next(fit.lam for fit in search if len(fit.terms) >= n_terms)
-    return partial(certified_path, X, y, n_lams=20, lam_min_ratio=smallest / largest, **settings)
+    session = Session(Data(X, y), Options(**settings))
+    largest = session.path.lambda_max(None)
+    ratio = next(
+        ratio for ratio in np.geomspace(1, 1e-3, 200) if len(session.fit(ratio * largest).terms) >= n_terms
+    )
+    return partial(certified_path, X, y, n_lams=20, lam_min_ratio=ratio, **settings)
 
 
 def outcomes(report):
