@@ -17,14 +17,17 @@ _SAY_WHICH = "Say which value is the event with --event-value (event_value in a 
 
 
 def read_events(cells: pd.Series, name: str, event_value: str | None, notes: Notes) -> np.ndarray:
-    """True for each event. `cells` has no gaps, and `event_value` is the user's word for an event."""
+    """True for each event. `cells` has no gaps, and its index holds the file's row numbers."""
     codes, originals = pd.factorize(cells)
     spellings = np.array([_spelling(value) for value in originals], object)
     values = sorted(set(spellings))
     if len(values) > 2:
+        by_row = pd.Series(spellings[codes], cells.index)
+        rarest = by_row.value_counts().index[-1]
         raise InputError(
-            f"The event column '{name}' has {len(values)} values ({quoted(values, 5)}), and needs two: one "
-            "for an event and one for a censored time. Recode it, or name another column."
+            f"The event column '{name}' has {len(values)} values ({quoted(values, 5)}), such as '{rarest}' "
+            f"in row {by_row.eq(rarest).idxmax()}. It needs two: for an event and for a censored time. "
+            "Recode it, or name another column."
         )
     event = _obvious_event(values, name) if event_value is None else _spelling(event_value)
     if event not in values:
