@@ -1,4 +1,4 @@
-# A sweep that traces three solvers, as printed and tuned, for one second each.
+# A race of three solvers from zero, as printed and tuned, each alone and for one second.
 dataset: synthetic
 constraint: strong
 r: 1
@@ -7,5 +7,5 @@ tol: 0
 max_time: 1
 track_limit: true
 sweep:
-  solver: [pd, fista, admm]
-  mode: [paper, tuned]
+  - {solver: [pd, fista, admm], mode: paper}
+  - {solver: [pd, fista, admm], mode: tuned, finish: false}

@@ -12,7 +12,7 @@ CONFIGS = {
     "table1-as-printed": ["repeats=2", "sweep.lambda=[2000, 1000]"],
     "hiv": ["repeats=2", "sweep.lambda=[12, 10, 1]"],
     "parkinson": ["repeats=2", "sweep.lambda=[0.1, 0.01]", "sweep.lambda2=[0.1, 0.01]"],
-    "convergence": ["tol=0", "max_time=0.1"],
+    "convergence": ["tol=0", "max_time=0.05"],
 }
 TIMED = "convergence"
 

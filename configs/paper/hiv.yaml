@@ -3,6 +3,7 @@ dataset: {name: hiv, drug: 3TC}
 repeats: 5
 holdout: 0
 tol: 1e-5
+finish: false
 sweep:
   - dataset.bin_size: &both [10, 1]
     solver: fista

@@ -17,6 +17,6 @@ sweep:
     model: lasso
     lambda2_ratio: 1
     lambda: &grid [10, 20, 50, 100, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000]
-  - {dataset: *both, solver: fista, constraint: weak, r: inf, lambda: *grid}
-  - {dataset: *both, solver: pd, constraint: [weak, strong], r: [inf, 1], lambda: *grid}
-  - {dataset: *both, solver: admm, constraint: strong, r: 1, lambda: *grid}
+  - {dataset: *both, solver: fista, finish: false, constraint: weak, r: inf, lambda: *grid}
+  - {dataset: *both, solver: pd, finish: false, constraint: [weak, strong], r: [inf, 1], lambda: *grid}
+  - {dataset: *both, solver: admm, finish: false, constraint: strong, r: 1, lambda: *grid}

@@ -18,6 +18,6 @@ sweep:
     model: lasso
     lambda2_ratio: 1
     lambda: &grid [1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 25, 32, 50]
-  - {dataset.preset: *both, solver: fista, constraint: weak, r: inf, lambda: *grid}
-  - {dataset.preset: *both, solver: pd, constraint: [weak, strong], r: [inf, 1], lambda: *grid}
-  - {dataset.preset: *both, solver: admm, constraint: strong, r: 1, lambda: *grid}
+  - {dataset.preset: *both, solver: fista, finish: false, constraint: weak, r: inf, lambda: *grid}
+  - {dataset.preset: *both, solver: pd, finish: false, constraint: [weak, strong], r: [inf, 1], lambda: *grid}
+  - {dataset.preset: *both, solver: admm, finish: false, constraint: strong, r: 1, lambda: *grid}

@@ -4,7 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from urllib.parse import quote
 
 from hierpd.display import plain
 from hierpd.reports.document import Document, Spread, Table
@@ -24,6 +25,7 @@ _LATEX = str.maketrans(
     # Our own symbols, so that pdfLaTeX can set them.
     | {"λ": r"$\lambda$", "Θ": r"$\Theta$", "ℓ": r"$\ell$", "∞": r"$\infty$", "±": r"$\pm$", "−": "$-$"}
     | {"₀": "$_0$", "₁": "$_1$", "₂": "$_2$", "²": "$^2$", "×": r"$\times$", "≤": r"$\le$"}
+    | {"β": r"$\beta$", "ρ": r"$\rho$", "γ": r"$\gamma$"}
 )
 
 
@@ -42,11 +44,16 @@ def as_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def as_markdown(document: Document) -> str:
+def as_markdown(document: Document, images: Collection[str] = ()) -> str:
+    """`images` are the files that lie beside it. Figures that have one are shown."""
     blocks = [f"# {_markdown(document.title)}", *map(_markdown, document.summary)]
     blocks += [f"**Warning:** {_markdown(warning)}" for warning in document.warnings]
     for table in document.tables:
         blocks += [f"## {_markdown(table.title)}", _markdown(page_caption(table)), _markdown_table(table)]
+    if shown := [picture for picture in document.pictures if f"{picture.name}.png" in images]:
+        blocks.append("## Figures")
+    for picture in shown:
+        blocks += [f"![]({quote(picture.name)}.png)", _markdown(picture.caption)]
     blocks.append("## Provenance")
     for name, facts in document.provenance().items():
         lines = [f"- {key}: {_markdown(value)}" for key, value in facts.items()]

@@ -8,7 +8,7 @@ from hierpd.display import metric_name
 from hierpd.experiments.records import Record
 from hierpd.problem.terms import Terms
 from hierpd.reports.document import OVER_REPEATS, Picture
-from hierpd.reports.figures import coefficients, curves
+from hierpd.reports.figures import coefficients, curves, graph, grids, heat_map
 from hierpd.reports.figures.coefficients import Coefficients
 from hierpd.reports.figures.convergence import convergence_picture
 from hierpd.reports.series import Series, group_by, method_name, weights_text
@@ -16,7 +16,7 @@ from hierpd.storage import safe_name
 
 PER_FAMILY = 12
 _COMPARED, _CURVES, _GRIDS = 40, 12, 4  # the most series that one figure of each kind has room for
-GRID_CAPTION = f"{OVER_REPEATS} The outlined cell is the best on validation data."
+GRID_CAPTION = f"{OVER_REPEATS} The cell with a solid outline is the best on validation data."
 
 
 def gallery(fits: Sequence[Series], paths: Sequence[Series]) -> tuple[list[Picture], list[str]]:
@@ -73,30 +73,33 @@ def of_output(terms: Terms, output: int) -> Terms:
 
 def coefficient_sets(series: Series, record: Record) -> list[Coefficients]:
     title = f"{series.data}: {series.name}, {weights_text(record)}"
+    names = record.feature_names, record.feature_columns, record.binary_features
     return [
-        Coefficients(title + ending, of_output(record.terms, output), record.feature_names)
+        Coefficients(title + ending, of_output(record.terms, output), *names)
         for output, ending in outputs(record.classes, len(record.intercepts)).items()
     ]
 
 
 def graph_picture(name: str, model: Coefficients) -> Picture:
-    caption = f"The strongest terms of {model.title}. Sizes follow the coefficients, and a loop is a square."
-    return Picture(name, caption, partial(coefficients.interaction_graph, model))
+    caption = f"The strongest terms of {model.title}. Sizes follow the coefficients."
+    return Picture(name, caption, partial(graph.interaction_graph, model))
 
 
-def theta_picture(name: str, models: Sequence[Coefficients]) -> Picture:
+def theta_picture(name: str, models: Sequence[Coefficients], title: str = "") -> Picture:
     caption = f"Θ and the norms of its rows, for {' and '.join(model.title for model in models)}."
-    return Picture(name, f"{caption} Zeros are blank.", partial(coefficients.heat_maps, models))
+    return Picture(name, f"{caption} Zeros are blank.", partial(heat_map.heat_maps, models, title))
 
 
 def _curves(series: Sequence[Series]) -> Iterator[Picture]:
-    for data, group in group_by((one for one in series if len(one.line) > 1), lambda one: one.data).items():
+    """Of the last two splits: validation and test, where there are both."""
+    along_lambda = (one for one in series if len(one.line) > 1)
+    for (data, metrics), group in group_by(along_lambda, lambda one: (one.data, tuple(one.metrics))).items():
         for part in _in_parts(group, _CURVES):
-            shared = [metric for metric in part[0].metrics if all(metric in one.metrics for one in part)]
-            draw = partial(curves.error_curves, data, [("", part, metric) for metric in shared[-2:]])
-            caption = f"{data}: {' and '.join(map(metric_name, shared[-2:]))} against λ."
+            shown = [*metrics[-2:], *part[0].recovery_metrics]
+            draw = partial(curves.error_curves, data, [("", part, metric) for metric in shown])
+            caption = f"{data}: {', '.join(map(metric_name, shown))} against λ."
             if len(part[0].featured.records) > 1:
-                caption += " Lines are means over repeats, and bands one standard deviation."
+                caption += f" {curves.spread_caption(len(part))}"
             if any(one.has_two_weights for one in part):
                 caption += " λ₂ is that of the method's best cell."
             yield Picture(_name("error", part[0], series, method=False), caption, draw)
@@ -117,7 +120,8 @@ def _grids(series: Sequence[Series]) -> Iterator[Picture]:
     for (data, _), group in group_by(gridded, lambda one: (one.data, tuple(one.metrics))).items():
         for part in _in_parts(group, _GRIDS):
             name, caption = _name("weights", part[0], series, method=False), f"{data} over (λ₁, λ₂)."
-            yield Picture(name, f"{caption} {GRID_CAPTION}", partial(curves.weight_grids, data, part))
+            caption = f"{caption} {GRID_CAPTION} {grids.edge_note(part)}".strip()
+            yield Picture(name, caption, partial(grids.weight_grids, data, part))
 
 
 def _paths(series: Series, among: Sequence[Series]) -> Iterator[Picture]:
@@ -127,10 +131,15 @@ def _paths(series: Series, among: Sequence[Series]) -> Iterator[Picture]:
         return
     lams, first, best = [record.lam for record in records], records[0], series.method.best
     for output, ending in outputs(first.classes, len(first.intercepts)).items():
-        title, path = f"{series.data}: {series.name}{ending}", [of_output(r.terms, output) for r in records]
+        title = f"{series.data}: {series.name}{ending}"
+        path = [of_output(_effects(record), output) for record in records]
         chosen = best.lam if best else None
         draw = partial(coefficients.coefficient_paths, title, lams, path, first.feature_names, chosen)
         yield Picture(_name("path", series, among), f"Coefficients along λ for {title}, first repeat.", draw)
+
+
+def _effects(record: Record) -> Terms:
+    return Coefficients("", record.terms, record.feature_names, binary=record.binary_features).effects
 
 
 def _convergence(series: Sequence[Series]) -> Iterator[Picture]:

@@ -9,7 +9,7 @@ from hierpd.display import metric_name
 from hierpd.notes import count
 from hierpd.reports import gallery
 from hierpd.reports.document import Document, Picture, Spread, Table, non_empty
-from hierpd.reports.figures import coefficients, curves
+from hierpd.reports.figures import coefficients, of_folds
 
 _TERMS_CAPTION = (
     "A score is the intercept plus the sum of coefficient × term, in the file's units. Products shift the "
@@ -67,8 +67,8 @@ def _intercept_rows(saved: SavedModel) -> list[dict[str, object]]:
 def _pictures(saved: SavedModel, title: str) -> Iterator[Picture]:
     model, features = saved.model, saved.model.features.names
     caption = "Held-out loss and score against λ, beside main effects alone. Bands are one standard error."
-    yield Picture("cross-validation", caption, partial(curves.cross_validation, title, saved))
-    draw = partial(coefficients.fold_frequencies, title, saved.terms(), len(saved.fold_terms))
+    yield Picture("cross-validation", caption, partial(of_folds.cross_validation, title, saved))
+    draw = partial(of_folds.fold_frequencies, title, saved.terms(), len(saved.fold_terms))
     yield Picture("frequencies", "The strongest terms, and how many folds chose each.", draw)
     classes = [] if model.classes is None else list(model.classes)
     for output, ending in gallery.outputs(classes, len(model.intercepts)).items():

@@ -7,9 +7,10 @@ from hierpd.experiments.records import Record
 from hierpd.experiments.results import Results
 from hierpd.experiments.summary import GridPoint, labels
 from hierpd.notes import count, listing
+from hierpd.reports.by_key import pictures_by_key
 from hierpd.reports.document import OVER_REPEATS, Document, Spread, Table, non_empty
-from hierpd.reports.gallery import gallery
-from hierpd.reports.series import Series, series_of, spread, weights_text
+from hierpd.reports.gallery import gallery, numbered
+from hierpd.reports.series import Series, series_of, solved_by, spread, weights_text
 
 _TERMS_PER_METHOD = 10
 
@@ -35,14 +36,22 @@ def run_document(results: Results) -> Document:
         f"{series.name} at {weights_text(first)}, {chosen}. Terms and figures are those of the first repeat."
     )
     doubts = doubts_about(records) + cut
-    return Document(f"Run on {series.data}", [line], non_empty(tables), pictures, _source(results), doubts)
+    return Document(
+        f"Run on {series.data}",
+        [line, *_help_given(results.records)],
+        non_empty(tables),
+        pictures,
+        _source(results),
+        doubts,
+    )
 
 
 def sweep_document(results: Results) -> Document:
     series = series_of(results.records)
     pictures, cut = gallery(series, series)
+    pictures = numbered(list(pictures_by_key(results))) + pictures
     picked = [
-        _point_row(one, point)
+        _point_row(one, point) | {"on the grid's edge": (one.method.best and one.edges_at(point)) or None}
         for one in series
         for point in ([one.method.best] if one.method.best else one.points)
     ]
@@ -66,7 +75,9 @@ def sweep_document(results: Results) -> Document:
     title = f"Sweep on {listing(dict.fromkeys(record.data_name for record in results.records), 3)}"
     line = f"{count(len(results.records), 'cell')} of {count(len({one.name for one in series}), 'method')}."
     doubts = doubts_about(results.records) + cut
-    return Document(title, [line], non_empty(tables), pictures, _source(results), doubts)
+    return Document(
+        title, [line, *_help_given(results.records)], non_empty(tables), pictures, _source(results), doubts
+    )
 
 
 def doubts_about(records: Sequence[Record]) -> list[str]:
@@ -74,6 +85,14 @@ def doubts_about(records: Sequence[Record]) -> list[str]:
     if not unfinished:
         return []
     return [f"{len(unfinished)} of {len(records)} fits did not finish. The first: {unfinished[0].problem}"]
+
+
+def _help_given(records: Sequence[Record]) -> list[str]:
+    helped = sum(record.was_finished for record in records)
+    advice = "With `finish: false`, PD, FISTA or ADMM works alone."
+    return (
+        [f"The finishing step helped in {helped} of {count(len(records), 'fit')}. {advice}"] if helped else []
+    )
 
 
 def _source(results: Results) -> dict:
@@ -86,10 +105,12 @@ def _point_row(series: Series, point: GridPoint) -> dict[str, object]:
         "method": series.name,
         "λ": point.lam,
         "λ₂": point.lam2,
-        **{metric_name(metric): spread(point, metric) for metric in series.metrics},
+        "γ": point.gamma if point.gamma < 1 else None,
+        **{metric_name(metric): spread(point, metric) for metric in series.metrics + series.recovery_metrics},
         "main effects": Spread("count", point.mean["mains"], point.std["mains"]),
         "interactions": Spread("count", point.mean["pairs"], point.std["pairs"]),
         "repeats": len(point.records),
+        "solved by": solved_by(point.records),
         "worst gap": float(f"{max(record.gap for record in point.records):.2g}"),
     }
 
@@ -100,7 +121,8 @@ def _grid_rows(series: Sequence[Series]) -> list[dict[str, object]]:
 
 def _fit_row(record: Record) -> dict[str, object]:
     work = {name: getattr(record, name) for name in ("status", "objective", "gap", "iterations", "seconds")}
-    return {"repeat": record.repeat, "λ": record.lam, "solver": record.solver_used} | work
+    counts = {"gradients": record.gradients or None, "finishing steps": record.finishing_steps or None}
+    return {"repeat": record.repeat, "λ": record.lam, "solver": record.solver_used} | work | counts
 
 
 def _term_rows(record: Record) -> list[dict[str, object]]:

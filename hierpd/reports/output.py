@@ -26,17 +26,17 @@ def write_figures(document: Document, folder: Path, image_format: str) -> Iterat
 
 
 def write_report(document: Document, folder: Path) -> Iterator[Path]:
-    for name, text in _report_files(document):
+    for name, text in _report_files(document, folder):
         storage.prepare_output(folder / name, document.sources)
         storage.write_text(folder / name, text)
         yield folder / name
 
 
-def _report_files(document: Document) -> Iterator[tuple[str, str]]:
+def _report_files(document: Document, folder: Path) -> Iterator[tuple[str, str]]:
     for table in document.tables:
         yield f"{table.name}.csv", formats.as_csv(table)
         yield f"{table.name}.tex", formats.as_latex(table)
-    yield "report.md", formats.as_markdown(document)
+    yield "report.md", formats.as_markdown(document, [file.name for file in folder.glob("*.png")])
     yield "report.html", _page(document)
 
 

@@ -5,19 +5,25 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hierpd.display import in_order
+from hierpd.experiments.config import PROBLEM_KEYS
 from hierpd.experiments.records import Record
 from hierpd.experiments.summary import GridPoint, MethodGrid, summarise
-from hierpd.options import LAMBDA2_RATIO, PROBLEM_KEYS
+from hierpd.options import LAMBDA2_RATIO
 from hierpd.reports.document import Spread
 from hierpd.traits import MODELS, ModelTraits, traits_of_solver
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
+
+_SPLITS = ("train_", "validation_", "test_")
+_NO_SETTINGS = ("data", "lambda", "lambda2", "plugin", "dataset.plugin")
+FINISHED = "with finishing step"
 
 
 @dataclass(frozen=True)
@@ -43,13 +49,23 @@ class Series:
         return self.config["mode"] == "paper"
 
     @property
-    def metrics(self) -> list[str]:
-        return in_order(self.points[0].records[0].metrics)
+    def records(self) -> list[Record]:
+        return [record for point in self.points for record in point.records]
 
     @property
-    def problem(self) -> tuple[object, ...]:
+    def metrics(self) -> list[str]:
+        """Its error, or its score, on each split: training first, and test last."""
+        return in_order(name for name in self.records[0].metrics if name.startswith(_SPLITS))
+
+    @property
+    def recovery_metrics(self) -> list[str]:
+        """How near it comes to the true terms, where those are known."""
+        return [name for name in self.records[0].metrics if not name.startswith(_SPLITS)]
+
+    @property
+    def problem(self) -> tuple[str, str]:
         """Equal for series that differ only in how they are solved."""
-        return (self.data, *(self.config.get(key) for key in PROBLEM_KEYS))
+        return self.data, problem_of(self.config)
 
     @property
     def featured(self) -> GridPoint:
@@ -79,19 +95,76 @@ class Series:
         matches = (p for p in self.points if np.isclose(p.lam, lam, atol=0) and lam2 in (None, p.lam2))
         return next(matches, None)
 
+    def edges_at(self, point: GridPoint) -> str:
+        """The ends of the grid that `point` lies on, such as "largest λ". A better value may lie beyond."""
+        name, second = self.second_weight
+        weights: dict[str, Callable[[GridPoint], float]] = {"λ": attrgetter("lam")}
+        if self.has_two_weights:
+            weights = {"λ₁": attrgetter("lam"), name: second}
+        edges = []
+        for name, weight in weights.items():
+            values = sorted(set(map(weight, self.points)))
+            ends = {values[0]: "smallest", values[-1]: "largest"} if len(values) > 1 else {}
+            if weight(point) in ends:
+                edges.append(f"{ends[weight(point)]} {name}")
+        return " and ".join(edges)
+
+    def is_warm_started(self, record: Record) -> bool:
+        """A file that does not say followed the rule: a tuned path with a tolerance is solved downwards."""
+        if record.warm_started is not None:
+            return record.warm_started
+        return not self.is_as_printed and record.config["tol"] > 0 and record.lam < self.points[0].lam
+
 
 def series_of(records: Sequence[Record]) -> list[Series]:
     """Failed cells are left out."""
     solved = [record for record in records if record.status != "failed"]
     groups = list(group_by(solved, lambda record: json.dumps(_data_settings(record))).values())
-    titles = _told_apart([group[0].data_name for group in groups], [_data_settings(g[0]) for g in groups])
+    titles = told_apart([group[0].data_name for group in groups], [_data_settings(g[0]) for g in groups])
     series = []
     for title, group in zip(titles, groups, strict=True):
         methods = summarise(group)
-        configs = [method.points[0].records[0].config | {"lambda": 0, "lambda2": 0} for method in methods]
-        names = _told_apart([method_name(config) for config in configs], configs)
+        fits = [[record for point in method.points for record in point.records] for method in methods]
+        names = told_apart(list(map(credited_name, fits)), [method_settings(own[0]) for own in fits])
         series += [Series(title, name, method) for name, method in zip(names, methods, strict=True)]
     return series
+
+
+def problem_of(config: dict[str, Any]) -> str:
+    return json.dumps([config.get(key) for key in PROBLEM_KEYS], sort_keys=True)
+
+
+def method_settings(record: Record) -> dict[str, Any]:
+    """What may tell two methods apart in a legend."""
+    return {key: value for key, value in record.flat_config().items() if key not in _NO_SETTINGS}
+
+
+def credited_name(records: Sequence[Record]) -> str:
+    """The name of the method behind these fits. If that names a solver, it also says who helped."""
+    config = records[0].config
+    is_named = traits_of_solver(config["solver"]).is_first_order
+    return method_name(config) + (f", {FINISHED}" if is_named and any(map(was_helped, records)) else "")
+
+
+def was_helped(record: Record) -> bool:
+    """By the finishing step, or by handing over to another solver."""
+    return record.was_finished or "+" in record.solver_used
+
+
+def solved_by(records: Sequence[Record]) -> str:
+    """Whose work these fits are, such as "PD alone"."""
+    credits = []
+    for record in records:
+        first, *successors = map(traits_of_solver, record.solver_used.split("+"))
+        credit = ", then ".join(solver.title for solver in (first, *successors))
+        if not MODELS[record.config["model"]].is_iterative:
+            credit = "a direct solve"
+        elif record.was_finished:
+            credit += f" {FINISHED}"
+        elif first.is_first_order and not successors:
+            credit += " alone"
+        credits.append(credit)
+    return "; ".join(dict.fromkeys(credits))
 
 
 def method_name(config: dict[str, Any]) -> str:
@@ -100,7 +173,9 @@ def method_name(config: dict[str, Any]) -> str:
     parts = [model.title, solver]
     if model.has_hierarchy:
         parts = [config["constraint"].capitalize(), solver, f"ℓ{config['r']}".replace("inf", "∞")]
-    return "-".join(filter(None, parts)) + (", as printed" if config["mode"] == "paper" else "")
+    is_relaxed = config.get("relax") or (config.get("gamma") or 1) < 1
+    manners = ["relaxed" if is_relaxed else "", "as printed" if config["mode"] == "paper" else ""]
+    return ", ".join(filter(None, ["-".join(filter(None, parts)), *manners]))
 
 
 def weights_text(point: GridPoint | Record) -> str:
@@ -110,11 +185,11 @@ def weights_text(point: GridPoint | Record) -> str:
 
 
 def higher_is_better(metric: str) -> bool:
-    return metric.endswith(("accuracy", "r2"))
+    return metric.endswith(("accuracy", "r2", "d2", "auc", "concordance", "precision", "recall"))
 
 
 def is_percentage(metric: str) -> bool:
-    return metric.endswith(("accuracy", "share"))
+    return metric.endswith(("accuracy", "share", "precision", "recall"))
 
 
 def spread(point: GridPoint | None, metric: str) -> Spread | None:
@@ -132,7 +207,7 @@ def _data_settings(record: Record) -> dict[str, Any]:
     return record.config["dataset"] | {"seed": record.config["seed"]}
 
 
-def _told_apart(names: list[str], settings: list[dict[str, Any]]) -> list[str]:
+def told_apart(names: list[str], settings: list[dict[str, Any]]) -> list[str]:
     """Each name, followed by the settings in which it differs from its namesakes."""
     namesakes = group_by(zip(names, settings, strict=True), lambda pair: pair[0])
     labels = []

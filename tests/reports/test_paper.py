@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,19 +36,70 @@ def test_the_paired_rule_is_the_paired_t_test():
     assert rules.beats(point("mse", a, "max_iter"), point("mse", b), "mse").verdict == rules.NOT_RUN
 
 
-def runner(pace, distances):
-    steps = np.arange(len(distances))
-    return Record({}, 0, "", "", trace={"seconds": pace * steps, "distance": np.array(distances)})
+def runner(pace, distances, excesses=None, rho=1):
+    steps, excess = np.arange(len(distances)), np.array(excesses or distances, float)
+    trace = {"seconds": pace * steps, "gradients": pace * steps, "distance": np.array(distances)}
+    trace |= {"excess": 5 * excess, "objective": 5 + 5 * excess}
+    return Record({"rho": rho}, 0, "", "", gradients=int(pace * steps[-1]), trace=trace)
 
 
 @pytest.mark.parametrize(("pace", "verdict"), [(1, rules.HOLDS), (3, rules.NOISE), (4, rules.FAILS)])
 def test_a_race_ends_at_the_lowest_level_that_both_reach(pace, verdict):
-    finding = rules.outruns(runner(pace, [10, 1, 0.1, 0]), runner(1, [10, 8, 4, 1]), "distance", "seconds")
-    assert finding == (verdict, f"{pace} s against 3 s, to reach 0.1")
+    ours, rival = runner(pace, [10, 1e-3, 1e-4, 0]), runner(1, [10, 8, 4, 1e-3])
+    assert rules.outruns(ours, rival, "distance", "seconds") == (
+        verdict,
+        f"{pace} s against 3 s, to reach 0.0001",
+    )
+    assert rules.outruns(ours, rival, "distance", "gradients").verdict == verdict
+
+
+@pytest.mark.parametrize("measure", ["excess", "distance"])
+def test_a_race_is_undecided_if_either_runner_ends_far_from_the_optimum(measure):
+    arrived, far = runner(1, [10, 0]), runner(1, [10, 0], [10, 0.68])
+    for pair in [(arrived, far), (far, arrived), (far, far)]:
+        finding = rules.outruns(*pair, measure, "gradients")
+        assert finding.verdict == rules.UNDECIDED
+        assert "0.68" in finding.evidence
+
+
+@pytest.mark.parametrize(
+    ("pace", "end", "verdict"),
+    [(10, 0, rules.HOLDS), (10, 1, rules.HOLDS), (9, 0, rules.FAILS), (9, 1, rules.UNDECIDED)],
+)
+def test_a_run_that_stops_short_bounds_its_cost_from_below(pace, end, verdict):
+    assert rules.is_sensitive([runner(1, [2, 0]), runner(pace, [2, end], rho=9)]).verdict == verdict
+
+
+def test_equal_errors_are_not_materially_apart():
+    errors = np.array([1.0, 2, 3])
+    for factor, verdict in [(1, rules.FAILS), (1.01, rules.NOISE)]:
+        assert (
+            rules.beats_materially(point("mse", errors), point("mse", errors * factor), "mse").verdict
+            == verdict
+        )
+    assert (
+        rules.beats_materially(point("mse", errors), point("mse", errors + 1), "mse").verdict == rules.HOLDS
+    )
+
+
+def test_solvers_that_shared_the_finishing_step_prove_no_agreement():
+    alone = Record({"tol": 1e-5}, 0, "", "", "converged", solver_used="pd", objective=1, warm_started=False)
+    assert rules.agree([[alone, replace(alone, objective=1 + 1e-6)]]).verdict == rules.HOLDS
+    assert rules.agree([[alone, replace(alone, objective=1 + 1e-4)]]).verdict == rules.FAILS
+    assert rules.agree([[alone, replace(alone, solver_used="pd+active-set")]]).verdict == rules.UNDECIDED
+
+
+@pytest.mark.filterwarnings("ignore:.* has no sweep")
+def test_every_built_in_config_that_names_a_first_order_solver_runs_it_alone():
+    options = [config.options() for name in builtin.configs() for config in read_experiment(name).grid()]
+    named = [each for each in options if each.solver_traits.is_first_order and not each.is_as_printed]
+    assert named
+    assert all(each.runs_alone for each in named)
 
 
 def test_how_checks_add_up():
     assert rules.overall([rules.HOLDS, rules.NOISE, rules.FAILS]) == rules.FAILS
+    assert rules.overall([rules.UNDECIDED, rules.NOISE]) == rules.UNDECIDED
     assert rules.overall([rules.HOLDS, rules.NOISE]) == rules.NOISE
     assert rules.overall([rules.HOLDS, rules.NOT_RUN]) == rules.NOT_RUN
     verdicts = [rules.in_every_repeat(hits, 5).verdict for hits in (5, 3, 2)]
@@ -89,14 +141,27 @@ def test_without_the_data_files_it_does_the_rest_and_fails(out, tmp_path, monkey
     for name in ("NRTI_DATA.txt", "train_data.txt"):
         assert f"hierpd data add {name}" in said
         assert f"hierpd data add {name}" in (out / "report.html").read_text()
-    assert list(pd.read_csv(out / "verdicts.csv").verdict == rules.NOT_RUN) == [1, 0, 0, 0, 1, 1]
+    assert list(pd.read_csv(out / "verdicts.csv").verdict == rules.NOT_RUN) == [1, 0, 0, 0, 1, 1, 0, 1, 1]
     assert pd.read_csv(out / "table1-validated.csv").test.notna().sum() == 18
 
 
 def test_the_reduced_reproduction_end_to_end(out, real_data, monkeypatch, capsys):
     assert reproduce(out, capsys)[0] == 0
-    assert {file.name[0] for file in out.glob("*.png") if file.stat().st_size > 10_000} == set("123456")
-    assert set(pd.read_csv(out / "checks.csv").verdict) == {rules.HOLDS, rules.FAILS, rules.NOISE}
+    drawn = {
+        int(file.name.split("-")[1]) for file in out.glob("figure-*.png") if file.stat().st_size > 10_000
+    }
+    text = (out / "report.md").read_text()
+    assert drawn == set(map(int, re.findall(r"Figure (\d+) of the paper", text))) == set(range(2, 11))
+    assert re.search(r"of 16 test errors .* inferred .* Under the printed protocol 0 of", text)
+    assert set(pd.read_csv(out / "checks.csv").verdict) == {
+        rules.HOLDS,
+        rules.FAILS,
+        rules.NOISE,
+        rules.UNDECIDED,
+    }
+    for name in ("table1", "hiv"):
+        for method, solver in pd.read_csv(out / f"{name}.csv")[["method", "solved by"]].dropna().to_numpy():
+            assert method.startswith("SVR") or solver == f"{method.split('-')[1]} alone"
     assert pd.read_csv(out / "verdicts.csv").verdict[0] == rules.HOLDS
     assert str(Path(out).parent) not in (out / "report.html").read_text()
 

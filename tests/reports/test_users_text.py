@@ -18,7 +18,7 @@ from hierpd.cli import main
 from hierpd.problem.terms import Terms
 from hierpd.reports import formats
 from hierpd.reports.document import Table
-from hierpd.reports.figures import canvas, coefficients
+from hierpd.reports.figures import canvas, coefficients, graph
 
 NAMES = [
     "<script>x()</script>",
@@ -109,8 +109,8 @@ def test_a_letter_in_no_font_is_named_and_a_control_character_is_spelt(monkeypat
     index = np.array([0])
     model = coefficients.Coefficients("", Terms(index, index, index + 1, np.ones(1)), ["温", "a\x1b"])
     with pytest.warns(UserWarning, match="No installed font has 温.*--format svg"):
-        canvas.render(lambda: coefficients.interaction_graph(model), "png")
-    assert svg_texts(canvas.render(lambda: coefficients.interaction_graph(model), "svg")) >= {"温", "a\\x1b"}
+        canvas.render(lambda: graph.interaction_graph(model), "png")
+    assert svg_texts(canvas.render(lambda: graph.interaction_graph(model), "svg")) >= {"温", "a\\x1b"}
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")

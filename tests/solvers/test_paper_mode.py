@@ -76,6 +76,8 @@ def test_pd_takes_the_printed_steps(constraint, r, n_classes):
         {"model": "main-effects", "fit_intercept": True},
         {"loss": "squared_hinge", "n_classes": 3, "r": np.inf},
         {"loss": "logistic", "n_classes": 2, "fit_intercept": True},
+        {"penalty_factor": [0, 2, 0.5], "r": 1},
+        {"penalty_factor": [3, 0, 1], "interact_with": [2], "r": 2, "constraint": "weak"},
     ],
     ids=str,
 )

@@ -4,13 +4,14 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib import font_manager, style, ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ WIDTH = 7.2
 """Inches: the text width of a two-column page."""
 
 _FONT = "DejaVu Sans"
-_LETTERS_PER_INCH, _TITLE_LETTERS_PER_INCH = 16, 13
+_TITLE_LETTERS_PER_INCH, _LETTERS_PER_INCH, _NOTE_LETTERS_PER_INCH = 13, 16, 18
 _LEGEND_LINE_INCHES = 0.625
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # so that a $ in a name is a $
@@ -74,15 +75,22 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def legend_below(figure: Figure, axes: Iterable[Axes]) -> None:
-    """One legend for all the panels, with each label once."""
+def legend_below(figure: Figure, axes: Iterable[Axes], keys: Mapping[str, Artist] | None = None) -> None:
+    """One legend for all the panels, with each label once. `keys` explain further marks."""
     entries = {
-        label: line for ax in axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        plain(label): line for ax in axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    entries |= keys or {}
     entry_inches = _LEGEND_LINE_INCHES + max(map(len, entries), default=0) / _LETTERS_PER_INCH
     rows = math.ceil(len(entries) / max(1, figure.get_figwidth() // entry_inches))
     columns = math.ceil(len(entries) / rows) if entries else 1
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def footnote(figure: Figure, text: str) -> None:
+    """What a reader needs who has the figure without its caption. It hangs below all else."""
+    lines = textwrap.fill(plain(text), int(_NOTE_LETTERS_PER_INCH * figure.get_figwidth()))
+    figure.text(0.5, 0, lines, ha="center", va="top", size=7, color="#444444")
 
 
 def label(text: object, width: int = 32) -> str:

@@ -1,26 +1,31 @@
-"""Solvers of one problem, against iterations and against time."""
+"""Solvers of one problem, against gradients, iterations and time."""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from hierpd.experiments.records import Record
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import looks
-from hierpd.reports.series import Series, weights_text
+from hierpd.reports.series import FINISHED, Series, weights_text
+
+Trace = dict[str, np.ndarray]
 
 FLOOR = 1e-12
 """The accuracy of the limit. Anything smaller is rounding."""
+FLOOR_CAPTION = f"Values under {canvas.number_text(FLOOR)} are drawn at that level."
 
-_AT_OPTIMUM, _AWAY = 1e-9, 1e-3  # shares of the optimum, and of the largest distance
+_AT_OPTIMUM, _AWAY = 1e-6, 1e-3  # shares of the optimum, and of the largest distance
 _MARKED_RECORDS = 18  # more markers would hide the line
+_LOG_CLOCK_RATIO = 100
 _MEASURES = {
     "excess": "objective / optimum − 1",
     "objective": "objective",
@@ -29,49 +34,121 @@ _MEASURES = {
     "gap": "relative duality gap",
     "asymmetry": "distance to symmetry",
 }
-_CLOCKS = {"iteration": "iteration", "seconds": "solver time (s)"}
+_CLOCKS = {"iteration": "iteration", "gradients": "gradients", "seconds": "solver time (s)"}
+_ENDINGS = {
+    "max_iter": ("x", "stopped at its cap"),
+    "max_time": ("x", "stopped at its cap"),
+    "stalled": ("+", "stalled"),
+    "diverged": ("*", "diverged: last finite point"),
+}
+
+
+class Runner(NamedTuple):
+    """One run, as a figure names and draws it."""
+
+    label: str
+    look: dict[str, Any]
+    record: Record
+
+    @property
+    def trace(self) -> Trace:
+        return relative_trace(self.record)
 
 
 def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -> Picture:
     """The first repeat of each of `rivals` at the weights of `point`."""
     runs = [(one, own.records[0]) for one in rivals if (own := one.at(point.lam, point.lam2))]
-    title = f"{rivals[0].data}, {weights_text(point)}"
-    caption = f"Convergence on {title}. Values under {canvas.number_text(FLOOR)} are drawn at that level."
-    if any(one.is_as_printed for one, _ in runs):
-        caption += " Dashed lines are the iterations as printed, and set the vertical range."
-    if len({one.config["solver"] for one, _ in runs if not one.is_as_printed}) > 1:
-        caption += (
-            " Tuned solvers share a working set and an exact finishing step, so their lines may coincide."
+    styles, runners = looks(rivals), []
+    beside_printed = any(one.is_as_printed for one, _ in runs)
+    for one, record in runs:
+        label = one.name + (", tuned" if beside_printed and not one.is_as_printed else "")
+        label += ", warm-started" if one.is_warm_started(record) else ""
+        runners.append(Runner(label, styles[one.name], record))
+    title, notes = f"{rivals[0].data}, {weights_text(point)}", []
+    if any(one.is_warm_started(record) for one, record in runs):
+        notes.append(
+            "A warm-started run begins at the solution for the λ before, so it is no race from zero."
         )
-    if len(rivals[0].points) > 1:
-        caption += " Along a path, a tuned fit with a tolerance starts from the fit before it."
-    return Picture(name, caption, partial(_draw, title, runs))
+    if any(FINISHED in one.name for one, _ in runs):
+        notes.append("The finishing step is shared by all solvers; `finish: false` shows each alone.")
+    caption = " ".join([f"Convergence on {title}.", FLOOR_CAPTION, *notes])
+    return Picture(name, caption, partial(_draw, title, runners, " ".join(notes)))
 
 
-def relative_trace(record: Record) -> dict[str, np.ndarray]:
+def relative_trace(record: Record) -> Trace:
     """The trace, with `excess` as a share of the optimum."""
     trace = record.trace
     if "excess" not in trace:
         return trace
-    return trace | {"excess": trace["excess"] / (abs(trace["objective"][-1] - trace["excess"][-1]) or 1.0)}
+    return trace | {"excess": trace["excess"] / (abs(trace["objective"][0] - trace["excess"][0]) or 1.0)}
 
 
-def _draw(title: str, runs: list[tuple[Series, Record]]) -> Figure:
-    traces = [relative_trace(record) for _, record in runs]
-    measures = _measures(traces)
-    figure, axes = canvas.panels(2, len(measures), (canvas.WIDTH, 5.0), title, sharey="col")
-    lines = _lines(runs)
-    for row, clock in zip(axes, _CLOCKS, strict=True):
+def race_figure(
+    title: str, runners: Sequence[Runner], clocks: Sequence[str], measures: Sequence[str]
+) -> Figure:
+    """A row for each clock, and a column for each measure."""
+    size = (canvas.WIDTH, 0.5 + 2.1 * len(clocks) + 0.1 * len(runners))
+    figure, axes = canvas.panels(len(clocks), len(measures), size, title, sharey="col")
+    for row, clock in zip(axes, clocks, strict=True):
         for ax, measure in zip(row, measures, strict=True):
-            _panel(ax, traces, lines, clock, measure)
-    printed = [trace for trace, (one, _) in zip(traces, runs, strict=True) if one.is_as_printed]
+            draw_runners(ax, runners, clock, measure)
     for ax, measure in zip(axes[0], measures, strict=True):
-        _scale(ax, measure, np.concatenate([trace[measure] for trace in printed or traces]), bool(printed))
-    canvas.legend_below(figure, axes.flat)
+        scale_measure(ax, runners, measure)
+    canvas.legend_below(figure, axes.flat, ending_keys(runners))
     return figure
 
 
-def _measures(traces: list[dict[str, np.ndarray]]) -> list[str]:
+def draw_runners(ax: Axes, runners: Sequence[Runner], clock: str, measure: str) -> None:
+    later = np.concatenate([runner.trace[clock][1:] for runner in runners])
+    is_logarithmic = later.any() and canvas.is_wide(later[later > 0], _LOG_CLOCK_RATIO)
+    for runner in runners:
+        x, y = runner.trace[clock], runner.trace[measure]
+        y = y if measure in ("objective", "asymmetry") else y.clip(FLOOR)
+        if is_logarithmic and len(x) > 1:  # the start is at zero
+            x, y = x[1:], y[1:]
+        unmarked: dict[str, Any] = {"marker": ""} if len(x) > _MARKED_RECORDS else {}
+        ax.plot(x, y, label=runner.label, **runner.look | unmarked)
+        if ending := _ENDINGS.get(runner.record.status):
+            ax.scatter(
+                x[-1], y[-1], 25, color=runner.look["color"], marker=ending[0], linewidths=1.2, zorder=4
+            )
+    ax.set(xlabel=_CLOCKS[clock], ylabel=_MEASURES[measure])
+    if is_logarithmic:
+        canvas.log_scale(ax.xaxis)
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=clock != "seconds", min_n_ticks=1))
+
+
+def scale_measure(ax: Axes, runners: Sequence[Runner], measure: str) -> None:
+    values = np.concatenate([runner.trace[measure] for runner in runners])
+    if measure == "asymmetry":
+        _scale_with_zero(ax, values)
+    elif measure != "objective" or canvas.is_wide(values):
+        canvas.log_scale(ax.yaxis)
+
+
+def ending_keys(runners: Sequence[Runner]) -> dict[str, Line2D]:
+    """For the legend: the marks at the ends of runs that did not converge."""
+    endings = [_ENDINGS[runner.record.status] for runner in runners if runner.record.status in _ENDINGS]
+    return {text: Line2D([], [], marker=marker, color="#444444", linestyle="") for marker, text in endings}
+
+
+def _draw(title: str, runners: Sequence[Runner], note: str) -> Figure:
+    traces = [runner.trace for runner in runners]
+    figure = race_figure(title, runners, _clocks(traces), _measures(traces))
+    canvas.footnote(figure, note)
+    return figure
+
+
+def _clocks(traces: list[Trace]) -> list[str]:
+    """Iterations get a row of their own only where they are not gradients."""
+    if not all("gradients" in trace for trace in traces):
+        return ["iteration", "seconds"]
+    alike = all(np.array_equal(trace["gradients"], trace["iteration"]) for trace in traces)
+    return ["gradients", "seconds"] if alike else ["iteration", "gradients", "seconds"]
+
+
+def _measures(traces: list[Trace]) -> list[str]:
     symmetry = ["asymmetry"] if all("asymmetry" in trace for trace in traces) else []
     if all("excess" in trace for trace in traces):
         distance = "score_distance" if any(map(_ends_at_another_minimiser, traces)) else "distance"
@@ -79,46 +156,9 @@ def _measures(traces: list[dict[str, np.ndarray]]) -> list[str]:
     return ["objective", "gap", *(name for name in symmetry if any(t[name].any() for t in traces))]
 
 
-def _ends_at_another_minimiser(trace: dict[str, np.ndarray]) -> bool:
+def _ends_at_another_minimiser(trace: Trace) -> bool:
     """At the optimum, and yet away from the limit. All minimisers have the same fitted values."""
     return trace["excess"][-1] < _AT_OPTIMUM and trace["distance"][-1] > _AWAY * trace["distance"].max()
-
-
-def _lines(runs: list[tuple[Series, Record]]) -> list[dict[str, Any]]:
-    styles = looks([one for one, _ in runs])
-    mixed = len({one.is_as_printed for one, _ in runs}) > 1
-    return [
-        styles[one.name]
-        | {"label": one.name + (", tuned" if mixed and not one.is_as_printed else "")}
-        | ({"marker": ""} if len(record.trace["iteration"]) > _MARKED_RECORDS else {})
-        for one, record in runs
-    ]
-
-
-def _panel(
-    ax: Axes, traces: list[dict[str, np.ndarray]], lines: list[dict[str, Any]], clock: str, measure: str
-) -> None:
-    later = np.concatenate([trace[clock][1:] for trace in traces])
-    logarithmic = len(later) > 0 and canvas.is_wide(later, 100)
-    for trace, line in zip(traces, lines, strict=True):
-        shown = slice(1 if logarithmic and len(trace[clock]) > 1 else 0, None)  # the start is at zero
-        values = trace[measure] if measure in ("objective", "asymmetry") else trace[measure].clip(FLOOR)
-        ax.plot(trace[clock][shown], values[shown], **line)
-    ax.set(xlabel=_CLOCKS[clock], ylabel=_MEASURES[measure])
-    if logarithmic:
-        canvas.log_scale(ax.xaxis)
-    else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=clock == "iteration", min_n_ticks=1))
-
-
-def _scale(ax: Axes, measure: str, values: np.ndarray, is_cropped: bool) -> None:
-    """Cropped to the runs as printed, which the plunge of a tuned one would flatten."""
-    if measure == "asymmetry":
-        _scale_with_zero(ax, values)
-    elif measure != "objective" or canvas.is_wide(values):
-        if is_cropped and measure != "objective":
-            ax.set_ylim(max(values.min() / 30, FLOOR / 2), 3 * max(values.max(), FLOOR))
-        canvas.log_scale(ax.yaxis)
 
 
 def _scale_with_zero(ax: Axes, values: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """One look per method in every figure, from the colour-blind-safe palettes of Okabe and Ito, and of Tol."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hierpd.reports.series import Series
@@ -10,7 +11,7 @@ POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"]
 PALETTE += ["#999933", "#44AA99"]
 
-PENALTIES = {
+_PENALTIES = {
     "strong 1": ("#0072B2", "o"),
     "weak 1": ("#56B4E9", "s"),
     "strong inf": ("#D55E00", "^"),
@@ -20,8 +21,11 @@ PENALTIES = {
     "lasso": ("#000000", "X"),
     "ridge": ("#888888", "P"),
     "main-effects": ("#882255", "d"),
+    "glinternet": ("#117733", "h"),
 }
-_RIVALS = {"fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
+_SOLVER_COLOURS = {"auto": None, "pd": None, "fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
+_GUEST_COLOURS = ["#AA4499", "#664400", "#EE3377", "#555555", "#B8860B"]
+"""For plug-ins: no solver or penalty of ours has one of these."""
 _HOLLOW = {"markersize": 6.5, "fillstyle": "none", "zorder": 2}
 
 
@@ -30,17 +34,18 @@ def look(config: dict[str, Any]) -> dict[str, Any]:
 
     A rival's markers are large and hollow, so that it shows where the two agree. Paper mode is dashed.
     """
-    has_hierarchy = MODELS[config["model"]].has_hierarchy
-    colour, marker = PENALTIES[f"{config['constraint']} {config['r']}" if has_hierarchy else config["model"]]
+    has_hierarchy, solver = MODELS[config["model"]].has_hierarchy, config["solver"]
+    penalty = f"{config['constraint']} {config['r']}" if has_hierarchy else config["model"]
+    colour, marker = _PENALTIES.get(penalty) or (_colour_by_name(penalty), "h")
     line = {"marker": marker, "linestyle": "--" if config["mode"] == "paper" else "-"}
-    if config["solver"] in _RIVALS:
-        return line | {"color": _RIVALS[config["solver"]]} | _HOLLOW
+    if own_colour := _SOLVER_COLOURS.get(solver, _colour_by_name(solver)):
+        return line | {"color": own_colour} | _HOLLOW
     return line | {"color": colour, "markersize": 3.2, "zorder": 3}
 
 
-def looks(series: Sequence[Series]) -> dict[str, dict[str, Any]]:
+def distinct_looks(configs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """By name. A method whose look is taken, as when they differ only in `rho`, gets a spare colour."""
-    usual = {one.name: look(one.config) for one in series}
+    usual = {name: look(config) for name, config in configs.items()}
     taken = {line["color"] for line in usual.values()}
     spare = sorted(PALETTE, key=lambda colour: colour in taken)
     chosen: dict[str, dict[str, Any]] = {}
@@ -48,3 +53,16 @@ def looks(series: Sequence[Series]) -> dict[str, dict[str, Any]]:
         variants = [line | {"color": colour} | dots for dots in ({}, {"linestyle": ":"}) for colour in spare]
         chosen[name] = next((new for new in [line, *variants] if new not in chosen.values()), line)
     return chosen
+
+
+def looks(series: Sequence[Series]) -> dict[str, dict[str, Any]]:
+    return distinct_looks({one.name: one.config for one in series})
+
+
+def sign_colour(value: float) -> str:
+    return POSITIVE if value > 0 else NEGATIVE
+
+
+def _colour_by_name(name: str) -> str:
+    """The same in every figure and process, whether or not the plug-in of that name is loaded."""
+    return _GUEST_COLOURS[zlib.crc32(name.encode()) % len(_GUEST_COLOURS)]

@@ -6,98 +6,146 @@ from itertools import product
 from typing import NamedTuple
 
 from hierpd.experiments.records import Record
+from hierpd.experiments.summary import GridPoint
 from hierpd.reports.document import Table
-from hierpd.reports.figures.convergence import FLOOR
 from hierpd.reports.reproduction import published, rules
-from hierpd.reports.reproduction.rules import Finding, beats, outruns
-from hierpd.reports.reproduction.sweeps import Sweeps, best_on_test, strongest_features, validated
-from hierpd.reports.series import group_by
+from hierpd.reports.reproduction.races import BETAS, Race, races
+from hierpd.reports.reproduction.rules import Judgement, beats, outruns
+from hierpd.reports.reproduction.sweeps import PROTOCOLS, Sweeps, best_on_test, strongest_features, validated
+from hierpd.reports.series import Series, group_by, problem_of
 
-Checks = Iterator[tuple[str, str, Finding]]
-"""What is checked, on which data, and what was found."""
+
+class Check(NamedTuple):
+    setting: str
+    """The conditions under which it is made. Each setting of a claim also gets a verdict."""
+    question: str
+    data: str
+    finding: Judgement
+
 
 _STRONG_AND_WEAK = [("Strong-PD-ℓ∞", "Weak-PD-ℓ∞"), ("Strong-PD-ℓ1", "Weak-PD-ℓ1")]
 _MEASURES = {"excess": "objective", "distance": "iterates"}
-_CLOCKS = {"iteration": "iterations", "seconds": "time"}
+_CLOCKS = {"gradients": "gradients", "seconds": "time"}
+_FULL, _HIERARCHIES = "full interactions", ("strong ℓ1", "strong ℓ∞")
 
 
-def _same_objective(sweeps: Sweeps) -> Checks:
-    for name, data in {"table1": "synthetic", "hiv": "HIV"}.items():
-        records = sweeps.results[name].records if name in sweeps.results else []
-        problems = group_by(records, lambda record: record.key("solver", "rho")).values()
-        shared = [group for group in problems if len(group) > 1]
-        finding = rules.MISSING
-        if shared and all(record.done for group in shared for record in group):
-            objectives = [[record.objective for record in group] for group in shared]
-            worst, tol = max(1 - min(both) / max(both) for both in objectives), shared[0][0].config["tol"]
-            evidence = f"over {len(shared)} problems they differ by at most {worst:.1e}; tol is {tol:g}"
-            finding = Finding(rules.HOLDS if worst <= tol else rules.FAILS, evidence)
-        yield "PD agrees with FISTA and with ADMM", data, finding
+def _same_objective(sweeps: Sweeps) -> Iterator[Check]:
+    def problem(record: Record) -> tuple[object, ...]:
+        return record.data_hash, record.lam, record.lam2, problem_of(record.config)
+
+    for name, data, rivals in [
+        ("table1", "synthetic", "FISTA and with ADMM"),
+        ("hiv", "HIV", "FISTA and with ADMM"),
+        ("parkinson", "Parkinson", "the automatic solver"),
+    ]:
+        shared = [fits for fits in group_by(sweeps.records(name), problem).values() if len(fits) > 1]
+        yield Check(data, f"PD agrees with {rivals}", data, rules.agree(shared))
 
 
-def _as_printed(sweeps: Sweeps, features: int, method: str) -> Record | None:
-    series = sweeps.find("convergence", features=features, mode="paper", **published.METHODS[method])
-    return series.points[0].records[0] if series else None
+def _weak_race(sweeps: Sweeps) -> Iterator[Check]:
+    contest = published.WEAK_CONTEST
+    for race, beta in product(races(sweeps, contest), BETAS):
+        pd, fista = race.as_printed(contest.pd, beta), race.as_printed(contest.rival, beta)
+        for name, runners, measure in [("FISTA", (fista, pd), "excess"), ("PD", (pd, fista), "distance")]:
+            for clock, cost in _CLOCKS.items():
+                question = f"{name} is faster in {_MEASURES[measure]}, by {cost}"
+                yield Check(_setting(race, beta), question, race.data, outruns(*runners, measure, clock))
 
 
-def _weak_race(sweeps: Sweeps) -> Checks:
-    for features, data in published.SYNTHETIC.items():
-        pd, fista = (_as_printed(sweeps, features, name) for name in ("Weak-PD-ℓ∞", "Weak-FISTA-ℓ∞"))
-        for clock, cost in _CLOCKS.items():
-            yield f"FISTA's objective is faster, in {cost}", data, outruns(fista, pd, "excess", clock)
-        # The paper itself finds PD's iterates slower by iterations on the larger set, so only time counts.
-        yield "PD's iterates are faster, in time", data, outruns(pd, fista, "distance", "seconds")
+def _strong_race(sweeps: Sweeps) -> Iterator[Check]:
+    contest = published.STRONG_CONTEST
+    for race, beta in product(races(sweeps, contest), BETAS):
+        pd = race.as_printed(contest.pd, beta)
+        rivals = {f"ρ = {published.RHO}": race.as_printed(contest.rival, beta)}
+        if best := race.at_best_rho(beta):
+            rivals[f"best ρ = {best.config['rho']:g}"] = best
+        for rho, admm in rivals.items():
+            setting = f"{_setting(race, beta)}, {rho}"
+            for (measure, what), (clock, cost) in product(_MEASURES.items(), _CLOCKS.items()):
+                finding = outruns(pd, admm, measure, clock)
+                yield Check(setting, f"PD is faster in {what}, by {cost}", race.data, finding)
+            yield Check(
+                setting, "PD stays closer to symmetry", race.data, rules.stays_more_symmetric(pd, admm)
+            )
 
 
-def _strong_race(sweeps: Sweeps) -> Checks:
-    for features, data in published.SYNTHETIC.items():
-        pd, admm = (_as_printed(sweeps, features, name) for name in ("Strong-PD-ℓ1", "Strong-ADMM-ℓ1"))
-        for (measure, what), (clock, cost) in product(_MEASURES.items(), _CLOCKS.items()):
-            yield f"PD is faster in {what}, by {cost}", data, outruns(pd, admm, measure, clock)
-        finding = rules.MISSING
-        if pd and admm:
-            a, b = pd.trace["asymmetry"].max(), admm.trace["asymmetry"].max()
-            verdict = rules.NOISE if abs(a - b) < FLOOR else rules.HOLDS if a < b else rules.FAILS
-            finding = Finding(verdict, f"at most {a:.3g} against {b:.3g}")
-        yield "PD stays closer to symmetry", data, finding
+def _setting(race: Race, beta: str) -> str:
+    return f"Dataset{race.features}, {beta} β"
 
 
-def _synthetic(sweeps: Sweeps) -> Checks:
+def _synthetic(sweeps: Sweeps) -> Iterator[Check]:
     pairs = [*_STRONG_AND_WEAK, ("Weak-PD-ℓ1", "Weak-PD-ℓ∞"), ("Strong-PD-ℓ1", "Strong-PD-ℓ∞")]
     pairs += [("Strong-PD-ℓ1", baseline) for baseline in ("SVR-ℓ2", "SVR-ℓ1", "Lasso, fine grid")]
-    for (features, data), pair in product(published.SYNTHETIC.items(), pairs):
-        ours, rival = (validated(sweeps.synthetic(features, name)) for name in pair)
-        yield " beats ".join(pair), data, beats(ours, rival, "test_mse")
+    for protocol, (features, data), pair in product(PROTOCOLS, published.SYNTHETIC.items(), pairs):
+        ours, rival = (validated(sweeps.synthetic(features, name, protocol)) for name in pair)
+        yield Check(f"{protocol} protocol", " beats ".join(pair), data, beats(ours, rival, "test_mse"))
 
 
-def _hiv(sweeps: Sweeps) -> Checks:
+def _hiv(sweeps: Sweeps) -> Iterator[Check]:
     for features, expected in published.HIV_STRONGEST.items():
         data = f"HIV, N = {features}"
         for pair in _STRONG_AND_WEAK:
             ours, rival = (best_on_test(sweeps.hiv(features, name)) for name in pair)
-            yield " beats ".join(pair), data, beats(ours, rival, "test_mse")
+            yield Check("strong against weak", " beats ".join(pair), data, beats(ours, rival, "test_mse"))
         strong = {name: sweeps.hiv_as_published(features, name) for name in ("Strong-PD-ℓ1", "Strong-PD-ℓ∞")}
         for name, point in strong.items():
             finding = rules.MISSING
             if point:
                 finding = rules.in_every_repeat(strongest_features(point)[expected], len(point.records))
-            yield f"{expected} is strongest for {name}", data, finding
+            yield Check("strongest feature", f"{expected} is strongest for {name}", data, finding)
         l1, linf = strong.values()
-        yield "r = 1 has fewer non-zeros in Θ", data, beats(l1, linf, "theta_share")
+        yield Check("sparsity", "r = 1 has fewer non-zeros in Θ", data, beats(l1, linf, "theta_share"))
 
 
-def _parkinson(sweeps: Sweeps) -> Checks:
-    full = "full interactions"
-    for split, pair in product(
-        ("rows", "subjects"), [("strong ℓ1", full), ("strong ℓ∞", full), (full, "main effects")]
-    ):
+def _parkinson(sweeps: Sweeps) -> Iterator[Check]:
+    pairs = [*((name, _FULL) for name in _HIERARCHIES), (_FULL, "main effects")]
+    for split, pair in product(("rows", "subjects"), pairs):
         ours, rival = (validated(sweeps.parkinson(split, name)) for name in pair)
-        yield " ahead of ".join(pair), f"Parkinson, by {split}", beats(ours, rival, "test_accuracy")
+        yield Check(f"by {split}", " ahead of ".join(pair), "Parkinson", beats(ours, rival, "test_accuracy"))
+
+
+def _admm(sweeps: Sweeps) -> Iterator[Check]:
+    contest = published.STRONG_CONTEST
+    for race in races(sweeps, contest):
+        finding = rules.is_sensitive(race.over_rho("exact"))
+        yield Check(f"ρ on {_setting(race, 'exact')}", "ADMM is very sensitive to ρ", race.data, finding)
+    both = (contest.pd, contest.rival)
+    curves = {data: [sweeps.synthetic(n, name) for name in both] for n, data in published.SYNTHETIC.items()}
+    curves |= {f"HIV, N = {n}": [sweeps.hiv(n, name) for name in both] for n in published.HIV_BIN_SIZES}
+    for data, series in curves.items():
+        pd, admm = (one.points[0] if one else None for one in series)
+        question = "PD's test MSE beats ADMM's at the largest λ" + (f", {pd.lam:g}" if pd else "")
+        yield Check("errors at large λ", question, data, rules.beats_materially(pd, admm, "test_mse"))
+
+
+def _hiv_norms(sweeps: Sweeps) -> Iterator[Check]:
+    pair = ("Strong-PD-ℓ1", "Strong-PD-ℓ∞")
+    ours, rival = (best_on_test(sweeps.hiv(240, name)) for name in pair)
+    yield Check("strong hierarchy", " beats ".join(pair), "HIV, N = 240", beats(ours, rival, "test_mse"))
+
+
+def _over_the_grid(series: Series | None) -> GridPoint | None:
+    """Every fit on the paper's grid, as one point."""
+    if series is None:
+        return None
+    printed = set(published.TABLE_2_LAMBDAS)
+    return GridPoint(0, None, [fit for fit in series.records if {fit.lam, fit.lam2} <= printed])
+
+
+def _overfitting(sweeps: Sweeps) -> Iterator[Check]:
+    choices = {"validated weights": validated, "mean over the grid": _over_the_grid}
+    for split, (choice, pick), name in product(("rows", "subjects"), choices.items(), _HIERARCHIES):
+        strong, full = (pick(sweeps.parkinson(split, model)) for model in (name, _FULL))
+        setting = f"by {split}, {choice}"
+        finding = beats(full, strong, "train_accuracy")
+        yield Check(setting, f"{_FULL} ahead of {name} on training rows", "Parkinson", finding)
+        finding = beats(strong, full, "test_accuracy")
+        yield Check(setting, f"{name} ahead of {_FULL} on test rows", "Parkinson", finding)
 
 
 class Claim(NamedTuple):
     text: str
-    checks: Callable[[Sweeps], Checks]
+    checks: Callable[[Sweeps], Iterator[Check]]
     rule: str
 
 
@@ -105,23 +153,23 @@ CLAIMS = [
     Claim(
         "Solvers of the same problem reach the same objective.",
         _same_objective,
-        "The tuned solvers' objectives differ by no more than tol, relative, at every λ and repeat.",
+        "Tuned and each alone, their objectives differ by no more than tol, relative, in every fit.",
     ),
     Claim(
         "On weak ℓ∞, FISTA is faster in objective and PD is faster in iterates.",
         _weak_race,
-        "A race, as defined under Checks.",
+        "Races by gradients and by time. On Dataset100 the paper claims PD's lead in time only.",
     ),
     Claim(
         "On strong ℓ1, PD beats ADMM in iterations and in time, and stays closer to symmetry.",
         _strong_race,
-        "A race, counting ADMM's outer iterations. Symmetry compares the largest distance along each run; "
-        "a difference under 1e-12 is noise.",
+        "Races by gradients and by time, at the paper's ρ and at the best that was tried. Symmetry compares "
+        "the largest distance along each run; a difference under 1e-12 is noise.",
     ),
     Claim(
         "On the synthetic data strong beats weak, r = 1 beats r = ∞, and strong r = 1 beats both baselines.",
         _synthetic,
-        "Paired test MSE, at the λ that validation picks.",
+        "Paired test MSE, at the λ that validation picks, under each protocol.",
     ),
     Claim(
         "On HIV strong beats weak, bin 19 and position 184 are strongest, and r = 1 gives the sparser Θ.",
@@ -135,21 +183,51 @@ CLAIMS = [
         _parkinson,
         "Paired test accuracy, at the weights that validation picks.",
     ),
+    Claim(
+        "ADMM's convergence is very sensitive to ρ, and its errors grow at large λ.",
+        _admm,
+        f"{rules.SENSITIVITY_RULE} Errors are those of converged fits, against PD's, since every method's "
+        f"error grows with λ. {rules.WORSE_RULE}",
+    ),
+    Claim(
+        "On HIV with N = 240, r = 1 is slightly better than r = ∞.",
+        _hiv_norms,
+        "Paired test MSE at the λ that is best on the test half, as in the paper.",
+    ),
+    Claim(
+        "On Parkinson, hierarchy overfits less than full interactions: its training accuracy is lower, and "
+        "its test accuracy higher.",
+        _overfitting,
+        "Paired accuracy, at the weights that validation picks and as a mean over the paper's grid of them.",
+    ),
 ]
 
 
-def claim_tables(sweeps: Sweeps) -> tuple[Table, Table]:
-    """The verdicts, and the checks behind them."""
+def claim_tables(sweeps: Sweeps) -> tuple[Table, Table, Table]:
+    """The verdict on each claim, that in each of its settings, and the checks behind them."""
     verdicts: list[dict[str, object]] = []
+    settings: list[dict[str, object]] = []
     checks: list[dict[str, object]] = []
     for number, claim in enumerate(CLAIMS, 1):
         found = list(claim.checks(sweeps))
-        tally = Counter(finding.verdict for _, _, finding in found)
-        counts = "; ".join(f"{verdict}: {count}" for verdict, count in sorted(tally.items()))
-        verdict = rules.overall(tally)
-        verdicts.append(
-            {"no.": number, "claim": claim.text, "verdict": verdict, "checks": counts, "rule": claim.rule}
-        )
-        checks += [{"claim": number, "check": what, "data": data} | f._asdict() for what, data, f in found]
+        verdicts.append({"no.": number, "claim": claim.text} | _tally(found) | {"rule": claim.rule})
+        for setting, own in group_by(found, lambda check: check.setting).items():
+            settings.append({"claim": number, "setting": setting} | _tally(own))
+        for setting, question, data, finding in found:
+            checks.append(
+                {"claim": number, "setting": setting, "check": question, "data": data} | finding._asdict()
+            )
     how = f"Paired checks: {rules.PAIRED_RULE} Races: {rules.RACE_RULE}"
-    return Table("verdicts", "Verdicts", rules.OVERALL_RULE, verdicts), Table("checks", "Checks", how, checks)
+    return (
+        Table("verdicts", "Verdicts", rules.OVERALL_RULE, verdicts),
+        Table(
+            "settings", "Verdicts by setting", "A claim may hold in one setting and not in another.", settings
+        ),
+        Table("checks", "Checks", how, checks),
+    )
+
+
+def _tally(checks: list[Check]) -> dict[str, object]:
+    counts = Counter(check.finding.verdict for check in checks)
+    listed = "; ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))
+    return {"verdict": rules.overall(counts), "checks": listed}

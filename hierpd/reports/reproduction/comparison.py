@@ -4,52 +4,109 @@ from pathlib import Path
 
 from hierpd.datasets.downloads import files_named
 from hierpd.experiments.results import RESULTS
-from hierpd.reports.document import Document, Table, non_empty
+from hierpd.notes import listing
+from hierpd.reports.document import Document, Spread, Table, non_empty
 from hierpd.reports.of_results import doubts_about
+from hierpd.reports.reproduction import published
 from hierpd.reports.reproduction.claims import claim_tables
 from hierpd.reports.reproduction.pictures import paper_pictures
+from hierpd.reports.reproduction.races import race_table
 from hierpd.reports.reproduction.side_by_side import paper_tables
 from hierpd.reports.reproduction.sweeps import NAMES, Sweeps
+from hierpd.reports.series import group_by, was_helped
+from hierpd.traits import traits_of_solver
 
 PAPER_FOLDER = RESULTS / "paper"
+_AGREEING = 2  # published standard deviations
 _TITLE = "Reproduction of “Sparse hierarchical interaction learning with epigraphical projection”"
 
 
 def paper_document(folder: Path) -> Document:
     """It has a warning for each sweep that is missing or unfinished."""
     sweeps = Sweeps.load(folder)
-    (verdicts, checks), tables = claim_tables(sweeps), paper_tables(sweeps)
+    (verdicts, settings, checks), tables = claim_tables(sweeps), paper_tables(sweeps)
+    by_name = {table.name: table for table in tables}
     summary = [
-        "Claims: " + "; ".join(f"{row['no.']} {row['verdict']}" for row in verdicts.rows) + ".",
-        _agreement(tables[0]),
+        _agreement(by_name["table1"]) + _protocols(sweeps) + _as_printed(by_name["table1-as-printed"]),
+        _claims(verdicts, settings),
         *_accuracy(sweeps),
     ]
     stored = sweeps.results
     warnings = [_missing(name) for name in NAMES if name not in stored]
     warnings += [f"paper/{name}: {doubt}" for name in stored for doubt in doubts_about(stored[name].records)]
     sources = {results.file: results.header for results in stored.values()}
-    return Document(
-        _TITLE, summary, non_empty([verdicts, *tables, checks]), paper_pictures(sweeps), sources, warnings
-    )
+    tables = non_empty([verdicts, settings, *tables, race_table(sweeps), checks])
+    return Document(_TITLE, summary, tables, paper_pictures(sweeps), sources, warnings)
+
+
+def _offsets(table_1: Table) -> dict[str, float]:
+    rows = {f"{row['method']} on {row['data']}": row["off by"] for row in table_1.rows}
+    return {name: offset for name, offset in rows.items() if isinstance(offset, float)}
 
 
 def _agreement(table_1: Table) -> str:
-    offsets = {f"{row['method']} on {row['data']}": row["off by"] for row in table_1.rows}
-    measured = {name: offset for name, offset in offsets.items() if isinstance(offset, float)}
-    outside = [f"{name} ({offset:+.1f})" for name, offset in measured.items() if abs(offset) > 2]
-    inside = f"{len(measured) - len(outside)} have a test MSE within two published standard deviations."
-    exceptions = f" Outside: {', '.join(outside)}." if outside else ""
-    return f"Of the {len(offsets)} rows of Table 1, {len(measured)} were computed, and {inside}{exceptions}"
+    offsets = _offsets(table_1)
+    outside = [f"{name} ({offset:+.1f})" for name, offset in offsets.items() if abs(offset) > _AGREEING]
+    lacking = len(table_1.rows) - len(offsets)
+    return (
+        f"Table 1: {len(offsets) - len(outside)} of {len(table_1.rows)} test errors are within two published "
+        "standard deviations, but only under a protocol that we inferred from the published numbers."
+        + (f" Outside: {', '.join(outside)}." if outside else "")
+        + (f" Not computed: {lacking}." if lacking else "")
+    )
+
+
+def _protocols(sweeps: Sweeps) -> str:
+    text = f" The paper prints {published.PRINTED_PROTOCOL}."
+    if series := sweeps.find("table1", features=100):
+        ours = series.config["dataset"]
+        text += (
+            f" We take {ours['samples']} rows, {ours['mains']} main effects and a far weaker noise, of "
+            f"variance {ours['noise_variance']:.3g}. Under both, a pair's drawn value is in Θᵢⱼ and in Θⱼᵢ."
+        )
+    return text
+
+
+def _as_printed(table: Table) -> str:
+    if not (offsets := _offsets(table)):
+        return ""
+    agreeing = sum(abs(offset) <= _AGREEING for offset in offsets.values())
+    errors = [cell.mean for row in table.rows if isinstance(cell := row["test"], Spread)]
+    printed = [row.test[0] for (_, method), row in published.TABLE_1.items() if method != "SVR-ℓ2"]
+    return (
+        f" Under the printed protocol {agreeing} of {len(offsets)} agree, even with λ chosen afresh: test "
+        f"errors are {min(errors):,.0f} to {max(errors):,.0f}, where the sparse methods are published at "
+        f"{min(printed):.2f} to {max(printed):.2f}."
+    )
+
+
+def _claims(verdicts: Table, settings: Table) -> str:
+    listed = "; ".join(f"{row['no.']} {row['verdict']}" for row in verdicts.rows)
+    by_claim = group_by(settings.rows, lambda row: row["claim"]).items()
+    mixed = [number for number, rows in by_claim if len({row["verdict"] for row in rows}) > 1]
+    caveat = (
+        f" The verdict depends on the setting for {listing(mixed)}: see the second table." if mixed else ""
+    )
+    return f"Claims: {listed}.{caveat}"
 
 
 def _accuracy(sweeps: Sweeps) -> list[str]:
-    tabled = (results for name, results in sweeps.results.items() if name != "convergence")
-    gaps = [record.gap for results in tabled for record in results.records if record.status != "failed"]
-    return (
-        [f"The {len(gaps):,} fits behind the tables have a relative duality gap of at most {max(gaps):.1e}."]
-        if gaps
-        else []
-    )
+    fits = [
+        fit
+        for name in NAMES
+        if name != "convergence"
+        for fit in sweeps.records(name)
+        if fit.status != "failed"
+    ]
+    if not fits:
+        return []
+    named = [fit for fit in fits if traits_of_solver(fit.config["solver"]).is_first_order]
+    alone = sum(not was_helped(fit) for fit in named)
+    return [
+        f"The {len(fits):,} fits behind the tables have a relative duality gap of at most "
+        f"{max(fit.gap for fit in fits):.1e}. Of the {len(named):,} that name PD, FISTA or ADMM, "
+        f"{alone:,} are that solver's work alone: in tuned mode, with no finishing step and no hand-over."
+    ]
 
 
 def _missing(name: str) -> str:

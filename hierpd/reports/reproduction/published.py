@@ -18,6 +18,21 @@ METHODS: dict[str, dict[str, Any]] = {
 """The config keys that each name stands for."""
 
 WEIGHT_PER_PRINTED_LAMBDA = {"SVR-ℓ1": 2}
+PRINTED_PROTOCOL = "100 rows a set, a signal-to-noise ratio of 5 dB and 30 main effects in Dataset100"
+RHO = 1
+
+
+class Contest(NamedTuple):
+    """Two methods that the paper races, and its figure for each data set."""
+
+    pd: str
+    rival: str
+    figures: dict[int, int]
+
+
+WEAK_CONTEST = Contest("Weak-PD-ℓ∞", "Weak-FISTA-ℓ∞", {30: 2, 100: 3})
+STRONG_CONTEST = Contest("Strong-PD-ℓ1", "Strong-ADMM-ℓ1", {30: 4, 100: 5})
+CONTESTS = (WEAK_CONTEST, STRONG_CONTEST)
 
 
 class PrintedRow(NamedTuple):

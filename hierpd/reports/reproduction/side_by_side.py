@@ -1,15 +1,15 @@
 """Published against reproduced, number by number."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 
 from hierpd.display import metric_name
 from hierpd.experiments.summary import GridPoint
 from hierpd.reports.document import OVER_REPEATS, QUOTED, Spread, Table
-from hierpd.reports.figures.convergence import relative_trace
 from hierpd.reports.reproduction import published
-from hierpd.reports.reproduction.sweeps import Sweeps, best_on_test, strongest_features, validated
-from hierpd.reports.series import Series, spread, weights_text
+from hierpd.reports.reproduction.sweeps import Sweeps, at_weights, best_on_test, strongest_features, validated
+from hierpd.reports.series import Series, solved_by, spread, weights_text
 
 TableRows = Iterator[dict[str, object]]
 _SPLITS = ("train", "validation", "test")
@@ -17,35 +17,44 @@ _SPLITS = ("train", "validation", "test")
 
 def paper_tables(sweeps: Sweeps) -> list[Table]:
     off = "“off by” is the difference of the test means, in published standard deviations"
-    tables = [
+    rest = solved_by([fit for one in sweeps.select("parkinson", solver="auto") for fit in one.records])
+    tables: list[tuple[str, str, str, Callable[[Sweeps], TableRows]]] = [
         ("table1", "Table 1 at the published λ", f"MSE under the inferred protocol; {off}.", _table_1),
         (
             "table1-validated",
             "Table 1 at the λ that validation picks",
-            "MSE under the inferred protocol, and the test MSE under the protocol as printed.",
-            _table_1_validated,
+            f"MSE under the inferred protocol; {off}.",
+            partial(_table_1_validated, protocol="inferred"),
+        ),
+        (
+            "table1-as-printed",
+            "Table 1 under the printed protocol",
+            f"MSE with {published.PRINTED_PROTOCOL}, at the λ that validation picks; {off}.",
+            partial(_table_1_validated, protocol="printed"),
         ),
         (
             "table2",
             "Table 2",
-            "Parkinson with main effects only. The paper has one split, by rows.",
+            f"Parkinson with main effects only, solved by {rest}. The paper has one split, by rows.",
             _table_2,
         ),
         (
             "parkinson",
             "Parkinson over (λ₁, λ₂)",
-            "Test accuracy. The published one is the best on the test rows of one split by rows.",
+            f"Test accuracy, solved by {rest}. The published one is the best on the test rows of one split "
+            "by rows. Our grid also has the weight 1.",
             _parkinson,
+        ),
+        (
+            "parkinson-pd",
+            "Parkinson at the published weights, by PD alone",
+            f"Test accuracy on the splits by rows. The rest of Parkinson is solved by {rest}.",
+            _parkinson_by_pd,
         ),
         ("hiv", "HIV", "As in the paper, λ is picked on the test half, which flatters the error.", _hiv),
     ]
-    ends = "Where each timed run ended. As printed, a run stops at its time limit, converged or not."
     return [
-        *(
-            Table(name, title, f"{text} {OVER_REPEATS}", list(rows(sweeps)))
-            for name, title, text, rows in tables
-        ),
-        Table("convergence", "Convergence", ends, list(_convergence(sweeps))),
+        Table(name, title, f"{text} {OVER_REPEATS}", list(rows(sweeps))) for name, title, text, rows in tables
     ]
 
 
@@ -59,25 +68,34 @@ def _table_1(sweeps: Sweeps) -> TableRows:
         for split in _SPLITS:
             row[f"published {split}"] = Spread(QUOTED, *getattr(printed, split))
             row[split] = spread(point, f"{split}_mse")
-        mean, std = printed.test
-        yield row | {"off by": round((point.mean["test_mse"] - mean) / std, 2) if point else None}
+        yield row | _offset_and_solver(point, printed)
 
 
-def _table_1_validated(sweeps: Sweeps) -> TableRows:
+def _table_1_validated(sweeps: Sweeps, protocol: str) -> TableRows:
     for features, method in product(published.SYNTHETIC, published.METHODS):
-        printed, per_lambda = published.TABLE_1.get((features, method)), published.WEIGHT_PER_PRINTED_LAMBDA
-        ours = validated(sweeps.synthetic(features, method))
-        literal = validated(sweeps.synthetic(features, method, "table1-as-printed"))
+        printed, series = (
+            published.TABLE_1.get((features, method)),
+            sweeps.synthetic(features, method, protocol),
+        )
+        point = validated(series)
         yield {
             "data": published.SYNTHETIC[features],
             "method": method,
             "published λ": printed.lam if printed else None,
-            "λ": ours.lam / per_lambda.get(method, 1) if ours else None,
-            **{split: spread(ours, f"{split}_mse") for split in _SPLITS},
+            "λ": point.lam / published.WEIGHT_PER_PRINTED_LAMBDA.get(method, 1) if point else None,
+            **{split: spread(point, f"{split}_mse") for split in _SPLITS},
             "published test": Spread(QUOTED, *printed.test) if printed else None,
-            "as printed: λ": literal.lam / per_lambda.get(method, 1) if literal else None,
-            "as printed: test": spread(literal, "test_mse"),
+            **_offset_and_solver(point, printed),
+            "on the grid's edge": _edges(series, point),
         }
+
+
+def _offset_and_solver(point: GridPoint | None, printed: published.PrintedRow | None) -> dict[str, object]:
+    offset = None
+    if point and printed:
+        mean, std = printed.test
+        offset = round((point.mean["test_mse"] - mean) / std, 2)
+    return {"off by": offset, "solved by": solved_by(point.records) if point else None}
 
 
 def _table_2(sweeps: Sweeps) -> TableRows:
@@ -97,19 +115,38 @@ def _parkinson(sweeps: Sweeps) -> TableRows:
         series = sweeps.parkinson(split, name)
         row = {"split": split, "model": name, "published": _share(printed.test_percent)}
         points = {
-            "published": _at(series, printed.lam, printed.lam2),
+            "published": at_weights(series, printed),
             "validated": validated(series),
             "best on test": best_on_test(series),
         }
         for how, point in points.items():
             row[f"{how}: weights"] = weights_text(point) if point else None
             row[f"{how}: accuracy"] = spread(point, "test_accuracy")
-        yield row
+        yield row | {"validated: on the grid's edge": _edges(series, validated(series))}
+
+
+def _parkinson_by_pd(sweeps: Sweeps) -> TableRows:
+    table_2 = dict(zip(published.TABLE_2_LAMBDAS, published.TABLE_2_PERCENT["test_accuracy"], strict=True))
+    for name, printed in published.CLASSIFIERS.items():
+        own, others = sweeps.parkinson("rows", name, "pd"), sweeps.parkinson("rows", name)
+        for point in own.points if own else []:
+            is_best = point is at_weights(own, printed)
+            percent = printed.test_percent if is_best else None if point.lam2 else table_2.get(point.lam)
+            yield {
+                "model": name,
+                "weights": weights_text(point),
+                "published": percent and _share(percent),
+                "by PD": spread(point, "test_accuracy"),
+                "as in the rest": spread(_at(others, point.lam, point.lam2), "test_accuracy"),
+                "solved by": solved_by(point.records),
+                "most gradients": max(record.gradients for record in point.records),
+                "worst gap": float(f"{max(record.gap for record in point.records):.2g}"),
+            }
 
 
 def _hiv(sweeps: Sweeps) -> TableRows:
     for features, method in product(published.HIV_BIN_SIZES, published.METHODS):
-        if point := best_on_test(sweeps.hiv(features, method)):
+        if point := best_on_test(series := sweeps.hiv(features, method)):
             strongest = strongest_features(point).most_common()
             yield {
                 "N": features,
@@ -120,25 +157,13 @@ def _hiv(sweeps: Sweeps) -> TableRows:
                 "non-zero share of Θ": spread(point, "theta_share"),
                 "published strongest": published.HIV_STRONGEST[features],
                 "strongest (splits)": ", ".join(f"{name} ({count})" for name, count in strongest),
+                "solved by": solved_by(point.records),
+                "on the grid's edge": _edges(series, point),
             }
 
 
-def _convergence(sweeps: Sweeps) -> TableRows:
-    for series in sweeps.select("convergence"):
-        record = series.points[0].records[0]
-        trace = relative_trace(record)
-        yield {
-            "data": series.data,
-            "method": series.name,
-            "λ": record.lam,
-            "iterations": record.iterations,
-            "inner iterations": record.inner_iterations or None,
-            "seconds": record.seconds,
-            "objective": record.objective,
-            "above the optimum": float(trace["excess"][-1]),
-            "distance to the limit": float(trace["distance"][-1]),
-            "gap": record.gap,
-        }
+def _edges(series: Series | None, point: GridPoint | None) -> str | None:
+    return (series and point and series.edges_at(point)) or None
 
 
 def _at(series: Series | None, lam: float, lam2: float | None = None) -> GridPoint | None:

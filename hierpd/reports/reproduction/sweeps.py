@@ -18,6 +18,7 @@ from hierpd.reports.series import Series, higher_is_better, series_of
 
 NAMES = ("table1", "table1-as-printed", "hiv", "parkinson", "convergence")
 """The configs under configs/paper."""
+PROTOCOLS = {"inferred": "table1", "printed": "table1-as-printed"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Sweeps:
 
     @classmethod
     def load(cls, folder: Path) -> "Sweeps":
-        """The newest sweep of each config."""
+        """The newest sweep of each config. The pattern leaves out the ._ files that macOS adds."""
         files = sorted(folder.glob("sweep-*.h5"), key=lambda file: file.stat().st_mtime_ns)
         newest = {re.sub(r"^sweep-|-\w+$", "", file.stem): file for file in files}
         if not newest.keys() & NAMES:
@@ -41,6 +42,9 @@ class Sweeps:
     def _series(self) -> dict[str, list[Series]]:
         return {name: series_of(results.records) for name, results in self.results.items()}
 
+    def records(self, name: str) -> list[Record]:
+        return self.results[name].records if name in self.results else []
+
     def select(self, name: str, **keys: Any) -> list[Series]:
         """The series of one sweep whose config or data set has these values."""
         stored = self._series.get(name, [])
@@ -49,8 +53,8 @@ class Sweeps:
     def find(self, name: str, **keys: Any) -> Series | None:
         return next(iter(self.select(name, **keys)), None)
 
-    def synthetic(self, features: int, method: str, name: str = "table1") -> Series | None:
-        return self.find(name, features=features, **published.METHODS[method])
+    def synthetic(self, features: int, method: str, protocol: str = "inferred") -> Series | None:
+        return self.find(PROTOCOLS[protocol], features=features, **published.METHODS[method])
 
     def hiv(self, features: int, method: str) -> Series | None:
         return self.find("hiv", bin_size=published.HIV_BIN_SIZES[features], **published.METHODS[method])
@@ -59,8 +63,12 @@ class Sweeps:
         series, lam = self.hiv(features, method), published.HIV_LAMBDAS.get((features, method))
         return series.at(lam) if series and lam else None
 
-    def parkinson(self, split: str, classifier: str) -> Series | None:
-        return self.find("parkinson", split=split, **published.CLASSIFIERS[classifier].keys)
+    def parkinson(self, split: str, classifier: str, solver: str = "auto") -> Series | None:
+        return self.find("parkinson", split=split, solver=solver, **published.CLASSIFIERS[classifier].keys)
+
+
+def at_weights(series: Series | None, printed: published.PrintedClassifier) -> GridPoint | None:
+    return series.at(printed.lam, printed.lam2) if series else None
 
 
 def validated(series: Series | None) -> GridPoint | None:
