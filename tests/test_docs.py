@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Lasso
 
 import hierpd
 
@@ -44,10 +45,35 @@ def test_the_estimator_example():
     assert {"age", "bmi", "s5"} <= set(names["model"].terms_.name)
 
 
-def test_the_mapping_gives_hiernets_problem():
+def test_the_glinternet_example():
     names = {}
-    exec(blocks("hiernet.md", "python"), names)
-    Z, y, lam = names["Z"], names["y"], names["lam"]
+    exec(blocks("glinternet.md", "python"), names)
+    assert "hospital × dose" in set(names["model"].column_terms_.name)
+    assert np.count_nonzero(names["fit"].theta[:60, 60]) == 60
+
+
+@pytest.fixture(scope="module")
+def from_r():
+    names = {}
+    exec(blocks("from-r.md", "python"), names)
+    return names
+
+
+def test_hiernets_folds_are_the_ones_held_out(from_r):
+    np.testing.assert_array_equal(
+        pd.factorize(from_r["validated"].held_out_.sort_index().fold)[0], np.arange(442) % 5
+    )
+
+
+def test_the_mapping_gives_glmnets_problem(from_r):
+    """scikit-learn's lasso has glmnet's objective."""
+    X, y = from_r["X"], from_r["y"]
+    expected = Lasso(2, tol=1e-10).fit(X / X.std(axis=0), y).coef_ / X.std(axis=0)
+    np.testing.assert_allclose(from_r["slopes"], expected, atol=1e-4)
+
+
+def test_the_mapping_gives_hiernets_problem(from_r):
+    Z, y, lam = from_r["Z"], from_r["y"], from_r["lam"]
     plus, minus, th = cp.Variable(10, nonneg=True), cp.Variable(10, nonneg=True), cp.Variable((10, 10))
     products = np.einsum("li,lj->lij", Z, Z).reshape(len(y), -1)
     scores = Z @ (plus - minus) + (products - products.mean(axis=0)) @ cp.vec(th, "C") / 2
@@ -57,9 +83,9 @@ def test_the_mapping_gives_hiernets_problem():
     hierarchy = [cp.sum(cp.abs(th), axis=1) <= plus + minus, cp.diag(th) == 0]
     best = cp.Problem(cp.Minimize(objective), hierarchy).solve(cp.CLARABEL)
     assert np.abs(th.value).max() > 1
-    assert names["fit"].objective == pytest.approx(best, rel=2e-6)
-    np.testing.assert_allclose(names["beta"], plus.value - minus.value, atol=0.05)
-    np.testing.assert_allclose(names["th"] + names["th"].T, th.value + th.value.T, atol=0.05)
+    assert from_r["fit"].objective == pytest.approx(best, rel=2e-6)
+    np.testing.assert_allclose(from_r["beta"], plus.value - minus.value, atol=0.05)
+    np.testing.assert_allclose(from_r["th"] + from_r["th"].T, th.value + th.value.T, atol=0.05)
 
 
 def test_a_balanced_design_gives_a_pair_with_zero_main_effects():
