@@ -21,7 +21,7 @@ from hierpd.tables.reading_options import FileOptions
 from hierpd.tables.recipe import NewRows, Recipe, read_new_rows
 
 _PREDICTION = "prediction"
-_FEATURE_CELLS_AT_ONCE = 2**21
+_ROWS_AT_ONCE, _FEATURE_CELLS_AT_ONCE = 2**15, 2**23
 
 
 def predict_table(
@@ -50,7 +50,7 @@ def predict_table(
     if probabilities and model.classes is not None:
         header += [f"probability_{label}" for label in model.classes]
     header += [f"survival_{time:.15g}" for time in times]
-    step = max(1, _FEATURE_CELLS_AT_ONCE // len(model.features.names))
+    step = int(np.clip(_FEATURE_CELLS_AT_ONCE // len(model.features.names), 1, _ROWS_AT_ONCE))
     blocks = (slice(start, start + step) for start in range(0, len(rows.frame), step))
     parts = [_csv_lines(_predicted(model, rows, block, probabilities, times)) for block in blocks]
     text = "\n".join([_csv_line(header), *parts, ""])
@@ -83,7 +83,8 @@ def _predicted(
 
 
 def _csv_lines(columns: list[np.ndarray]) -> str:
-    return "\n".join(pc.binary_join_element_wise(*map(_csv_cells, columns), ",").to_pylist())
+    lines = pc.binary_join_element_wise(*map(_csv_cells, columns), ",")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_py()
 
 
 def _csv_cells(values: np.ndarray) -> pa.Array:

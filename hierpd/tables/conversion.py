@@ -118,9 +118,12 @@ class Converter:
             held = _PLURALS.get(reading.kind, f"{reading.kind}s") + (
                 f" in '{reading.unit}'" if reading.unit else ""
             )
+            fix = "correct it, or name the column with --categorical when fitting"
+            if reading.kind == "date" and column.plain:
+                fix = "if these are a spreadsheet's serial numbers, format the cells as dates"
             self.notes.warn(
                 f"Column '{column.name}' holds {held}, but also {column.where(stray)}. That is read as "
-                "missing: correct it, or name the column with --categorical when fitting."
+                f"missing: {fix}."
             )
         return values
 

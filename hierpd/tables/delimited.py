@@ -62,7 +62,7 @@ def _top_lines(data: bytes) -> list[str]:
 def _rectangle(data: bytes, separator: str | None, top: list[str]) -> pa.Table | None:
     """None unless each line is one row, and all rows have one width."""
     has_quotes = b'"' in data
-    if separator in (None, " ") or not top or (has_quotes and re.search(rb'[\n,;|\t] +"', data)):
+    if separator in (None, " ") or not top or (has_quotes and _pads_quotes(data)):
         return None
     names = [str(j) for j, _ in enumerate(next(_reader(top, separator)))]
     block_size = max(_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * min(len(names), 2**14))
@@ -78,6 +78,12 @@ def _rectangle(data: bytes, separator: str | None, top: list[str]) -> pa.Table |
     ending = data[-_SAMPLE_LINES:]
     n_lines = data.count(b"\n") + 1 - ending[len(ending.rstrip(b"\r\n")) :].count(b"\n")
     return table if len(table) == n_lines else None
+
+
+def _pads_quotes(data: bytes) -> bool:
+    """Whether a space comes before an opening quote, which Arrow would then take for part of the cell."""
+    quoted_part = data[: data.rfind(b'"') + 1]  # Often only the header.
+    return b' "' in quoted_part and re.search(rb'(^|[\r\n,;|\t]) +"', quoted_part) is not None
 
 
 def _reader(lines: Iterable[str], separator: str | None, strict: bool = False) -> Any:

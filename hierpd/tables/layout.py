@@ -108,8 +108,9 @@ class _Shape:
 
 
 def _mostly_numbers(values: Counter[str]) -> bool:
-    numbers = sum(n for text, n in values.items() if is_number(text))
-    return numbers > 0 and numbers >= sum(n for text, n in values.items() if is_word(text))
+    others = [text for text in values if not is_number(text)]
+    numbers = values.total() - sum(values[text] for text in others)
+    return numbers > 0 and numbers >= sum(values[text] for text in others if not is_blank(text))
 
 
 def _mostly_words(filled: list[str]) -> bool:

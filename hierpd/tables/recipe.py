@@ -19,6 +19,7 @@ from hierpd.tables.screening import report_missing
 from hierpd.tables.source_table import SourceTable, find_column, read_table
 from hierpd.tables.targets import read_amounts, require_labels
 
+_FIRST_VALUES = 100
 _FORMAT_1_ORDERS: dict[bool | None, DateOrder | None] = {True: "dmy", False: "mdy", None: None}
 
 
@@ -171,10 +172,13 @@ def _refuse_other_unit(converter: Converter, column: RawColumn, reading: Reading
 
 
 def _compact(values: np.ndarray) -> np.ndarray:
-    """Half the size where that loses nothing. A file of small whole numbers has the most cells per byte."""
-    with np.errstate(over="ignore"):
-        single = values.astype(np.float32)
-    return single if np.array_equal(single, values, equal_nan=True) else values
+    """In a smaller type where that loses nothing. Small whole numbers give the most cells per byte."""
+    with np.errstate(all="ignore"):
+        for dtype in (np.int8, np.float32):
+            parts = (values[:_FIRST_VALUES], values)  # The first few rule out most columns.
+            if all(np.array_equal(part.astype(dtype), part, equal_nan=dtype is np.float32) for part in parts):
+                return values.astype(dtype)
+    return values
 
 
 def _named_by_position(table: SourceTable, recipe: Recipe) -> SourceTable:
