@@ -123,3 +123,35 @@ def test_the_hash_sees_values_and_shapes_but_not_layout():
 def test_formulas_are_disarmed_and_numbers_are_not():
     cells = ["=1+1", " @x", "-a", "-1", "+", -2.5, "a=b"]
     assert list(map(storage.inert_cell, cells)) == ["'=1+1", "' @x", "'-a", "-1", "+", -2.5, "a=b"]
+
+
+def test_a_file_that_is_written_again_keeps_its_mode(stored):
+    stored.chmod(0o600)
+    storage.write_text(stored, "private")
+    assert (stored.read_text(), stored.stat().st_mode & 0o777) == ("private", 0o600)
+
+
+def test_a_log_that_the_shell_appends_to_is_not_replaced(tmp_path):
+    (log := tmp_path / "job.log").write_text("earlier\n")
+    code = (
+        "import pathlib\nfrom hierpd import storage\nprint('printed')\n"
+        "for out in map(pathlib.Path, ['/dev/stdout', '/dev/fd/1']):\n"
+        "    storage.prepare_output(out, kind='model'); storage.write_text(out, 'written\\n')"
+    )
+    with log.open("a") as appended:
+        subprocess.run([sys.executable, "-c", code], stdout=appended, check=True)
+    assert log.read_text() == "earlier\nprinted\nwritten\nwritten\n"
+
+
+def test_only_an_empty_file_or_one_of_the_same_kind_is_replaced(stored, tmp_path):
+    (table := tmp_path / "other.csv").write_text("a,b\n1,2\n")
+    (empty := tmp_path / "empty").touch()
+    (cut := tmp_path / "cut.h5").write_bytes(stored.read_bytes()[:999])
+    h5py.File(foreign := tmp_path / "foreign.h5", "w").close()
+    for output in (stored, empty, cut, tmp_path / "absent"):
+        storage.prepare_output(output, kind="run")
+    storage.prepare_output(table, starts_with=b"a,")
+    for output in (stored, table, foreign):
+        for written in ({"kind": "model"}, {"starts_with": b"prediction"}):
+            with pytest.raises(InputError, match="holds something other"):
+                storage.prepare_output(output, **written)

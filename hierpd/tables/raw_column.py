@@ -22,6 +22,7 @@ Kind = Literal["number", "date", "duration", "boolean", "tick", "category"]
 TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
 DURATION = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(\.\d+)?")
 
+_DENIALS = {"false", "no", "n"}
 _DATE_SHARE = 0.8  # Of the filled cells.
 _STRAY_SHARE, _STRAY_CELLS = 0.05, 2  # So many words among numbers are slips.
 _PLACEHOLDERS = 3  # So many different words among many numbers stand for "no value", however often.
@@ -250,6 +251,7 @@ class RawColumn:
             return False
         marks = {tick_of(text) for text in self.among(~self.is_gap)}
         is_mark = len(marks) == 1 and all(is_word(mark) or mark in ("1", "*") for mark in marks)
+        is_mark = is_mark and marks.isdisjoint(_DENIALS)
         return is_mark and "" in self.texts and self.sizes[~self.is_gap].sum() > 1
 
     def _kind_of_texts(self) -> Kind:

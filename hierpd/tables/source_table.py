@@ -186,12 +186,12 @@ def _decimals_hint(body: Grid) -> str:
 def _starts_with_row_names(body: Grid, first_name: str) -> bool:
     """R's write.table gives each row a name of its own, and leaves that column out of the header."""
     first = body.columns[0]
-    if len(first) < 3 or pc.count_distinct(first).as_py() < len(first):
+    if pc.count_distinct(first).as_py() < len(first):
         return False
     start = [row.cells[0] for row in body.rows(range(min(len(body), _ROWS_TO_INSPECT)))]
     counts_up = all(map(str.isdecimal, start)) and start == sorted(start, key=lambda text: (len(text), text))
     unquoted_names = (counts_up or all(map(is_word, start))) and not looks_like_id(first_name)
-    return body.origin.quotes_first_cells or unquoted_names
+    return body.origin.quotes_first_cells or (unquoted_names and len(first) > 2)
 
 
 def _used_columns(names: list[str], body: Grid, has_header: bool) -> list[int]:

@@ -49,11 +49,13 @@ def read_stata(data: bytes) -> pa.Table:
 
 
 def read_sas(data: bytes) -> pa.Table:
-    return _from_frame(pd.read_sas(io.BytesIO(data), format="sas7bdat"))
+    return _from_frame(pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding=None))
 
 
 def read_sas_transport(data: bytes) -> pa.Table:
-    return _from_frame(pd.read_sas(io.BytesIO(data), format="xport").replace(_TRANSPORT_ZERO, 0.0))
+    return _from_frame(
+        pd.read_sas(io.BytesIO(data), format="xport", encoding=None).replace(_TRANSPORT_ZERO, 0.0)
+    )
 
 
 def read_spss(data: bytes) -> pa.Table:
@@ -90,9 +92,8 @@ def read_arff(data: bytes) -> pa.Table:
 def _from_frame(frame: pd.DataFrame) -> pa.Table:
     columns = []
     for _, values in frame.items():
-        if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.categories.inferred_type.startswith(
-            "mixed"
-        ):
+        is_labelled = isinstance(values.dtype, pd.CategoricalDtype)
+        if is_labelled and not all(isinstance(label, str) for label in values.cat.categories):
             # Only some values have labels, as an age with "refused": the column is judged as text is.
             columns.append(pa.array([as_text(value) for value in values.astype(object).fillna("")]))
         else:

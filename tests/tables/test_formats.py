@@ -86,6 +86,11 @@ VARIANTS = {
     "joined files": text(rows=[HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
     "pandas index": text(rows=[["", *HEADER], *([str(i), *row] for i, row in enumerate(ROWS))]),
     "R row names": text(rows=[HEADER, *([f'"{i}"', *row] for i, row in enumerate(ROWS, 1))]),
+    "R names for rows": text(
+        " ", rows=[HEADER, *([f"s{i}", *row] for i, row in enumerate(ROWS))], cell='"{}"'.format
+    ),
+    "R rows of a subset": text(rows=[HEADER, *([str(i * i), *row] for i, row in enumerate(ROWS, 1))]),
+    "padded quotes": text(", ", cell='"{}"'.format),
     "typographic minus": text().replace("-", "−"),
     "accountants' minus": text().replace("-2.25", "(2.25)"),
     "currency": text(rows=[HEADER, *([a, b and f"${b}", c, y] for a, b, c, y in ROWS)]),
@@ -145,6 +150,20 @@ def test_quoted_cells_keep_separators_and_line_breaks(read):
     assert read(stream.getvalue())[0].features.names[2] == 'city=Köln, "old" town'
 
 
+def test_a_cell_of_several_lines_may_look_like_a_row(read):
+    content = 'a,note,y\n1,ok,2\n5,"First.\nred, green, blue\nLast.",3\noops,ok,4\n7,ok,9\n'
+    table, said = read(content, ignore="note")
+    assert table.y.tolist() == [2, 3, 4, 9]
+    assert "'oops' in row 6" in said
+
+
+@pytest.mark.parametrize("separator", [" ", ","])
+@pytest.mark.parametrize(("cell", "level"), [(r"5\" pipe", '5" pipe'), (r"5\"", '5"'), ("C:\\", "C:\\")])
+def test_a_backslash_escapes_a_quote_only_where_it_must(read, separator, cell, level):
+    rows = [['"size"', '"y"'], *([f'"{cell}"' if n % 2 else '"1/2"', str(n)] for n in range(4))]
+    assert read(text(separator, rows=rows))[0].features.names == [f"size={level}"]
+
+
 def test_a_mark_that_could_be_either_is_asked_about(read):
     content = "a;y\n1,234;1\n2,500;2\n7,125;4\n"
     with pytest.raises(InputError, match=r"'1,234'.*--decimal"):
@@ -163,6 +182,9 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         (text(rows=[HEADER, *ROWS, ["1", "2"]]), "row 8: it has 2 cells where the other rows have 4"),
         (text().replace("980", "9,80"), "row 3: it has 5 cells"),
         (text().replace("1.25", '"1.25'), 'row 4: a quote \\("\\) is not closed'),
+        (text().replace("Bonn", '"', 2), 'row 3: a quote \\("\\) is not closed'),
+        ("a,y,,\n0,13,1,41\n2,5,0,4\n1,1,7,2\n", "without a name: 'column3', 'column4'. Decimal commas"),
+        ("a,y\n0,13,1,41\n2,5,0,4\n1,1,7,2\n", "2 names but the rows have 4 cells.*Decimal commas"),
         ("", "is empty"),
         (text(rows=[HEADER]), "no rows of data"),
         (VARIANTS["xlsx"][:300], "is damaged"),
