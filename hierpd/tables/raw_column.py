@@ -36,6 +36,7 @@ class Gaps:
 
     missing: Collection[str] = ()
     keep: Collection[str] = ()
+    """These are levels in a column of text. Among numbers they still mean a gap."""
     by_value: bool = True
     """Whether -999 stands for -999.0 too."""
 
@@ -101,7 +102,7 @@ class RawColumn:
     @cached_property
     def is_blank(self) -> np.ndarray:
         """The gaps, and the texts that mean a gap among numbers."""
-        return self.is_gap | [is_blank(text) and text not in self.gaps.keep for text in self.texts]
+        return self.is_gap | [is_blank(text) for text in self.texts]
 
     def _converted(self, cells: Any, kind: pa.DataType) -> Any:
         """All the cells as `kind`, or None if one of them is neither that nor a gap."""
@@ -118,7 +119,7 @@ class RawColumn:
         kind = self.cells.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind):
             values, mark = self.cells.cast(pa.float64(), safe=False), None
-        elif not self.is_text or self._holds_any(self.gaps.keep).any():
+        elif not self.is_text:
             return None
         else:
             marks = [mark for mark in MARKS if self._has_mark(mark)]
@@ -127,12 +128,9 @@ class RawColumn:
             if len(marks) > 1 or (values := self._converted(with_points, pa.float64())) is None:
                 return None
         numbers = np.array(values.to_numpy())
-        if self.is_text:
-            numbers[self._holds_any(self.gaps.missing)] = np.nan
+        if self.is_text and self.gaps.missing:
+            numbers[pc.is_in(self.cells, pa.array(self.gaps.missing)).to_numpy()] = np.nan
         return None if np.isinf(numbers).any() else (numbers, mark)
-
-    def _holds_any(self, texts: Collection[str]) -> np.ndarray:
-        return pc.is_in(self.cells, pa.array(texts)).to_numpy() if texts else np.zeros(len(self.rows), bool)
 
     def _has_mark(self, mark: str) -> bool:
         """Searches the bytes of all cells at once, which is many times faster than cell by cell."""

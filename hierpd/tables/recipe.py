@@ -13,6 +13,7 @@ from hierpd.modelling.features import Features
 from hierpd.notes import Notes, count, quoted
 from hierpd.tables.conversion import Converter, Reading
 from hierpd.tables.dates import ORDERS
+from hierpd.tables.levels import known_levels
 from hierpd.tables.raw_column import Gaps, RawColumn
 from hierpd.tables.reading_options import DateOrder, DecimalMark, FileOptions
 from hierpd.tables.screening import report_missing
@@ -102,7 +103,7 @@ def read_new_rows(
         if column.levels is None:
             values[column.name] = _compact(_values(converter, raw, recipe.readings[column.name], recipe))
         else:
-            values[column.name] = converter.known_levels(raw, column.levels)
+            values[column.name] = known_levels(raw, column.levels)
     frame = pd.DataFrame(values, copy=False)
     report_missing(frame, features, notes)
     offset, strata, every_row = None, None, np.ones(len(frame), bool)
@@ -115,7 +116,7 @@ def read_new_rows(
         )
     if strata_name:
         raw = converter.column(found[strata_name])
-        labels = require_labels(converter.known_levels(raw, recipe.stratum_labels), raw, "strata", every_row)
+        labels = require_labels(known_levels(raw, recipe.stratum_labels), raw, "strata", every_row)
         strata = np.asarray(labels, dtype=str)
     return NewRows(features.recognised(frame, notes), offset, strata)
 

@@ -11,6 +11,7 @@ from hierpd.notes import Notes, count, listing, quoted, shortened
 from hierpd.problem.families.poisson import looks_like_counts
 from hierpd.tables.conversion import Converter
 from hierpd.tables.events import read_events
+from hierpd.tables.levels import read_levels
 from hierpd.tables.raw_column import RawColumn
 from hierpd.tables.reading_options import TableOptions
 
@@ -127,7 +128,7 @@ def read_target(converter: Converter, roles: Mapping[str, list[str]], options: T
         kind = _Labels
     has_slips = column.kind == "number" and not column.plain and column.is_word.any()
     if kind is _Labels and (as_categories or not has_slips):
-        return _Labels(_series(column, converter.categories(column)), options)
+        return _Labels(_series(column, read_levels(column, converter.notes)), options)
     if column.kind == "tick" and not column.plain:
         raise InputError(
             f"The target '{column.name}' has one class only. Fill its empty cells with the other."
@@ -138,9 +139,14 @@ def read_target(converter: Converter, roles: Mapping[str, list[str]], options: T
             f"The target '{column.name}' is not all numbers: it has {column.where(stray)}. Correct that, "
             "or name the text with --missing. If these are classes, name the target with --categorical."
         )
+    if column.kind == "duration" or column.unit:
+        unit = "seconds" if column.kind == "duration" else f"'{column.unit}'"
+        converter.notes.say(
+            f"The target is read in {'fractions: 5% is 0.05' if column.unit == '%' else unit}."
+        )
     values = _series(column, numbers)
     if kind is None and values.nunique() == 2:
-        return _Labels(_series(column, converter.categories(column)).where(values.notna()), options)
+        return _Labels(_series(column, read_levels(column, converter.notes)).where(values.notna()), options)
     events = _event_cells(converter, roles["event"][0]) if roles["event"] else None
     return (kind or _Measurements)(values, options, events)
 

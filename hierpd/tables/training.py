@@ -10,8 +10,9 @@ from hierpd.errors import InputError
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import MAX_LEVELS, Features
 from hierpd.notes import Notes, count, listing, quoted
-from hierpd.tables.cells import is_blank
+from hierpd.tables.cells import MISSING
 from hierpd.tables.conversion import Converter, Reading
+from hierpd.tables.levels import read_levels
 from hierpd.tables.raw_column import Gaps, Kind, RawColumn
 from hierpd.tables.reading_options import TableOptions
 from hierpd.tables.recipe import Recipe
@@ -54,7 +55,7 @@ def read_training_table(
     labels = {}
     for role in {"group", "strata"} & set(only):
         column = converter.column(only[role])
-        labels[role] = require_labels(converter.categories(column), column, role, used)
+        labels[role] = require_labels(read_levels(column, converter.notes), column, role, used)
     exposure_reading = {}
     if options.exposure:
         outcome["offset"] = np.log(
@@ -171,7 +172,7 @@ def _read_features(
         if reading := converter.decide(column, asked.get(name) or column.kind):
             readings[name] = reading
             if reading.kind == "category":
-                values[name] = converter.categories(column)
+                values[name] = read_levels(column, converter.notes)
             else:
                 values[name] = _without_odd_bare_cells(
                     column, converter.values(column, reading), converter.notes
@@ -250,8 +251,8 @@ def _report_idle_options(
 ) -> None:
     idle = {f"--missing {text}": "no cell has that value" for text in converter.unmatched_missing()}
     for text in options.keep:
-        if not (is_blank(text) and text):
-            idle[f"--keep {text}"] = "that text is not taken for a gap"
+        if text not in MISSING - {""}:
+            idle[f"--keep {text}"] = "among words, that text is a value anyway"
     if options.max_levels and not features.is_level.any():
         idle["--max-levels"] = "no feature is categorical"
     if options.date_order and not any(reading.order for reading in readings.values()):

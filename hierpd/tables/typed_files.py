@@ -16,6 +16,8 @@ from hierpd.tables.cells import as_text, tidy
 from hierpd.tables.encodings import WESTERN
 from hierpd.tables.grid import BYTES_PER_CELL, FIX_SIZE, Grid, Origin
 
+_ARFF_ATTRIBUTE = r"""(?im)^([ \t]*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)"""
+_BYTES_PER_PYTHON_CELL = 60
 _TRANSPORT_ZERO = 16.0**-65  # What pandas makes of a zero in IBM's floating point.
 
 
@@ -75,15 +77,13 @@ def read_spss(data: bytes) -> pa.Table:
 def read_arff(data: bytes) -> pa.Table:
     import arff
 
-    # The library lacks the type `date`. As text, dates are read like those of any other file.
-    text = re.sub(
-        r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)date\b.*""", r"\1string", data.decode()
-    )
-    require_memory(
-        text.count("\n") * text.lower().count("@attribute") * BYTES_PER_CELL, "This table", FIX_SIZE
-    )
-    # It also wants a space, and no tab, after each keyword.
-    content = arff.loads(re.sub(r"(?im)^[ \t]*(@\w+)\t", r"\1 ", text))
+    # The library lacks dates, cuts the fraction off an "integer", and takes no tab after a keyword.
+    text = re.sub(rf"{_ARFF_ATTRIBUTE}date\b.*", r"\1string", data.decode())
+    text = re.sub(rf"{_ARFF_ATTRIBUTE}integer\b.*", r"\1real", text)
+    text = re.sub(r"(?m)^[ \t]*(@\w+)\t", r"\1 ", text)
+    n_cells = text.count("\n") * len(re.findall(_ARFF_ATTRIBUTE, text))
+    require_memory(n_cells * _BYTES_PER_PYTHON_CELL, "This table", FIX_SIZE)
+    content = arff.loads(text)
     frame = pd.DataFrame(content["data"], columns=[name for name, _ in content["attributes"]])
     nominal = {name: "category" for name, kind in content["attributes"] if isinstance(kind, list)}
     return _from_frame(frame.astype(nominal))

@@ -62,6 +62,7 @@ def test_na_can_be_kept_as_a_level(read, reader_of):
     content = table(["NA", "EU", "AS"])
     assert "add --keep NA" in read(content)[1]
     assert read(content, keep="NA")[0].features.names == ["x=AS", "x=EU", "x=NA"]
+    assert_array_equal(read(table(["NA", 1, 2]), keep="NA")[0].X[:3, 0], [np.nan, 1, 2])
     assert reader_of(content, keep="NA")("x\nNA\n")[0].tolist() == [[0, 0, 1]]
 
 

@@ -161,5 +161,5 @@ def test_arff_with_dates_strings_and_sparse_rows(read):
     table, _ = read(head + "1,1970-01-03,1\n% a note\n2,1970-01-09,2\n1,?,4\n")
     assert table.features.names == ["a b=2", "d"]
     assert_array_equal(table.X, [[0, 2], [1, 8], [0, np.nan]])
-    sparse = "@relation r\n@attribute a real\n@attribute y real\n@data\n{0 5,1 1}\n{1 2}\n{0 7}\n"
-    assert read(sparse)[0].X.ravel().tolist() == [5, 0, 7]
+    sparse = "@relation r\n@attribute a integer\n@attribute y real\n@data\n{0 5.5,1 1}\n{1 2}\n{0 7}\n"
+    assert read(sparse)[0].X.ravel().tolist() == [5.5, 0, 7]
