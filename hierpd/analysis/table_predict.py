@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,10 +37,6 @@ def predict_table(
     model = saved.model
     if probabilities and not model.family.has_probabilities:
         raise InputError(f"{model_file} has the {model.loss} loss. Probabilities need the logistic loss.")
-    if times and not hasattr(model.family, "survival"):
-        raise InputError(
-            f"{model_file} has the {model.loss} loss. --times needs a model fitted with --event."
-        )
     if out is not None:
         storage.prepare_output(out, [model_file, path], starts_with=_PREDICTION.encode())
     recipe = _recipe(saved, model_file)
@@ -70,7 +65,7 @@ def _predicted(
     model: FittedModel, rows: NewRows, block: slice, probabilities: bool, times: Sequence[float]
 ) -> list[np.ndarray]:
     """The output's columns for some of the rows."""
-    family: Any = model.family
+    family = model.family
     scores = model.scores(model.features.matrix(rows.frame.iloc[block], Notes())).T
     if rows.offset is not None:
         scores = scores + rows.offset[block]

@@ -85,7 +85,7 @@ def test_predicted_counts_are_in_proportion_to_the_exposure(cli, saved):
     assert_allclose(predicted(cli, "a,t\n2,1\n2,10\n").prediction, [17 / 7, 170 / 7], rtol=1e-4)
     assert "'t' is the exposure" in predicted(cli, "a\n2\n")
     assert "'0' in row 2" in predicted(cli, "a,t\n2,0\n")
-    assert "--event" in predicted(cli, "a,t\n2,1\n", "--times", "1")
+    assert "no survival curves" in predicted(cli, "a,t\n2,1\n", "--times", "1")
 
 
 def test_predicted_survival_follows_each_stratums_own_events(cli, saved, tmp_path):
