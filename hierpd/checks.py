@@ -17,6 +17,8 @@ def spelling(name: object) -> str:
 
 def match_choice(value: object, choices: Collection[str], name: str = "") -> str:
     """The choice that `value` spells. `name` is the option's, for the message."""
+    if isinstance(value, str) and value in choices:  # A sweep checks its options again for every cell.
+        return str(value)
     for choice in choices:
         if spelling(choice) == spelling(value):
             return choice

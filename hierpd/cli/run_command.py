@@ -10,7 +10,6 @@ from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, Plug
 from hierpd.cli.remarks import remarks
 from hierpd.cli.with_plugins import with_plugins
 from hierpd.display import in_order, metric_name, metric_value
-from hierpd.notes import count
 from hierpd.traits import MODELS, traits_of_solver
 
 if TYPE_CHECKING:
@@ -123,14 +122,18 @@ def _certificate(record: "Record") -> str:
     if traits_of_solver(record.config["solver"]).is_plugin:
         manner = "plug-in"
     ending = "converged" if record.converged else f"stopped ({record.status})"
-    work = f"{record.iterations:,} iterations"
+    work = _counted(record.iterations, "iteration")
     work += f" ({record.inner_iterations:,} inner)" if record.inner_iterations else ""
-    work += f", {record.gradients:,} gradients" if record.gradients else ""
-    work += f", {count(record.finishing_steps, 'finishing step')}" if record.finishing_steps else ""
+    work += f", {_counted(record.gradients, 'gradient')}" if record.gradients else ""
+    work += f", {_counted(record.finishing_steps, 'finishing step')}" if record.finishing_steps else ""
     return (
         f"{record.solver_used} ({manner}) {ending} after {work} and {record.seconds:.3g} s: "
         f"objective {record.objective:.8g}, relative gap {record.gap:.1e}"
     )
+
+
+def _counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def _print_terms(record: "Record", where: str) -> None:
@@ -141,7 +144,8 @@ def _print_terms(record: "Record", where: str) -> None:
         terms = [term for term in terms if term["class"] == record.classes[1]]
         pairs, where = pairs / 2, f" per class{where}"
     ending = ". The strongest:" if len(terms) > _TERMS_SHOWN else ":" if terms else "."
-    console.say(f"{len(terms) - pairs:,.0f} main effects and {pairs:,.0f} interactions{where}{ending}")
+    counts = f"{_counted(len(terms) - pairs, 'main effect')} and {_counted(pairs, 'interaction')}"
+    console.say(counts + where + ending)
     if terms:
         texts = {"name": "term"} | ({"class": "class"} if record.classes else {})
         by_column = {"terms": "coefficients", "coefficient": "the largest"}

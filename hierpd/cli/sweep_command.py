@@ -13,6 +13,7 @@ from hierpd.cli.remarks import remarks
 from hierpd.cli.with_plugins import with_plugins
 from hierpd.display import in_order, metric_name, metric_value
 from hierpd.errors import InputError
+from hierpd.notes import count
 from hierpd.options import METHOD_KEYS, SOLVER_PREFIX, lambda2_for
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from hierpd.experiments.summary import GridPoint, MethodGrid
 
 _CURVE_ROWS = 50
+_WORK = ["iterations", "gradients", "finishing steps", "seconds"]
 
 
 def sweep(
@@ -85,15 +87,24 @@ def _print(methods: list["MethodGrid"]) -> None:
     records = [record for _, point in shown for record in point.records]
     telling = _telling_columns(methods, records)
     names = [name for name in rows[0] if telling.get(name, True)]
-    cells = [
-        ["" if value is None else value for value in method.label.values()] + [row[name] for name in names]
-        for (method, _), row in zip(shown, rows, strict=True)
-    ]
+    labels = [["" if value is None else value for value in method.label.values()] for method, _ in shown]
     console.say(_title(methods, curve), "bold")
-    console.print_table([*methods[0].label, *names], cells, text_columns=len(methods[0].label))
+    for table in _tables(names):
+        cells = [label + [row[name] for name in table] for label, row in zip(labels, rows, strict=True)]
+        console.print_table([*methods[0].label, *table], cells, text_columns=len(methods[0].label))
+        console.say()
     for remark in remarks(records, is_race=telling["gradients"]):
         console.say(remark)
-    console.say()
+
+
+def _tables(names: list[str]) -> list[list[str]]:
+    """The errors, the recovery of the truth and the work, which together would not fit a terminal."""
+    from hierpd.experiments.recovery import RECOVERY_METRICS
+
+    groups = (list(map(metric_name, RECOVERY_METRICS)), _WORK)
+    apart = [[name for name in names if name in group] for group in groups]
+    errors = [name for name in names if not any(name in group for group in groups)]
+    return [errors, *(["λ", *group] for group in apart if group)]
 
 
 def _telling_columns(methods: list["MethodGrid"], shown: list["Record"]) -> dict[str, bool]:
@@ -171,7 +182,7 @@ def _list_unfinished(cells: list[dict[str, Any]]) -> None:
         console.warn(
             "\n".join([f"{places[0]}: {reason}", *(f"The same for {place}" for place in places[1:])])
         )
-    console.error(f"{len(cells):,} cells failed or did not converge. The next run will try them again.")
+    console.error(f"{count(len(cells), 'cell')} failed or did not converge. The next run will try again.")
 
 
 def _spelt(keys: dict[str, Any]) -> str:

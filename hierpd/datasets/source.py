@@ -21,9 +21,9 @@ class DatasetOptions(Section):
     def load(self, rng: np.random.Generator) -> Dataset:
         """The data and its splits. All chance comes from `rng`."""
 
-    def load_whole_factors(self, rng: np.random.Generator) -> Dataset:
-        """For a model that takes every level of a text column, as 0 or 1."""
-        return self.load(rng)
+    def suited_to(self, task: str | None, whole_factors: bool) -> "DatasetOptions":
+        """As it is to be loaded for a loss of this task, and for a model that takes factors whole or not."""
+        return self
 
     def source_digest(self) -> str | None:
         """Of the code behind it, unless that is hierpd's own."""

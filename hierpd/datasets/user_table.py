@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,22 +12,25 @@ from hierpd.modelling.scaling import Scaling
 from hierpd.notes import Notes
 from hierpd.tables.reading_options import TableOptions
 
+_TOLD_FROM_THE_TARGET = ("regression", "classification")
+"""The reader takes a table for no other task unless a key, such as the loss, says so."""
+
 
 class UserTable(DatasetOptions, TableOptions):
     name: str = "table"
     path: Path
+    whole_factors: ClassVar[bool] = False
+
+    def suited_to(self, task: str | None, whole_factors: bool) -> DatasetOptions:
+        is_implied = self.task is None and task not in _TOLD_FROM_THE_TARGET
+        keys = dict(self) | ({"task": task} if is_implied else {})
+        return (TableOfWholeFactors if whole_factors else UserTable).model_construct(**keys)
 
     def load(self, rng: np.random.Generator) -> Dataset:
-        return self._load(rng, whole_factors=False)
-
-    def load_whole_factors(self, rng: np.random.Generator) -> Dataset:
-        return self._load(rng, whole_factors=True)
-
-    def _load(self, rng: np.random.Generator, whole_factors: bool) -> Dataset:
         # Imported here so that the other data sets do not wait for pandas.
         from hierpd.tables.training import read_training_table
 
-        table, recipe = read_training_table(self.path, self, Notes(), whole_factors)
+        table, recipe = read_training_table(self.path, self, Notes(), self.whole_factors)
         assert table.task
         assert table.features
         parts = split_in_three(table, table.task, rng, str(self.path))
@@ -34,7 +38,7 @@ class UserTable(DatasetOptions, TableOptions):
         names, covariate = np.array(features.names), features.is_covariate
         columns = np.array([column.name for column in features.columns])[features.source]
         scaling = Scaling.learn(train.X, train.weights, table.features, standardize=True, intercept=True)
-        if whole_factors:
+        if self.whole_factors:
             scaling = scaling.with_plain_levels(features)
         rows = scaling.applied_to(table, np.flatnonzero(~covariate), np.flatnonzero(covariate))
         rows = replace(rows, classes=None)  # experiments sort them
@@ -48,3 +52,9 @@ class UserTable(DatasetOptions, TableOptions):
             covariate_names=names[covariate].tolist(),
             feature_columns=columns[~covariate].tolist(),
         )
+
+
+class TableOfWholeFactors(UserTable):
+    """Every level of a text column is kept, as 0 or 1."""
+
+    whole_factors: ClassVar[bool] = True

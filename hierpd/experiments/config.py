@@ -14,7 +14,7 @@ from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
 from hierpd.experiments import released
 from hierpd.experiments.feature_keys import FeatureKeys
-from hierpd.family_table import losses_for, require_suitable
+from hierpd.family_table import FAMILIES, losses_for, require_suitable
 from hierpd.options import (
     OPTIONS,
     SOLVER_PREFIX,
@@ -40,7 +40,6 @@ PROBLEM_KEYS = (*table.PROBLEM_KEYS, *FeatureKeys.key_names(), "relax")
 
 DOTTED = (SOLVER_PREFIX, "penalty_factor.")
 """Beside `dataset.`, what a key may begin with."""
-
 
 _DECIDED_LATER = ("loss", "fit_intercept", "track_limit")
 """In a config, their defaults depend on the data set or the mode."""
@@ -97,16 +96,18 @@ class Config(_OptionKeys):
             raise ValueError("give lambda2 or lambda2_ratio, not both.")
         if self.relax and self.gamma != 1:
             raise ValueError("give gamma or relax, not both: relax chooses gamma.")
-        self.options().as_config()
+        self.options().as_config()  # checks the options, and a plug-in's own
         return self
 
     def options(self, **decided: Any) -> Options:
-        return Options(**options_among(dict(self)) | decided)
+        return Options(**options_among(vars(self)) | decided)
+
+    def source(self) -> DatasetOptions:
+        task = FAMILIES[self.loss].task if self.loss else None
+        return self.dataset.suited_to(task, MODELS[self.model].keeps_factors_whole)
 
     def load_data(self, repeat: int) -> Dataset:
-        whole = MODELS[self.model].keeps_factors_whole
-        load = self.dataset.load_whole_factors if whole else self.dataset.load
-        return load(np.random.default_rng([self.seed, repeat]))
+        return self.source().load(np.random.default_rng([self.seed, repeat]))
 
     def lambda2_at(self, lam: float) -> float | None:
         return lambda2_for(lam, self.lam2, self.lambda2_ratio) if MODELS[self.model].has_lambda2 else None
@@ -118,9 +119,10 @@ class Config(_OptionKeys):
         options = self.options(
             loss=loss,
             fit_intercept=data.intercept if self.intercept is None else self.intercept,
-            track_limit=self.options().is_as_printed if self.track_limit is None else self.track_limit,
         )
         settings = self.as_dict() | options.as_config()
+        if self.track_limit is None:
+            settings["track_limit"] = options.is_as_printed
         if self.lam is not None:
             settings["lambda2"] = self.lambda2_at(self.lam)
         if "validation" in data.splits:
@@ -185,11 +187,10 @@ def require_known(key: str, *others: str) -> None:
 
 
 def _penalty_factors(tree: Mapping[str, Any]) -> Any:
-    """By name. A list has one for each feature, and `penalty_factor.NAME` adds to either."""
-    factors = tree.get("penalty_factor") or {}
-    if isinstance(factors, list):
-        factors = {str(place): factor for place, factor in enumerate(factors)}
+    """A mapping by name, to which `penalty_factor.NAME` adds; or a list, with one for each feature."""
+    factors, dotted = tree.get("penalty_factor") or {}, with_prefix("penalty_factor.", tree)
+    if isinstance(factors, list) and not dotted:
+        return factors
     if not isinstance(factors, dict):
         raise InputError("penalty_factor: expected names with numbers, such as {dose: 0}.")
-    both = factors | with_prefix("penalty_factor.", tree)
-    return {name: factor for name, factor in both.items() if factor is not None} or None
+    return {name: factor for name, factor in (factors | dotted).items() if factor is not None} or None

@@ -1,14 +1,15 @@
 """The config keys that name features: which pairs may exist, and each feature's own weight."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from hierpd.checks import spelling
+from hierpd.checks import number_or_text, positive_number, spelling
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.modelling.chosen_pairs import by_name
-from hierpd.schema import NonNegative, Section
+from hierpd.schema import Section
 
 
 def _listed(value: Any) -> Any:
@@ -22,31 +23,37 @@ def _pair(value: Any) -> Any:
     return pair
 
 
+def _factors(value: Any) -> Any:
+    def read(factor: Any) -> float:
+        return positive_number("penalty_factor", number_or_text(factor), or_zero=True)
+
+    if isinstance(value, dict):
+        return {name: read(factor) for name, factor in value.items()}
+    return [read(factor) for factor in value]
+
+
 _Pair = Annotated[tuple[str, str], BeforeValidator(_pair)]
 
 
 class FeatureKeys(Section):
     interact_with: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
     pairs: Annotated[tuple[_Pair, ...], BeforeValidator(_listed)] | None = None
-    penalty_factor: dict[str, NonNegative] | None = None
+    penalty_factor: Annotated[Any, BeforeValidator(_factors)] = None
 
 
 def structure_of(settings: dict[str, Any], data: Dataset) -> dict[str, Any]:
     """The keywords with which a Session learns of the features' groups, chosen pairs and factors."""
-    columns = data.feature_columns or data.feature_names
-
-    def named(text: str) -> str:
-        return _name_meant(text, data)
-
+    named = partial(_name_meant, data=data)
     hubs, pairs, factors = (settings.get(key) for key in FeatureKeys.key_names())
-    return {"feature_groups": data.feature_groups} | by_name(
+    keywords = by_name(
         data.feature_names,
-        columns,
+        data.feature_columns or data.feature_names,
         None if hubs is None else [named(name) for name in hubs],
         None if pairs is None else [(named(first), named(second)) for first, second in pairs],
-        None if factors is None else {named(name): factor for name, factor in factors.items()},
+        {named(name): factor for name, factor in factors.items()} if isinstance(factors, dict) else None,
         _covariates(data),
     )
+    return {"feature_groups": data.feature_groups, "penalty_factor": factors} | keywords
 
 
 def _covariates(data: Dataset) -> list[str]:
@@ -55,12 +62,14 @@ def _covariates(data: Dataset) -> list[str]:
 
 
 def _name_meant(text: str, data: Dataset) -> str:
-    """A config's keys lose their letter case. A number is a feature's place from 0, as in `hierpd.solve`."""
+    """A config's keys lose their letter case. A number is a feature's place from 0, as in `hierpd.solve`.
+
+    Not so for a table, whose other options count its columns from 1.
+    """
     known = [*data.feature_columns, *data.feature_names, *_covariates(data)]
     if text in known:
         return text
     if len(alike := {name for name in known if spelling(name) == spelling(text)}) == 1:
         return alike.pop()
-    if text.isdecimal() and int(text) < len(data.feature_names):
-        return data.feature_names[int(text)]
-    return text
+    places = () if data.feature_columns else enumerate(data.feature_names)
+    return next((name for place, name in places if str(place) == text), text)

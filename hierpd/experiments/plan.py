@@ -12,7 +12,6 @@ from hierpd.experiments.fitting import cell_at
 from hierpd.experiments.records import WEIGHT_KEYS, Cell, Record, digest
 from hierpd.experiments.selection import automatic_lambdas
 from hierpd.problem.terms import Terms
-from hierpd.traits import MODELS
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,8 @@ def make_plan(configs: Sequence[Config]) -> Plan:
     grids: dict[int, list[float]] = {}
     seen: set[str] = set()
     paths: dict[str, CellPath] = {}
+    # A capped fit depends on where it starts, so it starts from zero too.
+    from_zero = [config.tol == 0 or config.options().starts_from_zero for config in configs]
     for number, config, repeat in _in_order_of_data(configs):
         try:
             if config.lam is None and number not in grids:
@@ -81,7 +82,8 @@ def make_plan(configs: Sequence[Config]) -> Plan:
         for cell in cells:
             if (key := cell.key()) not in seen:
                 seen.add(key)
-                paths.setdefault(_path_key(config, cell), CellPath(config, [], data.truth)).cells.append(cell)
+                path_key = key if from_zero[number] else _path_key(config, cell)
+                paths.setdefault(path_key, CellPath(config, [], data.truth)).cells.append(cell)
     if not paths:
         raise InputError(plan.impossible[0].message)
     for path in paths.values():
@@ -90,7 +92,8 @@ def make_plan(configs: Sequence[Config]) -> Plan:
 
 
 def _source(config: Config) -> str:
-    return digest([config.dataset.as_dict(), config.seed, MODELS[config.model].keeps_factors_whole])
+    source = config.source()
+    return digest([type(source).__name__, source.as_dict(), config.seed])
 
 
 def _in_order_of_data(configs: Sequence[Config]) -> list[tuple[int, Config, int]]:
@@ -104,7 +107,5 @@ def _in_order_of_data(configs: Sequence[Config]) -> list[tuple[int, Config, int]
 
 
 def _path_key(config: Config, cell: Cell) -> str:
-    """A capped fit depends on where it starts. It is a path of its own, like any that starts from zero."""
-    if config.tol == 0 or config.options().starts_from_zero:
-        return cell.key()
+    """Equal for cells that can each start from the one before."""
     return digest([cell.key(*WEIGHT_KEYS), config.lam2, config.lambda2_at(1.0)])

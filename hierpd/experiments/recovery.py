@@ -6,6 +6,8 @@ import numpy as np
 
 from hierpd.problem.terms import MAIN, Terms
 
+RECOVERY_METRICS = ("pair_precision", "pair_recall", "coefficient_error")
+
 
 def recovery(terms: Terms, truth: Terms | None) -> dict[str, float]:
     """A pair is of two different features. Selecting none is precise, and a truth with none is recalled."""
@@ -13,13 +15,10 @@ def recovery(terms: Terms, truth: Terms | None) -> dict[str, float]:
         return {}
     selected, true = _pairs(terms), _pairs(truth)
     difference = Terms.concatenate([terms, replace(truth, value=-truth.value)]).folded()
-    return {
-        "pair_precision": len(selected & true) / len(selected) if selected else 1.0,
-        "pair_recall": len(selected & true) / len(true) if true else 1.0,
-        "coefficient_error": float(
-            np.linalg.norm(difference.value) / (np.linalg.norm(truth.folded().value) or 1)
-        ),
-    }
+    precision = len(selected & true) / len(selected) if selected else 1.0
+    recall = len(selected & true) / len(true) if true else 1.0
+    error = float(np.linalg.norm(difference.value) / (np.linalg.norm(truth.folded().value) or 1))
+    return dict(zip(RECOVERY_METRICS, (precision, recall, error), strict=True))
 
 
 def _pairs(terms: Terms) -> set[tuple[int, int]]:

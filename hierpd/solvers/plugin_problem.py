@@ -39,6 +39,8 @@ class PluginProblem:
         is_variable[..., 1:] = np.triu(full.allowed) if self.strong else full.allowed
         self._support = problem.support(np.flatnonzero(is_variable), self.strong)
         self._prox_duals = np.zeros((len(self._support), 2))
+        self.prox(*self.row_prox(*self.zero(), 1.0), 1.0)  # Loads the compiled code, in no solver's time.
+        self._sweeps = 0
 
     @property
     def beta(self) -> float:
@@ -90,8 +92,8 @@ class PluginProblem:
         rows = split[self._outputs]
         return rows[..., 0], rows[..., 1], rows[..., 2:]
 
-    def _iterate(self, v: np.ndarray, theta: np.ndarray) -> Iterate:
-        """What the plug-in has yielded, with the work done since its last yield."""
+    def as_iterate(self, v: np.ndarray, theta: np.ndarray) -> Iterate:
+        """For the driver: what the plug-in has yielded, with the work done since its last yield."""
         sweeps, self._sweeps = self._sweeps, 0
         free = self._free / np.sqrt(self._full.problem.design.n_rows)  # for FullProblem's longer columns
         return Iterate(self._packed(theta, v), free, sweeps)

@@ -37,7 +37,6 @@ def _algorithm(full: FullProblem, options: Options) -> Iterator[Iterate]:
     problem = PluginProblem(full, options)
     with suppress(InputError):  # A loss without a β is the plug-in's concern only if it asks for one.
         _ = problem.beta
-    problem.prox(*problem.row_prox(*problem.zero(), 1.0), 1.0)  # loads the compiled code
     return _iterates(problem, options)
 
 
@@ -50,7 +49,7 @@ def _iterates(problem: PluginProblem, options: Options) -> Iterator[Iterate]:
             raise plugin.fault(f"The solver {plugin.name!r} must `yield v, theta` after each iteration.")
         for step in steps:
             try:
-                iterate = _as_iterate(problem, step)
+                iterate = _checked(problem, step)
             except InputError as error:
                 if isinstance(steps, Generator):
                     steps.throw(error)  # so that the error is shown with the line of its `yield`
@@ -60,7 +59,7 @@ def _iterates(problem: PluginProblem, options: Options) -> Iterator[Iterate]:
     raise Diverged
 
 
-def _as_iterate(problem: PluginProblem, step: object) -> Iterate:
+def _checked(problem: PluginProblem, step: object) -> Iterate:
     if not (isinstance(step, tuple | list) and len(step) == 2):
         raise InputError("A solver must yield the pair `v, theta`.")
-    return problem._iterate(*step)
+    return problem.as_iterate(*step)

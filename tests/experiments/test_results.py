@@ -18,6 +18,7 @@ from hierpd.experiments.records import Record
 from hierpd.experiments.results import find_results, load_results, save_results
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_2 = Path(__file__).parent / "format_2"
 AWKWARD = ["=1+1", "[red]a", "<script>$_%|", "../温度", "bell\a"]
 
 
@@ -33,6 +34,21 @@ def test_files_of_format_1_still_open_and_agree_with_each_other():
     assert [trial.objective for trial in run.path] == pytest.approx(list(cells.objective), rel=2e-6)
     with storage.open_hdf5(FORMAT_1 / "path.h5", "path", sealed=True) as file:
         assert [cell.objective for cell in read_records(file)] == list(cells.objective)
+
+
+def test_files_of_format_2_still_open_without_their_plugin():
+    run, sweep = load_results(FORMAT_2 / "run.h5"), load_results(FORMAT_2 / "sweep.h5")
+    assert run.header.format_version == sweep.header.format_version == 2
+    (record,) = run.records
+    best = min(run.path, key=lambda trial: trial.metrics["validation_mse"])
+    assert (record.lam, record.gamma_used, record.config["relax"]) == (best.lam, best.gamma_used, True)
+    assert record.gamma_used < 1
+    cells = sweep.frame()
+    assert list(cells.solver) == ["pd", "pd", "ista"]
+    assert list(cells.status) == ["converged", "diverged", "converged"]
+    assert cells.objective[2] == pytest.approx(cells.objective[0], rel=2e-6)
+    assert (cells["solver.share"][2], cells.gradients[2]) == (1.5, cells.iterations[2])
+    assert "may diverge" in sweep.records[1].warnings[0]
 
 
 def test_unlike_records_come_back_as_they_went_in(tmp_path):

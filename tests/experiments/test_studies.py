@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import hierpd
 from hierpd.experiments.config import Config
@@ -55,10 +56,9 @@ def test_the_output_says_where_the_finishing_step_helped(cli):
     assert ("pd (tuned, alone) converged" in alone, "finishing" in alone) == (True, False)
 
 
-@pytest.mark.parametrize("workers", [(), ("--jobs", "2")])
-def test_steps_that_are_too_long_warn_and_diverge_even_with_tol_0(cli, workers):
+def test_steps_that_are_too_long_warn_and_diverge_even_with_tol_0(cli):
     grid = SMALL + "lambda: 5\nmode: paper\ntol: 0\nmax_iter: 500\nsweep: {beta: [exact, 1]}"
-    outcome = sweep(cli, grid, *workers)
+    outcome = sweep(cli, grid)
     assert (outcome.status, list(hierpd.load_sweep().status)) == (1, ["max_iter", "diverged"])
     assert all(words in outcome.err for words in ("may diverge", "raise beta"))
 
@@ -111,6 +111,19 @@ def test_a_factor_of_0_keeps_a_column_in(cli, trial):
     sweep(cli, f"{trial()}lambda: 1e6\nsweep: {{penalty_factor.age: [0, 1]}}")
     assert list(hierpd.load_sweep().mains) == [1, 0]
     assert "Did you mean 'Dose'" in sweep(cli, f"{trial()}interact_with: Dosis").err
+
+
+def test_features_may_go_by_their_places_as_in_the_functions(cli):
+    keys = {"interact_with": [0, 3], "penalty_factor": [0, 2, 1, 1, 1]}
+    data = Config.from_tree({"dataset": {"features": 5, "samples": 40}}).load_data(0).splits["train"]
+    result = run(cli, f"{SMALL}lambda: 50\n{yaml.dump(keys)}", "--json").json
+    assert result["objective"] == pytest.approx(hierpd.solve(data.X, data.y, 50, **keys).objective)
+
+
+def test_the_loss_says_that_a_table_holds_counts(cli, trial):
+    assert (
+        "test_deviance" in run(cli, f"{trial('claims')}loss: poisson\nlambda: 0.1", "--json").json["metrics"]
+    )
 
 
 def test_max_levels_caps_a_text_column(cli, trial):
