@@ -93,10 +93,14 @@ def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> R
 def _metrics(fit: Fit, splits: dict[str, Data]) -> dict[str, float]:
     train, by_score = splits["train"], fit.family.reports_score
     name = fit.family.metric_names[by_score]
-    trials = {
-        split: Trial.judge(fit, Split(lambda: train, rows), train.target) for split, rows in splits.items()
-    }
-    return {f"{split}_{name}": trial.score if by_score else trial.loss for split, trial in trials.items()}
+
+    def judged(rows: Data) -> float:
+        # A loss that ties rows together judges held-out rows by what they add to the training rows.
+        others = train.take(np.arange(0)) if rows is train else train
+        trial = Trial.judge(fit, Split(lambda: others, rows), train.target)
+        return trial.score if by_score else trial.loss
+
+    return {f"{split}_{name}": judged(rows) for split, rows in splits.items()}
 
 
 def _sparsity(terms: Terms, n_sets: int, n_features: int) -> dict[str, float]:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import hierpd
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
+from hierpd.experiments.caught import caught_warnings
 from hierpd.experiments.fitting import CellFitter, thinned
 from hierpd.experiments.records import Cell, Record
 from hierpd.experiments.selection import trial_fits
@@ -35,8 +36,9 @@ class Task:
 
 
 def load_kernels(options: Sequence[dict[str, Any]]) -> None:
-    for each in options:
-        api.warm_up(**each)
+    with caught_warnings():  # They would be about its made-up data.
+        for each in options:
+            api.warm_up(**each)
 
 
 def solve_task(task: Task) -> list[Record]:

@@ -126,6 +126,11 @@ def test_the_loss_says_that_a_table_holds_counts(cli, trial):
     )
 
 
+def test_the_training_deviance_of_survival_times_is_twice_the_loss(cli, trial):
+    result = run(cli, f"{trial('time', event='died')}lambda: 1e3\npenalty_factor.age: 0", "--json").json
+    assert result["metrics"]["train_deviance"] == pytest.approx(2 * result["objective"])
+
+
 def test_max_levels_caps_a_text_column(cli, trial):
     run(cli, f"{trial()}lambda: 1\nmax_levels: 2")
     assert list(load_results().records[0].feature_columns) == ["site", "site", "Dose", "age"]

@@ -58,10 +58,10 @@ def test_without_a_sweep_every_repeat_gets_one_automatic_path(cli):
 def test_a_failing_cell_stops_no_other_and_is_tried_again(cli, monkeypatch):
     record = fitting.make_record
 
-    def fragile(cell, *rest):
+    def fragile(cell, *rest, **keywords):
         if (cell.lam, cell.repeat) == (2, 1):
             raise FloatingPointError("overflow")
-        return record(cell, *rest)
+        return record(cell, *rest, **keywords)
 
     with monkeypatch.context() as patch:
         patch.setattr(fitting, "make_record", fragile)
