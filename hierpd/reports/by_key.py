@@ -68,7 +68,9 @@ def _studies(records: Sequence[Record], key: str) -> dict[str, Study]:
     numeric = (record for record in records if _value(record, key) is not None)
     alike = group_by(numeric, lambda record: json.dumps(other_settings(record), sort_keys=True)).values()
     varied = [group for group in alike if len({_value(record, key) for record in group}) > 1]
-    names = told_apart(list(map(credited_name, varied)), [other_settings(group[0]) for group in varied])
+    names = told_apart(
+        [credited_name(group, key) for group in varied], [other_settings(group[0]) for group in varied]
+    )
     return {
         name: {
             value or 0: series_of(own)[0] for value, own in group_by(group, partial(_value, key=key)).items()

@@ -58,7 +58,7 @@ def sweep_document(results: Results) -> Document:
     terms = [
         {"data": one.data, "method": one.name, "λ": one.featured.lam} | row
         for one in series
-        for row in _term_rows(one.featured.records[0])[:_TERMS_PER_METHOD]
+        for row in _strongest_rows(one.featured.records[0])
     ]
     rule = "Each method at the λ that validation picks, or at every λ if there is no validation data."
     tables = [
@@ -129,6 +129,17 @@ def _term_rows(record: Record) -> list[dict[str, object]]:
     return [
         {"term": term["name"], "class": term.get("class"), "coefficient": term["coefficient"]}
         for term in record.named_terms()
+    ]
+
+
+def _strongest_rows(record: Record) -> list[dict[str, object]]:
+    """By column where some have levels, as one column's could fill the list."""
+    if not record.has_levels:
+        return _term_rows(record)[:_TERMS_PER_METHOD]
+    return [
+        {"term": term["name"], "class": term.get("class"), "coefficient": term["coefficient"]}
+        | {"largest of": term["terms"] if term["terms"] > 1 else None}
+        for term in record.column_terms()[:_TERMS_PER_METHOD]
     ]
 
 

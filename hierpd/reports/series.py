@@ -139,9 +139,12 @@ def method_settings(record: Record) -> dict[str, Any]:
     return {key: value for key, value in record.flat_config().items() if key not in _NO_SETTINGS}
 
 
-def credited_name(records: Sequence[Record]) -> str:
-    """The name of the method behind these fits. If that names a solver, it also says who helped."""
-    config = records[0].config
+def credited_name(records: Sequence[Record], varied: str = "") -> str:
+    """The name of the method behind these fits. If that names a solver, it also says who helped.
+
+    The key `varied` is not the same in all of them, so it is no part of the name.
+    """
+    config = records[0].config | {varied: None}
     is_named = traits_of_solver(config["solver"]).is_first_order
     return method_name(config) + (f", {FINISHED}" if is_named and any(map(was_helped, records)) else "")
 
@@ -173,7 +176,7 @@ def method_name(config: dict[str, Any]) -> str:
     parts = [model.title, solver]
     if model.has_hierarchy:
         parts = [config["constraint"].capitalize(), solver, f"ℓ{config['r']}".replace("inf", "∞")]
-    is_relaxed = config.get("relax") or (config.get("gamma") or 1) < 1
+    is_relaxed = config.get("relax") or config.get("gamma") not in (None, 1)
     manners = ["relaxed" if is_relaxed else "", "as printed" if config["mode"] == "paper" else ""]
     return ", ".join(filter(None, ["-".join(filter(None, parts)), *manners]))
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,19 @@ def test_each_method_has_a_name_and_a_look_of_its_own_that_it_keeps(cli):
     assert list(styles)[-2:] == [f"Strong-ADMM-ℓ1, as printed (rho: {rho})" for rho in (1.0, 2.0)]
     assert len({(style["color"], style["marker"]) for style in styles.values()}) == 6
     assert looks(series[2:3]).items() <= styles.items()
+
+
+def test_a_footnote_hangs_below_the_legend_and_that_below_the_axes():
+    figure, boxes = graph.interaction_graph(MODEL), []
+
+    def measure(event):
+        parts = figure.axes[0], figure.legends[0], figure.texts[-1]
+        boxes[:] = [part.get_tightbbox(event.renderer).frozen() for part in parts]
+
+    figure.canvas.mpl_connect("draw_event", measure)
+    canvas.render(lambda: figure, "png")
+    assert all(upper.y0 >= lower.y1 for upper, lower in pairwise(boxes))
+    assert len(boxes) == 3
 
 
 def test_pdf_is_repeatable_and_has_no_type_3_font():

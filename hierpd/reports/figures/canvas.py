@@ -56,6 +56,7 @@ def render(draw: Callable[[], Figure], image_format: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = draw()
         undrawable = _choose_fonts(figure.findobj(Text))
+        _fix_layout(figure)
         figure.savefig(image, format=image_format, bbox_inches="tight", metadata=_NO_DATES.get(image_format))
     if undrawable and image_format != "svg":
         warnings.warn(
@@ -71,7 +72,7 @@ def panels(
 ) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     if title:
-        figure.suptitle(textwrap.fill(plain(title), int(_TITLE_LETTERS_PER_INCH * size[0])))
+        figure.suptitle(wrapped(title, int(_TITLE_LETTERS_PER_INCH * size[0])))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -89,8 +90,14 @@ def legend_below(figure: Figure, axes: Iterable[Axes], keys: Mapping[str, Artist
 
 def footnote(figure: Figure, text: str) -> None:
     """What a reader needs who has the figure without its caption. It hangs below all else."""
-    lines = textwrap.fill(plain(text), int(_NOTE_LETTERS_PER_INCH * figure.get_figwidth()))
-    figure.text(0.5, 0, lines, ha="center", va="top", size=7, color="#444444")
+    lines = wrapped(text, int(_NOTE_LETTERS_PER_INCH * figure.get_figwidth()))
+    figure.text(0.5, -0.005, lines, ha="center", va="top", size=7, color="#444444")
+
+
+def wrapped(text: str, width: int) -> str:
+    """On several lines, with none broken at an equals sign."""
+    glued = plain(text).replace(" = ", "\0=\0")  # `plain` leaves no such character of its own
+    return textwrap.fill(glued, width).replace("\0", " ")
 
 
 def label(text: object, width: int = 32) -> str:
@@ -113,7 +120,7 @@ def log_scale(axis: Axis) -> None:
     else:
         steps = (1, 2, 5) if high / low < 200 else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
-    plain_ticks(axis, as_powers=high / low > 1e4)
+    plain_ticks(axis, as_powers=high / low > 1e4 or low < 1e-3)
 
 
 def plain_ticks(axis: Axis, as_powers: bool) -> None:
@@ -132,6 +139,15 @@ def number_text(value: float, as_power: bool = False) -> str:
     digits, _, exponent = f"{value:.2e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if float(digits) == 1 else f"{float(digits):g}×{power}"
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Left free, a legend would follow the cropped edge of the image down, onto the footnote."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
 
 
 def _choose_fonts(texts: list[Text]) -> set[str]:

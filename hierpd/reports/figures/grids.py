@@ -76,7 +76,8 @@ def _cells(ax: Axes, series: Series, metric: str, norm: Normalize) -> QuadMesh:
             ax.text(x, y, _cell_text(point, metric), ha="center", va="center", size=6, color=colour)
     for axis, values in ((ax.xaxis, xs), (ax.yaxis, ys)):
         step = (len(values) - 1) // _WRITTEN_CELLS + 1
-        axis.set_ticks(range(0, len(values), step), map(canvas.number_text, values[::step]), size=7)
+        labels = [canvas.number_text(value, canvas.is_wide(values, 1e4)) for value in values[::step]]
+        axis.set_ticks(range(0, len(values), step), labels, size=7)
     ax.set(title=f"{canvas.label(series.name, 28)}: {metric.partition('_')[0]}", xlabel="λ₁")
     ax.grid(False)
     edges = (np.arange(len(values) + 1) - 0.5 for values in (xs, ys))

@@ -1,6 +1,5 @@
 """Θ as a heat map, beside the norms of its rows."""
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import FuncNorm
 from matplotlib.figure import Figure
 
-from hierpd.display import plain
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.coefficients import Coefficients
 
@@ -60,7 +58,7 @@ def _heat_map(ax: Axes, model: Coefficients, shown: np.ndarray) -> PolyCollectio
     ax.set_xticks(range(n), names, rotation=90, size=6.5)
     ax.set_yticks(range(n), names, size=6.5)
     ax.set(xlim=(-0.5, n - 0.5), ylim=(n - 0.5, -0.5))
-    ax.set_title(textwrap.fill(plain(model.title), 62))
+    ax.set_title(canvas.wrapped(model.title, 62))
     if n < len(model.features) and len(theta):
         share = np.abs(cells.value).sum() / np.abs(theta.value).sum()
         ax.set_xlabel(f"the {n} strongest of {len(model.features):,} features, with {share:.0%} of ‖Θ‖₁")

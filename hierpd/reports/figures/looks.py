@@ -24,7 +24,7 @@ _PENALTIES = {
     "glinternet": ("#117733", "h"),
 }
 _SOLVER_COLOURS = {"auto": None, "pd": None, "fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
-_GUEST_COLOURS = ["#AA4499", "#664400", "#EE3377", "#555555", "#B8860B"]
+_GUEST_COLOURS = ["#AA4499", "#664400", "#BB0000", "#555555", "#B8860B"]
 """For plug-ins: no solver or penalty of ours has one of these."""
 _HOLLOW = {"markersize": 6.5, "fillstyle": "none", "zorder": 2}
 

@@ -48,7 +48,9 @@ def _hiv_solutions(sweeps: Sweeps) -> Iterator[Picture]:
                 models += gallery.coefficient_sets(series, point.records[0])
         if models:
             theta = gallery.theta_picture(
-                f"figure-{number:02}-theta-hiv{features}", models, f"Figure {number}"
+                f"figure-{number:02}-theta-hiv{features}",
+                models,
+                f"Figure {number}: Θ under strong hierarchy, in the first split",
             )
             yield replace(
                 theta, caption=f"Figure {number} of the paper, from the first split: {theta.caption}"
