@@ -40,7 +40,7 @@ def test_the_estimate_is_in_the_users_units_and_near_the_regression_on_the_true_
     y = X.x1 + X.x1 * X.x2 + rng.normal(size=len(X))
     moved = X.assign(x1=1e6 + 1000 * X.x1, x2=-X.x2 / 10)
     plain = confirmed(X, y)
-    other = confirmed(moved, 1e4 + 7 * y, HierarchicalRegressor(standardize=True, fit_intercept=False))
+    other = confirmed(moved, 1e4 + 7 * y, HierarchicalRegressor(standardize=False, fit_intercept=False))
     assert list(plain.index) == list(other.index) == ["x1:x2"]
     assert other.p_value.item() == pytest.approx(plain.p_value.item(), rel=1e-2, abs=0)
     expected = -0.07 * plain[["estimate", "high", "low"]].to_numpy()
@@ -162,7 +162,8 @@ def test_curves_do_not_pass_for_a_pair_even_where_the_model_has_no_squares():
 def test_a_pair_that_only_resembles_the_true_one_is_not_confirmed():
     X, rng = numbers(600, 0.8)
     y = X.x1 * X.x5 + rng.normal(size=600)
-    table = hierpd.confirm(HierarchicalRegressor(pairs=[("x1", "x4")]), X, y, SPLITS)
+    with pytest.warns(UserWarning, match="Something like 'x1 × x4'"):
+        table = hierpd.confirm(HierarchicalRegressor(pairs=[("x1", "x4")]), X, y, SPLITS)
     assert (table.frequency.item(), table.confirmed.item()) == (1, False)
 
 
@@ -171,6 +172,15 @@ def test_filled_gaps_do_not_pass_for_a_pair():
     y = X.sum(axis=1) + 0.5 * rng.normal(size=1500)
     X = X.mask((rng.random(X.shape) < 0.4) & (X > 0))
     assert confirmed(X, y, HierarchicalRegressor(fill_missing=True)).empty
+
+
+def test_a_pair_with_more_cells_than_the_rows_can_carry_is_named_and_not_passed_over():
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(15, size=(2, 500))
+    X = pd.DataFrame({"a": [f"a{k}" for k in a], "b": [f"b{k}" for k in b]})
+    y = rng.normal(size=(15, 15))[a, b] > 0
+    with pytest.raises(ValueError, match="'a × b' has too many levels or cells"):
+        hierpd.confirm(HierarchicalClassifier(model="glinternet"), X, y, 2)
 
 
 def test_a_constant_target_gives_an_empty_table_with_all_columns():

@@ -35,6 +35,9 @@ class Readings:
     def __getitem__(self, index: int | slice) -> Self:
         return type(self)(*(values[index] for values in vars(self).values()))
 
+    def plain(self) -> Self:
+        return type(self)(*(values[..., :1] for values in vars(self).values()))
+
     @classmethod
     def stack(cls, parts: Sequence["Readings"]) -> Self:
         return cls(*map(np.stack, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextvars import copy_context
 from dataclasses import dataclass, replace
+from statistics import mode
 from threading import Event
 from time import thread_time
 
@@ -15,7 +16,7 @@ from hierpd.checks import positive_integer, proper_fraction
 from hierpd.errors import InputError
 from hierpd.modelling.data import Data
 from hierpd.modelling.inference.one_split import SplitResult, Splitter
-from hierpd.modelling.inference.pair_table import pair_table
+from hierpd.modelling.inference.pair_table import lost_to_rivals, pair_table
 from hierpd.modelling.scaled_problem import ModelSpec
 from hierpd.notes import count, quoted
 from hierpd.problem.deadline import cancel_with
@@ -58,10 +59,11 @@ def confirm_pairs(
     doubts += _require_enough_rows(splitter)
 
     results = _run_splits(splitter, np.random.SeedSequence(seed).spawn(splits), n_jobs, progress)
-    if 2 * (cut_short := sum(result.is_cut_short for result in results)) > splits:
+    doubts += _require_room_for_terms(results, splitter)
+    if unclear := lost_to_rivals(results, splitter, alpha):
         doubts.append(
-            f"In {cut_short} of {count(splits, 'split')}, half of the rows could not carry all the terms "
-            "that seem to matter. The p-values assume that none is missing, so read them with care."
+            f"Something like {quoted(unclear)} seems to be there, but is not confirmed: the rows cannot tell "
+            "it from a pair with a correlated column in place of one of these."
         )
     return Confirmation(pair_table(results, splitter, classes, alpha), splits, alpha, doubts)
 
@@ -95,6 +97,24 @@ def _run_splits(
         finally:
             cancelled.set()
     return results
+
+
+def _require_room_for_terms(results: list[SplitResult], splitter: Splitter) -> list[str]:
+    """Where most splits met the cap on terms: a doubt, or a refusal if none got as far as a pair."""
+    assert splitter.data.features
+    cut_short = [result.bulkiest for result in results if result.is_cut_short]
+    if 2 * len(cut_short) <= len(results):
+        return []
+    cause = (
+        f"In {len(cut_short)} of {count(len(results), 'split')}, more terms seem to matter than half of the "
+        "rows can be refitted with."
+    )
+    if bulkiest := mode(cut_short):
+        name = " × ".join(splitter.data.features.columns[column].name for column in bulkiest)
+        cause += f" '{name}' has too many levels or cells to test: merge or pool some."
+    if not any(result.tests for result in results):
+        raise InputError(f"Interactions cannot be tested. {cause}")
+    return [f"{cause} So a pair may have gone untested, and a missing term may have biased a p-value."]
 
 
 def _require_testable_model(data: Data, spec: ModelSpec) -> None:

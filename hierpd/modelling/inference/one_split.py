@@ -23,11 +23,16 @@ _PATH = 0.75 ** np.arange(1, 41)
 """As shares of λ_max. The search leaves it long before its end, unless there is next to no noise."""
 _SELECTION_TOL = 1e-3
 """Only the support is used, and a test is valid however its terms were chosen."""
+_MOST_TERMS = 1000
+"""However many rows there are: each split refits densely, at a cost of rows × terms²."""
 
 
 class SplitResult(NamedTuple):
     tests: dict[Pair, PairTest]
     is_cut_short: bool = False
+    """Whether the selection stopped at the cap on terms, and not by BIC."""
+    bulkiest: tuple[int, ...] = ()
+    """If so: the factor or the pair of columns that alone took most of the cap, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +51,15 @@ class Splitter:
 
     @classmethod
     def of(cls, data: Data, spec: ModelSpec) -> Self:
-        """Tests always have an intercept: without one, a product could stand in for it."""
+        """Always with an intercept and standardised columns, or the selection would miss terms."""
         assert data.features
         options = replace(spec.options, fit_intercept=True, tol=max(spec.options.tol, _SELECTION_TOL))
         family = data.family(options.loss)
         scaling = Scaling.learn(data.X, data.weights, data.features, True, True)
         y, _, unit = family.standardised(data.target, True)
         coding = Coding.of(data.features, scaling)
-        return cls(data, replace(spec, options=options), family, scaling, coding, unit, y)
+        spec = replace(spec, options=options, standardize=True)
+        return cls(data, spec, family, scaling, coding, unit, y)
 
     def run(self, seed: np.random.SeedSequence) -> SplitResult:
         data = self.data
@@ -68,10 +74,22 @@ class Splitter:
         tests = pair_tests(half, self.coding, selected.terms)
         if self.family.classes is not None and len(np.unique(data.y[testing])) < len(self.family.classes):
             tests = {pair: test._replace(coefficients=None) for pair, test in tests.items()}
-        return SplitResult(tests, selected.is_cut_short)
+        if selected.too_many is None:
+            return SplitResult(tests)
+        return SplitResult(
+            tests, is_cut_short=True, bulkiest=self._bulkiest(selected.too_many, half.max_terms)
+        )
 
     def max_terms(self, rows: np.ndarray, n_unpenalised: int) -> int:
-        return min(self.family.max_terms(self.data.y[rows]), (len(rows) - n_unpenalised) // 2)
+        return min(self.family.max_terms(self.data.y[rows]), (len(rows) - n_unpenalised) // 2, _MOST_TERMS)
+
+    def _bulkiest(self, terms: Terms, max_terms: int) -> tuple[int, ...]:
+        column = np.append(self.coding.source, MAIN)
+        features = np.unique([terms.first, terms.second], axis=1)
+        whole, sizes = np.unique(column[features], axis=1, return_counts=True)
+        if 2 * sizes.max() <= max_terms:
+            return ()
+        return tuple(index for index in whole[:, sizes.argmax()].tolist() if index != MAIN)
 
     def _with_common_classes(self, halves: list[np.ndarray]) -> list[np.ndarray]:
         """Leaving out a class that one half lacks does not change the odds between the others."""
@@ -101,22 +119,25 @@ class Splitter:
         return {int(self.coding.source[j]): missing[:, j] for j in np.flatnonzero(missing.any(axis=0))}
 
     def _select(self, half: Data, max_terms: int) -> Selected:
-        """Its terms are numbered and scaled as those of a `FreshHalf`."""
         scaled = ScaledProblem(half, self.spec)
         if (session := scaled.session) is None:
-            return Selected(Terms.empty(), is_cut_short=False)
+            return Selected(Terms.empty())
         lam2 = self.spec.lam2 and self.spec.lam2 / scaled.unit
 
         def path() -> Iterator[Terms]:
             for lam in scaled.lambda_max() / scaled.unit * _PATH:
                 yield session.path.solve(lam, lambda2_for(lam, lam2), None).terms
 
-        terms, is_cut_short = best_support(
+        terms, too_many = best_support(
             session.problem, path(), self.coding.source[scaled.penalised], max_terms
         )
+        return Selected(self._in_common(terms, scaled), too_many and self._in_common(too_many, scaled))
+
+    def _in_common(self, terms: Terms, scaled: ScaledProblem) -> Terms:
+        """A half's own terms, numbered and scaled as those of a `FreshHalf`."""
         position = np.append(scaled.penalised, MAIN)
         first, second = position[terms.first], position[terms.second]
         own, common = scaled.scaling.factor, self.scaling.factor
         ratio = np.append(np.divide(own, common, out=np.zeros(len(own)), where=common != 0), 1.0)
         value = terms.value * ratio[first] * ratio[second] * (scaled.unit / self.unit)
-        return Selected(Terms(terms.output, first, second, value), is_cut_short)
+        return Terms(terms.output, first, second, value)

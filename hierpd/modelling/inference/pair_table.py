@@ -8,7 +8,13 @@ import pandas as pd
 from hierpd.modelling.inference.aggregation import Evidence, Readings
 from hierpd.modelling.inference.coding import Pair
 from hierpd.modelling.inference.one_split import SplitResult, Splitter
+from hierpd.modelling.inference.pair_tests import PairTest
 
+_Tests = list[tuple[PairTest, int]]
+"""One pair's test in each split that selected it, with the number of pairs that the split tested."""
+
+_CLEARLY = 0.2
+"""Of α. A pair that is just at α can lose to a rival by chance, which is not worth a warning."""
 _COLUMN_TYPES = {
     "name": str,
     "first": str,
@@ -27,26 +33,49 @@ def pair_table(
     results: list[SplitResult], splitter: Splitter, classes: list[str], alpha: float
 ) -> pd.DataFrame:
     """`classes` has the names of the splitter's numbered classes."""
-    pairs = sorted({pair for result in results for pair in result.tests})
-    rows = [_row(pair, results, splitter, classes, alpha) for pair in pairs]
+    rows = [
+        _row(pair, tests, len(results), splitter, classes, alpha) for pair, tests in _by_pair(results).items()
+    ]
     rows.sort(key=lambda row: (row["p_value"], -row["frequency"]))
     return pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
 
 
-def _row(
-    pair: Pair, results: list[SplitResult], splitter: Splitter, classes: list[str], alpha: float
-) -> dict[str, Any]:
+def lost_to_rivals(results: list[SplitResult], splitter: Splitter, alpha: float) -> list[str]:
+    """The names of the pairs that would be confirmed if no product of correlated columns were tried."""
+    names = []
+    for pair, tests in _by_pair(results).items():
+        guarded = Evidence([(test.joint, n_pairs) for test, n_pairs in tests], len(results))
+        plain = Evidence([(test.joint.plain(), n_pairs) for test, n_pairs in tests], len(results))
+        if plain.p_value() <= _CLEARLY * alpha and guarded.p_value() > alpha:
+            names.append(" × ".join(_names(pair, splitter)))
+    return names
+
+
+def _by_pair(results: list[SplitResult]) -> dict[Pair, _Tests]:
+    pairs = sorted({pair for result in results for pair in result.tests})
+    return {
+        pair: [(result.tests[pair], len(result.tests)) for result in results if pair in result.tests]
+        for pair in pairs
+    }
+
+
+def _names(pair: Pair, splitter: Splitter) -> list[str]:
     assert splitter.data.features
-    first, second = (splitter.data.features.columns[column].name for column in pair)
-    tests = [(result.tests[pair], len(result.tests)) for result in results if pair in result.tests]
-    p_value = Evidence([(test.joint, n_pairs) for test, n_pairs in tests], len(results)).p_value()
+    return [splitter.data.features.columns[column].name for column in pair]
+
+
+def _row(
+    pair: Pair, tests: _Tests, n_splits: int, splitter: Splitter, classes: list[str], alpha: float
+) -> dict[str, Any]:
+    first, second = _names(pair, splitter)
+    p_value = Evidence([(test.joint, n_pairs) for test, n_pairs in tests], n_splits).p_value()
     row = {
         "name": f"{first}:{second}",
         "first": first,
         "second": second,
         "p_value": p_value,
         "confirmed": p_value <= alpha,
-        "frequency": len(tests) / len(results),
+        "frequency": len(tests) / n_splits,
     }
     whole = [(test.coefficients, n_pairs) for test, n_pairs in tests if test.coefficients is not None]
     if not whole:
@@ -56,7 +85,7 @@ def _row(
     # The clearest of several coefficients is reported, so its interval is one that holds for all at once.
     clearest, n_coefficients = int(np.abs(np.mean(estimates / errors, axis=0)).argmax()), estimates.shape[1]
     own = [(coefficients[clearest], n_pairs * n_coefficients) for coefficients, n_pairs in whole]
-    low, high = Evidence(own, len(results)).interval(alpha)
+    low, high = Evidence(own, n_splits).interval(alpha)
     unit, contrast = _meaning(pair, clearest, splitter, classes)
     determined = estimates[np.isfinite(errors[:, clearest]), clearest]
     estimate = float(np.median(determined)) if len(determined) else np.nan

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from hierpd.memory import require_memory
 from hierpd.modelling.inference.aggregation import Readings
 from hierpd.modelling.inference.coding import Coding, Pair
 from hierpd.modelling.inference.guards import Side, guards_and_rivals
@@ -22,6 +23,7 @@ _ROUGH_TOL, _FINAL_TOL = 2.0, 1e-4
 """Of log-likelihood: for the fit that only weighs the rows, and for the one that is tested."""
 _LEAST_GUARD_SHARE = 0.25
 """Guards get this share of the cap on terms even where the selected terms have filled it."""
+_COPIES_OF_COLUMNS = 6
 _DECISIVE_Z = 3.5
 """About where a split begins to confirm a pair. The rivals that matter are the worst at that distance."""
 _UNDETERMINED = 1e4
@@ -57,6 +59,12 @@ def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, P
     blocks, mains = product_blocks(selected, coding, half.loss.n_outputs, half.max_terms)
     if not blocks:
         return {}
+    n_terms = len(mains) + len(half.unpenalised) + sum(len(block.first) for block in blocks.values())
+    require_memory(
+        8 * _COPIES_OF_COLUMNS * half.loss.n_outputs * n_terms * half.design.n_rows,
+        f"Testing interactions among {n_terms:,} terms",
+        "Use fewer rows, or pool the levels of large factors.",
+    )
     features = half.design.feature_rows(mains)
     features -= features.mean(axis=1, keepdims=True)
 

@@ -27,8 +27,8 @@ _CONSTANT = 1e-14
 class Selected(NamedTuple):
     terms: Terms
     """Refitted, with the main effects of every product."""
-    is_cut_short: bool
-    """Whether BIC was still improving when the path outgrew the rows."""
+    too_many: Terms | None = None
+    """The support that outgrew the cap, if BIC was still improving then."""
 
 
 class _Candidate(NamedTuple):
@@ -57,16 +57,16 @@ def best_support(problem: Problem, path: Iterable[Terms], source: np.ndarray, ma
             continue
         size = len(np.unique(support // problem.loss.n_outputs))
         if size > _TOO_LARGE_TO_JUDGE * max_terms:
-            return Selected(best.terms, is_cut_short=latest is best)
+            return Selected(best.terms, terms if latest is best else None)
         previous, latest = support, _judge(problem, terms, source)
         excess = latest.excess_over(best)
         if size > max_terms:
-            return Selected(best.terms, is_cut_short=excess < 0)
+            return Selected(best.terms, terms if excess < 0 else None)
         if excess < 0:
             best = latest
         elif excess > _CLEARLY_WORSE * log_rows and _hidden_gain(latest, rarity) < log_rows:
             break
-    return Selected(best.terms, is_cut_short=False)
+    return Selected(best.terms)
 
 
 def _judge(problem: Problem, penalised: Terms, source: np.ndarray) -> _Candidate:
