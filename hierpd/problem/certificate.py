@@ -11,6 +11,10 @@ from hierpd.problem.problem import Point, Problem
 
 _LOOKAHEAD = 0.7
 """Pairs are kept down to this share of the strength that matters, to serve the next λ of a path as well."""
+_LIGHTEST_HINT = 1e-4
+"""A row that had room may be loaded now, and should not have far to come back."""
+_TINY_ROW = 1e-4
+"""As a share of the largest."""
 _FIRST_CAPACITY = 4000
 """Pairs kept beyond a few for each feature and term. Where that is too few, the pass is made again."""
 
@@ -24,13 +28,22 @@ class Certificate:
     """max(1, Ω°): the residual divided by this is dual feasible."""
     tension: np.ndarray
     gradient: Gradient
+    weights: np.ndarray
+    """Of the rows, by which they shared the load of their pairs. Only strong q = 2 has that freedom."""
 
 
-def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | None = None) -> Certificate:
-    """`known` is a gradient at this same point, from another λ. It is used if it kept enough pairs."""
-    layout = point.support.layout
-    sizes = np.zeros(problem.loss.n_outputs * problem.design.n_features)
-    sizes[point.support.rows] = row_values(penalty.kind, layout, point.values)
+def certify(
+    problem: Problem,
+    penalty: Penalty,
+    point: Point,
+    known: Gradient | None = None,
+    hint: np.ndarray | None = None,
+) -> Certificate:
+    """`known` is a gradient at this same point, from another λ. It is used if it kept enough pairs.
+
+    `hint` is the weights of an earlier certificate.
+    """
+    layout, first_weights = point.support.layout, _row_weights(problem, penalty, point, hint)
     structure = problem.structure
     shares, unit = penalty.screening_rule(structure)
     gradient, capacity = known, _FIRST_CAPACITY + 4 * problem.design.n_features + 4 * len(point.values)
@@ -46,7 +59,8 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
                 len(point.values),
             )
             capacity *= 8
-        tension = penalty.tension(gradient, problem.row_factors, sizes)
+        attempts = [(penalty.tension(gradient, problem.row_factors, each), each) for each in first_weights]
+        tension, weights = min(attempts, key=lambda attempt: attempt[0].max())
         dual_norm = max(1.0, float(tension.max()))
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
@@ -57,14 +71,43 @@ def certify(problem: Problem, penalty: Penalty, point: Point, known: Gradient | 
     penalty_slack = regulariser - float(np.vdot(point.residual, point.term_scores)) / dual_norm
     gap = problem.loss.duality_slack(point.scores, 1 / dual_norm) + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
-    return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient)
+    return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient, weights)
+
+
+def _row_weights(
+    problem: Problem, penalty: Penalty, point: Point, hint: np.ndarray | None
+) -> list[np.ndarray]:
+    """Weights to start from: a row's size over its penalty factor, and far less for the rows at zero.
+
+    A tiny row may be on its way to zero, and then its size means nothing. So both readings are tried.
+    """
+    n_rows, layout = len(problem.row_factors), point.support.layout
+    if not (penalty.strong and penalty.rows_enter_whole):
+        return [np.ones(n_rows)]
+    sizes = np.zeros(n_rows)
+    sizes[point.support.rows] = row_values(penalty.kind, layout, point.values)
+    sizes /= np.where(problem.row_factors > 0, problem.row_factors, 1)
+    sizes /= sizes.max() or 1.0
+
+    def weights_with(is_zero: np.ndarray) -> np.ndarray:
+        light = (
+            np.ones(n_rows)
+            if hint is None
+            else np.maximum(hint / hint[is_zero].max(initial=1e-280), _LIGHTEST_HINT)
+        )
+        return np.where(is_zero, 1e-17 * sizes[~is_zero].min(initial=1.0) * light, sizes).clip(1e-260)
+
+    has_tiny_rows = ((sizes > 0) & (sizes < _TINY_ROW)).any()
+    return [weights_with(sizes == 0), *([weights_with(sizes < _TINY_ROW)] if has_tiny_rows else [])]
 
 
 def uncertified(problem: Problem, penalty: Penalty, point: Point) -> Certificate:
     """What is true of a point when there is no time for its gradient: no objective is under zero."""
     rows, no_pairs = np.zeros(len(problem.row_factors)), np.zeros(0, np.int64)
     objective = point.loss + penalty_value(penalty, point.support.layout, point.values)
-    return Certificate(objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf))
+    return Certificate(
+        objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf), rows + 1
+    )
 
 
 def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tuple[float, Gradient | None]:
@@ -79,13 +122,13 @@ def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tupl
     lam = strongest_main or 1e-100 * float(np.abs(origin.residual).max())
     if lam == 0 or (lam2 is not None and shape.kind == LASSO):
         return strongest_main, None
-    gradient = None
+    gradient, weights = None, None
 
     def dual_norm(lam1: float) -> float:
-        nonlocal gradient
+        nonlocal gradient, weights
         penalty = shape._replace(lam1=lam1, lam2=lambda2_for(lam1, lam2))
-        certificate = certify(problem, penalty, origin, gradient)
-        gradient = certificate.gradient
+        certificate = certify(problem, penalty, origin, gradient, weights)
+        gradient, weights = certificate.gradient, certificate.weights
         return certificate.dual_norm
 
     low, high = lam, lam * dual_norm(lam)

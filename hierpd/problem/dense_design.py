@@ -25,7 +25,9 @@ _TILE = 2048
 _CHUNK_ENTRIES = 2**19
 """Entries of explicit columns that exist at one time: they should stay in the cache."""
 _ROW_BLOCK = 1024
-_ENTRIES_PER_CALL = 500_000_000
+_VECTORS_FOR_BLAS = 5
+"""With so many vectors, forming the columns for one matrix product is quicker than a loop for each."""
+_ENTRIES_PER_CALL, _PRODUCTS_PER_CALL = 500_000_000, 8_000_000_000
 """A fraction of a second, since compiled code cannot be interrupted."""
 
 
@@ -45,6 +47,9 @@ class DenseDesign(Design):
         return scores
 
     def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
+        if len(vectors) >= _VECTORS_FOR_BLAS:
+            parts = _in_short_calls(terms, self.n_rows, _CHUNK_ENTRIES)
+            return np.concatenate([self.explicit(part) @ vectors.T for part in parts])
         parts = _in_short_calls(terms, vectors.size)
         return np.concatenate([_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts])
 
@@ -67,22 +72,17 @@ class DenseDesign(Design):
         return all(feature.min() == feature.max() for feature in self.features)
 
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
-        rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(len(left) + len(right), 1))
-        rows = min(rows, 16 * _ENTRIES_PER_CALL // max(len(left) * len(right), 1) + 1)
-        total = self._chunk_gram(left, right, 0, weights[:rows])
-        for start in range(rows, self.n_rows, rows):
+        features, n_columns = self.features, len(left) + len(right)
+        if 2 * np.count_nonzero(weights) < self.n_rows and self.n_features <= 2 * n_columns:
+            weighty = np.flatnonzero(weights)
+            features, weights = features.take(weighty, axis=1), weights[weighty]
+        rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_columns, 1))
+        rows = min(rows, _PRODUCTS_PER_CALL // max(len(left) * len(right), 1) + 1)
+        total = _chunk_gram(features, left, right, 0, weights[:rows])
+        for start in range(rows, len(weights), rows):
             check_deadline()
-            total += self._chunk_gram(left, right, start, weights[start : start + rows])
+            total += _chunk_gram(features, left, right, start, weights[start : start + rows])
         return total
-
-    def _chunk_gram(self, left: Terms, right: Terms, start: int, weights: np.ndarray) -> np.ndarray:
-        def columns(terms: Terms, row_scale: np.ndarray) -> np.ndarray:
-            return _columns(self.features, terms.first, terms.second, terms.value, start, row_scale)
-
-        if left is right:
-            half = columns(left, np.sqrt(weights))
-            return half @ half.T
-        return columns(left, weights) @ columns(right, np.ones(len(weights))).T
 
     @cached_property
     def _single_precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,6 +113,18 @@ class DenseDesign(Design):
         return np.einsum("il,il->l", self.features, self.features)
 
 
+def _chunk_gram(
+    features: np.ndarray, left: Terms, right: Terms, start: int, weights: np.ndarray
+) -> np.ndarray:
+    def columns(terms: Terms, row_scale: np.ndarray) -> np.ndarray:
+        return _columns(features, terms.first, terms.second, terms.value, start, row_scale)
+
+    if left is right:
+        half = columns(left, np.sqrt(weights))
+        return half @ half.T
+    return columns(left, weights) @ columns(right, np.ones(len(weights))).T
+
+
 def _transposed(X: np.ndarray) -> np.ndarray:
     """Xᵀ with contiguous rows. Copied in blocks, which is quicker and can be interrupted."""
     if X.T.flags.c_contiguous or X.size <= _CHUNK_ENTRIES:
@@ -124,8 +136,8 @@ def _transposed(X: np.ndarray) -> np.ndarray:
     return features
 
 
-def _in_short_calls(terms: Terms, entries_per_term: int) -> Iterator[Terms]:
-    size = _ENTRIES_PER_CALL // max(entries_per_term, 1) + 1
+def _in_short_calls(terms: Terms, entries_per_term: int, entries: int = _ENTRIES_PER_CALL) -> Iterator[Terms]:
+    size = entries // max(entries_per_term, 1) + 1
     yield terms if len(terms) <= size else terms.select(slice(size))
     for start in range(size, len(terms), size):
         check_deadline()

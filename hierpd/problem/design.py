@@ -47,6 +47,11 @@ class Design(ABC):
         """Rows of G that exist at one time. Thin strips keep to the triangle; thick ones multiply faster."""
         return min(max(self.n_features // 8, 128), 512)
 
+    @property
+    def entries_per_product(self) -> float:
+        """The work of one pass over a pair's column, in dense entries."""
+        return self.n_rows
+
     def screens_roughly(self, n_terms: int) -> bool:
         """Whether `strong_pairs` had better give an upper bound on |G|, beside a model of so many terms."""
         return False

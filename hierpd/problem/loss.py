@@ -9,6 +9,8 @@ _SUFFICIENT_DECREASE = 0.1
 _FLATTENED = (0.5, 1e-3)
 """A shorter step ends where the slope is down to the first share of its initial size, or up by the second."""
 _MAX_BISECTIONS = 80
+_NEGLIGIBLE_TIE = 0.002
+"""As a share of the two outputs' mean curvature."""
 
 
 class Curvature:
@@ -27,6 +29,19 @@ class Curvature:
         if len(self.blocks) == 1:
             return self.blocks[0] * changes
         return np.einsum("kml,...ml->...kl", self.blocks, changes)
+
+    def thinned(self) -> "Curvature":
+        """Without the entries that hardly tie two outputs together, which a Gram matrix can then skip.
+
+        Between classes most are such. The diagonal outweighs the rest of each row's block, and is kept, so
+        the result is still positive semi-definite.
+        """
+        if len(self.blocks) == 1:
+            return self
+        typical = np.einsum("kkl->k", self.blocks) / self.blocks.shape[2]
+        threshold = _NEGLIGIBLE_TIE * np.minimum.outer(typical, typical)
+        np.fill_diagonal(threshold, 0.0)
+        return Curvature(self.blocks * (np.abs(self.blocks) >= threshold[..., None]))
 
 
 class Loss(ABC):

@@ -12,7 +12,8 @@ from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
 
-_NANOSECONDS_PER_NON_ZERO = 2.5
+_COST_OF_A_NON_ZERO = 30
+"""In entries of a dense column."""
 
 
 class SparseDesign(Design):
@@ -22,6 +23,11 @@ class SparseDesign(Design):
         self._by_row = self.matrix.tocsr()
         self._starts = self.matrix.indptr.astype(np.int64)
         self._rows = self.matrix.indices.astype(np.int64)
+
+    @property
+    def entries_per_product(self) -> float:
+        density = self.matrix.nnz / (self.n_rows * self.n_features)
+        return _COST_OF_A_NON_ZERO * self.n_rows * density**2
 
     def _columns(self, terms: Terms) -> Any:
         """One sparse row for each term."""
@@ -78,7 +84,6 @@ class _SparseColumns(TermColumns):
             (columns.data, places, columns.indptr), (len(terms), n_outputs * n_rows)
         )
         self._transposed = self._by_term.T
-        self.nanoseconds = _NANOSECONDS_PER_NON_ZERO * columns.nnz
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         return (self._transposed @ values).reshape(self.shape)

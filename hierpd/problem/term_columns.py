@@ -10,9 +10,6 @@ from hierpd.problem.terms import Terms
 class TermColumns(ABC):
     """Column t is the term's value times xᵢ or xᵢxⱼ, in the scores of the term's output."""
 
-    nanoseconds: float
-    """About what one `combine` and one `correlate` cost together."""
-
     def __init__(self, terms: Terms, n_outputs: int, n_rows: int) -> None:
         self.terms, self.shape = terms, (n_outputs, n_rows)
 

@@ -16,11 +16,11 @@ from hierpd.problem.terms import MAIN, Terms
 from hierpd.problem.threads import in_parallel, n_threads
 
 _WIDTH = 8
+_BUSIER = 1.5
 _BLOCK = 256
 """Rows at a time. With these, a few hundred features stay in the second-level cache."""
 _LINE = 16
 """Single-precision numbers in a cache line. Loads that straddle two lines cost a fifth of the speed."""
-_NANOSECONDS_PER_ENTRY = 0.1
 _WORTH_A_THREAD = 1_500_000
 """Entries that take longer to multiply than a thread takes to wake."""
 _ENTRIES_PER_CALL = 1_000_000_000
@@ -40,7 +40,6 @@ class TiledColumns(TermColumns):
         )
         self._tiles, self._lanes = _tiled(terms)
         entries = len(self._tiles) * _WIDTH * n_rows
-        self.nanoseconds = _NANOSECONDS_PER_ENTRY * entries
         self._threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
         self._threads = min(self._threads, max(entries // _WORTH_A_THREAD, 1))
         n_parts = self._threads * (entries // (self._threads * _ENTRIES_PER_CALL) + 1)
@@ -93,9 +92,12 @@ def _normalised(array: np.ndarray) -> tuple[np.ndarray, float]:
 def _tiled(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     """A row (output, common feature or MAIN, eight more features) for each tile, and each term's place."""
     is_main = terms.second == MAIN
-    common, other = np.where(is_main, MAIN, terms.first), np.where(is_main, terms.first, terms.second)
+    # The feature with more terms is the common one, which leaves fewer lanes empty.
+    degree = np.bincount(np.append(terms.first, terms.second.clip(0)))
+    swap = is_main | (degree[terms.second] > _BUSIER * degree[terms.first])
+    common, other = np.where(swap, terms.second, terms.first), np.where(swap, terms.first, terms.second)
     run = terms.output * (common.max(initial=0) + 2) + common
-    order = np.argsort(run, kind="stable")
+    order = np.lexsort((other, run))
     rank = np.arange(len(order)) - np.searchsorted(run[order], run[order])
     lane = rank % _WIDTH
     tile, opener = np.cumsum(lane == 0) - 1, order[lane == 0]

@@ -10,10 +10,15 @@ from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import key_of
 from hierpd.problem.terms import MAIN
 
-_LEAST_MARGIN, _MARGIN_SHARE, _MAX_MARGIN = 0.02, 1.0, 0.15
-"""Terms this close to entering are taken along, as they often enter once the others have moved."""
-
+_LEAST_MARGIN, _MAX_MARGIN, _MARGIN_FOR_ROWS = 0.02, 0.15, 0.03
+"""Terms within a margin of entering are taken along, as they often enter once the others have moved. It
+follows the distance from the optimum between the first two bounds. Whole rows have too many such pairs."""
+_SPARE_TERMS, _PER_VIOLATOR = 40, 2.0
+"""Those in the margin stay in proportion to the terms that do want to enter."""
 _SETTLED = 0.1
+"""With a dual norm this near 1, the next subproblem is likely to hold every term of the optimum."""
+_FIRST_IN_LINE = 1e100
+"""The pull of a row that is in already, where the others wait their turn as wholes."""
 
 
 def next_keys(
@@ -25,13 +30,25 @@ def next_keys(
     """
     n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
     prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
-    nearly = 1 - min(_MAX_MARGIN, _LEAST_MARGIN + _MARGIN_SHARE * (certificate.dual_norm - 1))
+    widest = _MARGIN_FOR_ROWS if penalty.rows_enter_whole else _MAX_MARGIN
+    nearly = 1 - min(widest, _LEAST_MARGIN + certificate.dual_norm - 1)
     keys, merit = _candidates(
-        certificate.gradient, tension, kept, prices, penalty, penalty.mains_pay_for_pairs, nearly, n_features
+        certificate.gradient,
+        tension,
+        kept,
+        prices,
+        penalty,
+        penalty.mains_pay_for_pairs,
+        penalty.rows_enter_whole,
+        nearly,
+        n_features,
     )
     is_settled = certificate.dual_norm < 1 + _SETTLED
+    if not penalty.rows_enter_whole:
+        room = min(room, _SPARE_TERMS + int(_PER_VIOLATOR * np.count_nonzero(merit > 1)))
     if len(keys) > room:
-        keys = keys[np.argpartition(-merit, room)[:room]]
+        order = np.argpartition(-merit, room)
+        keys = keys[merit >= merit[order[room]]] if penalty.rows_enter_whole else keys[order[:room]]
     keys = _with_mains(np.concatenate([kept, keys]), len(tension), n_features, penalty.strong)
     keys.sort()
     return keys, is_settled
@@ -45,6 +62,7 @@ def _candidates(
     prices: np.ndarray,
     penalty: Penalty,
     mains_pay: bool,
+    by_rows: bool,
     nearly: float,
     n_features: int,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +72,7 @@ def _candidates(
     for key in kept:
         row = key // (n_features + 1)
         starts[row + 1] += 1
-        pull[row] = max(pull[row], 1.0)
+        pull[row] = _FIRST_IN_LINE if by_rows else max(pull[row], 1.0)
     for row in range(len(main)):
         starts[row + 1] += starts[row]
         pull[row] = pull[row] if prices[row] > 0 else max(pull[row], 1.0)
@@ -64,7 +82,7 @@ def _candidates(
     for row in range(len(main)):
         key = key_of(row, MAIN, n_features)
         if main[row] > nearly * prices[row] and not _holds(kept, starts[row], starts[row + 1], key):
-            keys[count], merit[count] = key, main[row] / prices[row] * pull[row]
+            keys[count], merit[count] = key, pull[row] * (1.0 if by_rows else main[row] / prices[row])
             count += 1
     for t in range(len(gradient.pair)):
         i, j = gradient.first[t], gradient.second[t]
@@ -74,10 +92,10 @@ def _candidates(
             bonus, price = (main[row] + main[partner]) / 2, (prices[row] + prices[partner]) / 2
             strength = (gradient.pair[t] + mains_pay * bonus) / (penalty.lam2 + mains_pay * price)
             row_pull = min(pull[i], pull[j]) if penalty.strong else pull[row]
-            if strength > nearly and row_pull > nearly:
+            if strength > nearly and row_pull > 1 - _MAX_MARGIN:
                 key = key_of(row, other % n_features, n_features)
                 if not _holds(kept, starts[row], starts[row + 1], key):
-                    keys[count], merit[count] = key, strength * row_pull
+                    keys[count], merit[count] = key, row_pull * (1.0 if by_rows else strength)
                     count += 1
     return keys[:count], merit[:count]
 

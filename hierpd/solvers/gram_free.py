@@ -25,7 +25,6 @@ class GramFree:
         _, columns, self._column_of = distinct_columns(support, design.n_features, strong)
         self._exact = design.term_columns(columns, n_outputs)
         self._quick = design.term_columns(columns, n_outputs, single=True) if single else self._exact
-        self.nanoseconds = self._quick.nanoseconds
         responses = np.hstack([unpenalised.responses(curvature, k) for k in range(n_outputs)])
         # With these rows U, the Hessian in the scores is H − UᵀU once the free coefficients follow.
         self._eliminated = unpenalised.inverse_root(curvature).T @ responses

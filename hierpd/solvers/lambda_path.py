@@ -17,7 +17,8 @@ from hierpd.solvers.plugin_run import solve_by_plugin
 from hierpd.solvers.registry import AUTO_AS_PRINTED, SOLVERS
 from hierpd.solvers.solution import OnProgress, Solution
 from hierpd.solvers.strategy import Strategy
-from hierpd.solvers.working_set import WarmStart, WorkingSetRun
+from hierpd.solvers.warm_start import WarmStart
+from hierpd.solvers.working_set import WorkingSetRun
 
 _LIMIT_TOL = 1e-12
 
@@ -31,7 +32,7 @@ class PenalisedPath:
 
     def lambda_max(self, lam2: float | None) -> float:
         lam, self._start.gradient = largest_lambda(self._problem, self._shape, lam2)
-        self._start.point = self._problem.origin()
+        self._start.point, self._start.solved = self._problem.origin(), []
         return lam
 
     def automatic_lams(self, n_lams: int, lam_min_ratio: float, lam2: float | None) -> np.ndarray:
@@ -60,6 +61,7 @@ class PenalisedPath:
     ) -> tuple[Outcome, str]:
         run = WorkingSetRun(self._problem, penalty, self._options, self._start)
         outcome = drive(run.begin, self._options, penalty.lam1, penalty.strong, limit, progress)
+        self._start.remember(penalty.lam1)
         return outcome, "+".join(run.methods_used or [self._start.strategy.first_name])
 
     def _whole(self, penalty: Penalty, limit: Snapshot | None, progress: OnProgress) -> tuple[Outcome, str]:

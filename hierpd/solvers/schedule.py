@@ -19,9 +19,9 @@ _NEAR_ROUNDING = 1e-9
 """Under this gap slow progress is put down to rounding, which no other method would escape."""
 _ITERATIONS_BEFORE_FINISHING, _ITERATIONS_ALONE = 60, 400
 
-_ROUGH, _FINE, _AIM = 0.05, 1e-4, 0.3
-"""Shares of its first residual at which a first-order method may stop: while terms are still coming in,
-and at the least once they are all there."""
+_ROUGH, _FINE, _AIM = 0.05, 1e-4, 0.15
+"""Shares of its first residual at which a first-order method may stop: while terms are still coming in, and
+at the least once they are all there. The third is the share of `tol` that it aims at."""
 
 
 @dataclass

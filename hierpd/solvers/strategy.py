@@ -14,12 +14,24 @@ from hierpd.problem.problem import Problem
 from hierpd.solvers.gram import BYTES_PER_ENTRY
 from hierpd.solvers.registry import AUTO_WITHOUT_GRAM, SOLVERS, STURDIEST, Method
 
-_ALWAYS_GRAM = 1000
-"""Terms up to which the Gram matrix is quickest for every method."""
-_GRAM_FOR_FINISHING = 1500
-"""Terms up to which a named first-order method has the finishing step, which needs the Gram matrix."""
+_GRAM_FOR_NAMED = 1200
+"""Terms up to which a first-order method that was asked for has the Gram matrix, and so a finishing step."""
+_GRAM_FOR_AUTO, _GRAM_AS_LAST_RESORT = 3000, 8000
+"""Terms up to which `auto` may choose the Gram matrix, and up to which a beaten method hands over."""
+_WORTH_SWITCHING = 25e6
+"""Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
 _FIRST_GUESS = 30.0
 """Iterations a round, before any have been counted."""
+_PATIENCE = 3
+"""A round without the Gram matrix may cost so many times one with it. Then it is taken to need that again."""
+
+# Nanoseconds, measured by the benchmark's `switching` suite. Only their ratios matter much.
+_PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
+_PER_ITERATION, _PER_TERM, _PER_COLUMN_ENTRY = 80_000.0, 30.0, 0.08
+_THINNED_SHARE = 0.2
+"""Of the rows, in a block of the Gram matrix between two classes."""
+_NEWTON_STEPS = 6
+"""Factorisations that a round takes where no pivoting applies."""
 
 
 class Choice(NamedTuple):
@@ -43,12 +55,11 @@ class Strategy:
 
     def choose(self, size: int, is_struggling: bool) -> Choice:
         """`is_struggling` says that the rounds at this λ have been many, or have brought little."""
-        if is_struggling and not self._is_alone and BYTES_PER_ENTRY * size**2 < available_memory():
+        if is_struggling and not self._is_alone and _fits(size, _GRAM_AS_LAST_RESORT):
             return self._choice(self._sturdiest, with_gram=True)
         if self._is_automatic:
             return self._quicker(size)
-        limit = _ALWAYS_GRAM if self._is_alone else _GRAM_FOR_FINISHING
-        return self._choice(self.first_name, with_gram=size <= limit)
+        return self._choice(self.first_name, with_gram=size <= _GRAM_FOR_NAMED)
 
     def learn(self, choice: Choice, iterations: int) -> None:
         if not choice.with_gram:
@@ -56,9 +67,27 @@ class Strategy:
             self._iterations_a_round = (self._iterations_a_round + needed) / 2
 
     def _quicker(self, size: int) -> Choice:
-        if size <= _ALWAYS_GRAM:
+        without_gram = self._choice(AUTO_WITHOUT_GRAM, with_gram=False)
+        if not _fits(size, _GRAM_FOR_AUTO):
+            return without_gram
+        round_cost = self._cost_with_gram(size)
+        break_even = round_cost / self._cost_of_an_iteration(size)
+        if round_cost < _WORTH_SWITCHING or break_even < self._iterations_a_round:
             return self._choice(self._sturdiest, with_gram=True)
-        return self._choice(AUTO_WITHOUT_GRAM, with_gram=False)
+        return without_gram._replace(worthwhile_iterations=_PATIENCE * break_even)
+
+    def _cost_with_gram(self, size: int) -> float:
+        loss, design = self._problem.loss, self._problem.design
+        new_share = 0.5 if loss.is_quadratic else 1.0  # A constant Hessian keeps the columns that it has.
+        dense_share = 1 / loss.n_outputs + _THINNED_SHARE * (1 - 1 / loss.n_outputs)
+        building = new_share * dense_share * size**2 * _PER_GRAM_PRODUCT * design.entries_per_product
+        factorisations = 1 if self._choice(self._sturdiest, with_gram=True).method.is_exact else _NEWTON_STEPS
+        return building + factorisations * (_PER_GRAM_ENTRY * size**2 + _PER_CUBED_TERM * size**3)
+
+    def _cost_of_an_iteration(self, size: int) -> float:
+        loss, design = self._problem.loss, self._problem.design
+        hessian = loss.n_outputs**2 * design.n_rows
+        return _PER_ITERATION + hessian + size * (_PER_TERM + _PER_COLUMN_ENTRY * design.entries_per_product)
 
     def _choice(self, name: str, with_gram: bool) -> Choice:
         if name not in self._methods:
@@ -66,3 +95,7 @@ class Strategy:
         method = self._methods[name]
         with_gram = with_gram or method.needs_gram
         return Choice(name, method, with_gram, with_gram and not method.is_exact and not self._is_alone)
+
+
+def _fits(size: int, limit: int) -> bool:
+    return size <= _GRAM_FOR_NAMED or (size <= limit and BYTES_PER_ENTRY * size**2 < available_memory())

@@ -8,7 +8,7 @@ expansion is not exact.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -17,43 +17,28 @@ import numpy as np
 from hierpd.options import Options
 from hierpd.problem.certificate import Certificate, certify, uncertified
 from hierpd.problem.deadline import OutOfTime, deadline
-from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import clock
 from hierpd.problem.loss import Curvature, step_length
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
-from hierpd.problem.support import Support, positions
+from hierpd.problem.support import Support
 from hierpd.solvers.candidates import next_keys
 from hierpd.solvers.driver import Budget, Snapshot
 from hierpd.solvers.finishing import finish
-from hierpd.solvers.gram import GramBuilder
 from hierpd.solvers.gram_free import GramFree
 from hierpd.solvers.schedule import Schedule
-from hierpd.solvers.strategy import Choice, Strategy
+from hierpd.solvers.strategy import Choice
 from hierpd.solvers.subproblem import Round, Subproblem, times_hessian
+from hierpd.solvers.warm_start import WarmStart, carried
 
 _MIN_ROOM = 40
 """New terms that a round may always take in. Beyond that the working set at most doubles."""
+_ROOM_FOR_ROWS = 32
+"""That room is so many times larger where rows enter whole, each with hundreds of pairs."""
 _GRACE_SECONDS = 1.0
 """After `max_time`, a round has this long to certify what it reached."""
-_SINGLE_PRECISION_EFFORT = 8
-"""From this effort on, single precision is suspected, and products are made in double."""
 _ROUNDING_MARGIN = 1e4
-
-
-@dataclass
-class WarmStart:
-    """What the runs of one path hand on to each other."""
-
-    strategy: Strategy
-    grams: GramBuilder
-    point: Point
-    gradient: Gradient | None = None
-    """At that point, if one has been computed."""
-    duals: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
-    """In units of λ₁, for the variables `dual_keys`, as the method `dual_owner` left them."""
-    dual_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    dual_owner: str = ""
+"""A gap within this factor of the gradient's rounding error may well be due to it."""
 
 
 class WorkingSetRun:
@@ -67,7 +52,10 @@ class WorkingSetRun:
         problem, penalty, start = self._problem, self._penalty, self._start
         try:
             with deadline(clock() + self._max_time + _GRACE_SECONDS):
-                self._settle(start.point, certify(problem, penalty, start.point, start.gradient))
+                start.extrapolate(problem, penalty)
+                self._settle(
+                    start.point, certify(problem, penalty, start.point, start.gradient, start.weights)
+                )
         except OutOfTime:
             self._certificate = uncertified(problem, penalty, start.point)
         return self
@@ -81,22 +69,24 @@ class WorkingSetRun:
         self._schedule.prepare(before)
         with suppress(OutOfTime), deadline(budget.deadline + _GRACE_SECONDS):
             point = self._improved(budget)
-            self._settle(point, certify(self._problem, self._penalty, point))
+            self._settle(point, certify(self._problem, self._penalty, point, None, before.weights))
             budget.gradients += 1
             self._schedule.judge(before, self._certificate)
         return not self._schedule.has_stalled
 
     def _settle(self, point: Point, certificate: Certificate) -> None:
-        self._start.point, self._start.gradient, self._certificate = point, certificate.gradient, certificate
+        start, self._certificate = self._start, certificate
+        start.point, start.gradient, start.weights = point, certificate.gradient, certificate.weights
 
     def _improved(self, budget: Budget) -> Point:
         """The point after one round."""
         problem, point, schedule = self._problem, self._start.point, self._schedule
         room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << schedule.idle_rounds
+        room *= _ROOM_FOR_ROWS * schedule.effort if self._penalty.rows_enter_whole else 1
         keys, is_complete = next_keys(problem, point, self._certificate, self._penalty, room)
         support, centre = (
             problem.support(keys, self._penalty.strong),
-            _carried(point.values, point.support.keys, keys),
+            carried(point.values, point.support.keys, keys),
         )
         if not len(support):
             budget.iterations += 1
@@ -106,12 +96,12 @@ class WorkingSetRun:
         times: Callable[[np.ndarray], np.ndarray]
         scores_of: Callable[[np.ndarray], np.ndarray]
         if choice.with_gram:
+            curvature = curvature.thinned() if schedule.may_approximate else curvature
             model = self._start.grams.build(point, curvature, support, centre, penalty)
             times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
         else:
             self._start.grams.forget()
-            single = schedule.effort < _SINGLE_PRECISION_EFFORT
-            operator = GramFree(problem, curvature, support, penalty.strong, single)
+            operator = GramFree(problem, curvature, support, penalty.strong, schedule.may_approximate)
             model, times, scores_of = (
                 operator.subproblem(point, centre, penalty),
                 operator.times,
@@ -119,7 +109,7 @@ class WorkingSetRun:
             )
         self._gradient_noise = _gradient_noise(model, point)
 
-        duals = penalty.lam1 * _carried(self._start.duals, self._start.dual_keys, keys)
+        duals = penalty.lam1 * carried(self._start.duals, self._start.dual_keys, keys)
         reduction = schedule.reduction(self._certificate.gap, is_complete and problem.loss.is_quadratic)
         max_iterations = int(min(schedule.max_iterations(choice.finishes), choice.worthwhile_iterations))
         target = self._minimise(choice, Round(model, times, duals, max_iterations, reduction), budget)
@@ -129,6 +119,7 @@ class WorkingSetRun:
     def _choose(self, size: int) -> Choice:
         start = self._start
         choice = start.strategy.choose(size, self._schedule.is_struggling)
+        start.was_exact = choice.method.is_exact or choice.finishes
         if choice.name != start.dual_owner:
             start.duals, start.dual_owner = np.zeros_like(start.duals), choice.name
         if choice.name not in self.methods_used:
@@ -175,11 +166,6 @@ class WorkingSetRun:
             1 + self._schedule.tolerated_rise(self._certificate.gap)
         )
         return point if is_no_worse else replace(start, support=support, values=model.centre)
-
-
-def _carried(rows: np.ndarray, old_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """The rows of the variables `old_keys`, for `keys`. A new key has the position -1, and gets zeros."""
-    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[positions(keys, old_keys)]
 
 
 def _gradient_noise(model: Subproblem, point: Point) -> float:

@@ -34,14 +34,19 @@ class Penalty(NamedTuple):
     def scaled(self, factor: float) -> "Penalty":
         return Penalty(self.kind, self.strong, self.lam1 * factor, self.lam2 * factor)
 
-    def tension(self, gradient: Gradient, factors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    def tension(self, gradient: Gradient, factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """How hard the gradient pulls on each row. The largest is the dual norm Ω°, where that tops 1."""
-        return _TENSIONS[self.kind](gradient, self.lam1 * factors, self.lam2, self.strong, sizes)
+        return _TENSIONS[self.kind](gradient, self.lam1 * factors, self.lam2, self.strong, weights)
 
     @property
     def mains_pay_for_pairs(self) -> bool:
         """Whether a pair pulls harder where its main effects do, as a term of its own would."""
         return self.kind == MAX_L1
+
+    @property
+    def rows_enter_whole(self) -> bool:
+        """Whether a row leaves zero only by the joint pull of many pairs, so that a few gain nothing."""
+        return self.kind == EUCLIDEAN
 
     def screening_rule(self, structure: Structure) -> tuple[tuple[float, float], float]:
         """The shares of a Sieve, and a unit: a pair weaker than t units cannot lift Ω° above t."""

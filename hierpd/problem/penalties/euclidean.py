@@ -5,7 +5,13 @@ import numpy as np
 from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import inner, kernel
 
-_MAX_BALANCING_STEPS = 2000
+_MAX_BALANCING_STEPS, _STEPS_PER_BOUND = 3000, 10
+_MOMENTUM = 0.8
+_TIGHT_ENOUGH = 0.3
+"""Balancing ends once the bound's uncertainty is this share of its excess over 1."""
+_LEAST_PROGRESS, _PATIENCE = 0.02, 3
+"""It also ends once so many bounds in a row have cut that excess by less than this share."""
+_LOWEST_LOG = -600.0
 
 
 @inner
@@ -19,70 +25,107 @@ def value(row: np.ndarray) -> float:
 @inner
 def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
     """Scales entry j by t/(t + λ/metricⱼ). Newton's method finds t, the new norm."""
-    norm = 0.0
+    softest = np.inf
+    for j in range(len(row)):
+        softest = min(softest, metric[j])
+    norm = max(value(row) - lam / softest, 0.0)  # No more than t, so that the steps rise to it.
     for _ in range(100):
         squares, rate = 0.0, 0.0
         for j in range(len(row)):
-            inverse = 1 / (norm + lam / metric[j])
+            inverse = metric[j] / (norm * metric[j] + lam)
             squares += (row[j] * inverse) ** 2
             rate += (row[j] * inverse) ** 2 * inverse
-        if squares <= 1 + 1e-14:
+        if squares > 1:
+            norm += (np.sqrt(squares) - 1) * squares / rate
+        if not squares > 1 + 1e-8:  # The step just taken squares what is left.
             break
-        norm += (np.sqrt(squares) - 1) * squares / rate
     for j in range(len(row)):
-        row[j] *= norm / (norm + lam / metric[j])
+        row[j] *= norm * metric[j] / (norm * metric[j] + lam)
 
 
 @kernel
-def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, sizes: np.ndarray) -> np.ndarray:
+def tension(
+    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
+) -> np.ndarray:
     """For each row, the smallest t with ‖(gᵢ, soft(Gᵢ·, tλ₂))‖₂ ≤ tλ₁, where that is 1 or more.
 
     Under strong hierarchy rows i and j may share out 2·soft(Gᵢⱼ) as they like, and any sharing bounds the
-    dual norm from above. At an optimum the shares are in inverse proportion to the rows' `sizes`. Starting
-    there, each step shifts load away from the rows that carry most.
+    dual norm from above. They share in inverse proportion to their `weights`, which at an optimum are their
+    sizes over their λ₁. The rows that carry most are made heavier, in place, until the bound is tight.
     """
-    shares = np.ones((len(gradient.pair), 2))
+    gradient, unit = _beyond(gradient, lam2)
+    lam1, lam2 = lam1 / unit, lam2 / unit
+    ratio = _row_ratios(gradient, lam1, lam2, strong, weights)
     if not strong:
-        return _row_ratios(gradient, shares, lam1, lam2)
-
-    logs, smallest = np.empty(len(sizes)), np.inf
-    for i in range(len(sizes)):
-        smallest = min(smallest, sizes[i]) if sizes[i] > 0 else smallest
-    for i in range(len(sizes)):
-        logs[i] = (
-            np.log(sizes[i] / max(lam1[i] / lam2, 1e-100))
-            if sizes[i] > 0
-            else np.log(min(smallest, 1.0)) - 40
-        )
-    best, upper, earlier = logs, np.inf, np.inf
-    for step in range(_MAX_BALANCING_STEPS):
-        for t in range(len(shares)):
-            i, j = gradient.first[t], gradient.second[t]
-            difference = min(logs[i] - logs[j], 700.0)
-            shares[t, 0] = 2 / (1 + np.exp(difference))
-            if lam1[i] == 0 or lam1[j] == 0:  # A row with no penalty can carry no load.
-                shares[t, 0] = 2.0 if lam1[i] > 0 else 0.0 if lam1[j] > 0 else 1.0
-            shares[t, 1] = 2 - shares[t, 0]
-        ratio = _row_ratios(gradient, shares, lam1, lam2)
-        if ratio.max() < upper:
-            best, upper = ratio, ratio.max()
-        top, weighted, total = logs.max(), 0.0, 0.0
-        for i in range(len(logs)):
-            weighted += np.exp(logs[i] - top) * ratio[i]
-            total += np.exp(logs[i] - top)
-            logs[i] += np.log(max(ratio[i], 1e-3))
-        # The weighted mean tends to the dual norm from below; stop once the bound is as good as it need be.
-        if upper - 1 <= 1e-13 or upper - weighted / total <= 0.2 * (upper - 1):
+        return ratio
+    trial, velocity, latest, setbacks = weights.copy(), np.zeros(len(weights)), ratio, 0
+    for _ in range(_MAX_BALANCING_STEPS // _STEPS_PER_BOUND):
+        # The weighted mean tends to the dual norm from below.
+        upper, weighted, total = ratio.max(), 0.0, 0.0
+        for i in range(len(trial)):
+            weighted += trial[i] * lam1[i] ** 2 * latest[i]
+            total += trial[i] * lam1[i] ** 2
+        mean = weighted / total if total > 0 else upper
+        if upper - 1 <= 1e-13 or abs(upper - mean) <= _TIGHT_ENOUGH * (upper - 1) or setbacks >= _PATIENCE:
             break
-        if step % 10 == 0:
-            if earlier - upper < 0.02 * (upper - 1):
-                break
-            earlier = upper
-    return best
+        _balance(gradient, lam1, lam2, max(mean, 1.0), trial, velocity)
+        latest = _row_ratios(gradient, lam1, lam2, strong, trial)
+        setbacks = setbacks + 1 if upper - latest.max() < _LEAST_PROGRESS * (upper - 1) else 0
+        if latest.max() < upper:
+            ratio = latest
+            for i in range(len(trial)):
+                weights[i] = trial[i]
+    return ratio
 
 
 @inner
-def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: np.ndarray, lam2: float) -> np.ndarray:
+def _beyond(gradient: Gradient, threshold: float) -> tuple[Gradient, float]:
+    """Only the pairs that top the threshold, and in a unit whose squares neither vanish nor overflow."""
+    first, second, pair, count = gradient.first.copy(), gradient.second.copy(), gradient.pair.copy(), 0
+    unit = gradient.main.max()
+    for t in range(len(pair)):
+        first[count], second[count], pair[count], unit = first[t], second[t], pair[t], max(unit, pair[t])
+        count += pair[t] > threshold
+    unit = unit if unit > 0 else 1.0
+    return Gradient(gradient.main / unit, first[:count], second[:count], pair[:count] / unit, 0.0), unit
+
+
+@inner
+def _share(lam1: np.ndarray, weights: np.ndarray, row: int, other: int) -> float:
+    """The row's multiple of a shared soft(G). A row with no penalty can carry nothing."""
+    if lam1[row] == 0 or lam1[other] == 0:
+        return 2.0 if lam1[row] > 0 else 0.0 if lam1[other] > 0 else 1.0
+    return 2 * weights[other] / (weights[row] + weights[other])
+
+
+@inner
+def _balance(
+    gradient: Gradient, lam1: np.ndarray, lam2: float, level: float, weights: np.ndarray, velocity: np.ndarray
+) -> None:
+    """Multiplies each weight by its row's load at t = `level`, a few times and with momentum."""
+    squares, logs = np.empty(len(weights)), np.log(weights)
+    for _ in range(_STEPS_PER_BOUND):
+        for i in range(len(weights)):
+            squares[i] = gradient.main[i] ** 2
+        for t in range(len(gradient.pair)):
+            i, j, excess = gradient.first[t], gradient.second[t], max(gradient.pair[t] - level * lam2, 0.0)
+            share = _share(lam1, weights, i, j)
+            squares[i] += (share * excess) ** 2
+            squares[j] += ((2 - share) * excess) ** 2 if i != j else 0.0
+        for i in range(len(weights)):
+            push = np.log(max(np.sqrt(squares[i]) / (level * lam1[i]), 1e-3)) if lam1[i] > 0 else -1.0
+            velocity[i] = push + (_MOMENTUM * velocity[i] if push * velocity[i] > 0 else 0.0)
+            logs[i] += velocity[i]
+        top = logs.max()
+        for i in range(len(weights)):
+            logs[i] = max(logs[i] - top, _LOWEST_LOG)
+            weights[i] = np.exp(logs[i])
+
+
+@inner
+def _row_ratios(
+    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
+) -> np.ndarray:
     """Newton's method on each row's convex equation, from t = 1. A row with room gets ‖·‖₂/λ₁ at t = 1."""
     n_rows = len(gradient.main)
     level, ratio = np.ones(n_rows), np.empty(n_rows)
@@ -90,15 +133,16 @@ def _row_ratios(gradient: Gradient, shares: np.ndarray, lam1: np.ndarray, lam2: 
     for _ in range(100):
         for i in range(n_rows):
             squares[i], rate[i] = gradient.main[i] ** 2, 0.0
-        for t in range(len(shares)):
+        for t in range(len(gradient.pair)):
             i, j = gradient.first[t], gradient.second[t]
+            first_share = _share(lam1, weights, i, j) if strong else 1.0
             for side in range(1 if i == j else 2):
-                row = j if side else i
-                if lam1[row] == 0 and shares[t, side] > 0:
+                row, share = (j, 2 - first_share) if side else (i, first_share)
+                if lam1[row] == 0 and share > 0:
                     level[row] = max(level[row], gradient.pair[t] / lam2)
-                load = shares[t, side] * max(gradient.pair[t] - level[row] * lam2, 0.0)
+                load = share * max(gradient.pair[t] - level[row] * lam2, 0.0)
                 squares[row] += load * load
-                rate[row] += load * shares[t, side] * lam2
+                rate[row] += load * share * lam2
         settled = True
         for i in range(n_rows):
             norm = np.sqrt(squares[i])

@@ -1,0 +1,68 @@
+"""With `finish=False` a first-order method gets no help, so whatever it reaches is its own work."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hierpd
+from hierpd.solvers import registry
+from hierpd.solvers.first_order import FirstOrder
+from scripts.benchmark import cases
+from scripts.benchmark.oracle import objective_of_fit, optimum
+from tests.solvers.tasks import PENALTIES, make_task
+
+FIRST_ORDER = ["pd", "fista", "admm"]
+
+
+@pytest.mark.parametrize("solver", FIRST_ORDER)
+@pytest.mark.parametrize(("constraint", "r"), PENALTIES)
+def test_a_method_alone_finds_the_optimum_and_its_zeros(solver, constraint, r):
+    task = make_task(shape=(80, 10), constraint=constraint, r=r, share=0.15)
+    fit = hierpd.solve(**task.arguments, solver=solver, finish=False)
+    exact = hierpd.solve(**task.arguments, tol=1e-10)
+    assert (fit.solver, fit.status, fit.finishing_steps) == (solver, "converged", 0)
+    assert fit.objective == pytest.approx(optimum(task), rel=2e-6)
+    assert np.array_equal(fit.v != 0, exact.v != 0)
+    assert np.array_equal(fit.theta + fit.theta.T != 0, exact.theta + exact.theta.T != 0)
+    assert fit.iterations < fit.gradients == fit.trace["gradients"][-1]
+
+
+@pytest.mark.parametrize("solver", FIRST_ORDER)
+def test_reference_optima_alone(real_data, solver):
+    if "HIERPD_OPTIMA" not in os.environ:
+        pytest.skip("needs a table of optimal objectives: set HIERPD_OPTIMA to its path")
+    rows = [row for row in cases.reference_rows(Path(os.environ["HIERPD_OPTIMA"])) if row[1].r != 2]
+    assert rows
+    for name, task, expected in rows:
+        fit, row = hierpd.solve(**task.arguments, solver=solver, finish=False), (name, cases.describe(task))
+        assert (fit.solver, fit.converged, fit.finishing_steps) == (solver, True, 0), row
+        assert objective_of_fit(task, fit) == pytest.approx(expected, rel=2e-6), row
+        sizes = np.abs(fit.terms.value)
+        assert sizes.min() > 1e-9 * sizes.max(), row
+
+
+class Nudger(FirstOrder):
+    """Does nothing but mark every term as selected. It is written as the release's manual says."""
+
+    def begin(self, model, metric, duals, budget):
+        return lambda count: np.where(model.centre == 0, np.copysign(1e-9, model.slope), model.centre)
+
+
+def test_a_method_that_does_nothing_converges_only_with_help_and_says_so(monkeypatch):
+    monkeypatch.setitem(registry.SOLVERS, "pd", registry.Solver(Nudger))
+    arguments = make_task().arguments | {"solver": "pd", "max_iter": 50_000}
+    helped = hierpd.solve(**arguments)
+    assert helped.converged
+    assert helped.finishing_steps > 0
+    with pytest.warns(hierpd.ConvergenceWarning):
+        alone = hierpd.solve(**arguments, finish=False)
+    assert (alone.solver, alone.converged, alone.finishing_steps) == ("pd", False, 0)
+    assert alone.gap > 0.5
+
+
+def test_a_stall_is_not_put_down_to_rounding_unless_that_is_the_cause(monkeypatch):
+    monkeypatch.setattr("hierpd.solvers.pd.PrimalDual.minimise", lambda self, task, budget: task.model.centre)
+    with pytest.warns(hierpd.ConvergenceWarning, match="not because of rounding"):
+        assert hierpd.solve(**make_task().arguments, solver="pd", finish=False).status == "stalled"
