@@ -12,7 +12,7 @@ _GOOD_FALL, _GOOD_GAIN = 0.7, 1e-3
 _LEAST_FALL, _LEAST_GAIN = 0.95, 1e-12
 """A round is idle if it does not even cut the gap to this share, or gain this share of the objective."""
 _MAX_IDLE_ROUNDS = 12
-_MAX_EFFORT = 4096
+_SUSPICIOUS_EFFORT, _MAX_EFFORT = 8, 4096
 _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning."""
 _NEAR_ROUNDING = 1e-9
@@ -36,6 +36,8 @@ class Schedule:
     full_rounds: int = 0
     best_gap: float = math.inf
     is_struggling: bool = False
+    may_approximate: bool = True
+    """Whether the Hessian may be thinned, or applied in single precision. Slow progress ends that."""
 
     @property
     def has_stalled(self) -> bool:
@@ -45,6 +47,8 @@ class Schedule:
         is_beaten = self.effort >= _PATIENCE_EFFORT or self.full_rounds >= _PATIENCE_ROUNDS
         if is_beaten and now.gap > _NEAR_ROUNDING:
             self.is_struggling = True
+        if self.effort >= _SUSPICIOUS_EFFORT or self.is_struggling:
+            self.may_approximate = False
         if (
             self.step == 1
         ):  # After a short step the subproblem is a poor guide, and a lower λ would make it worse.

@@ -162,9 +162,8 @@ class WorkingSetRun:
                 target = target + (1 - step) * (model.centre - target)
                 term_scores = scores_of(target)
         point = problem.point(support, target, free, term_scores)
-        is_no_worse = point.loss + price_of(target) <= (start.loss + price) * (
-            1 + self._schedule.tolerated_rise(self._certificate.gap)
-        )
+        rise = self._schedule.tolerated_rise(0.0 if self._start.was_exact else self._certificate.gap)
+        is_no_worse = point.loss + price_of(target) <= (start.loss + price) * (1 + rise)
         return point if is_no_worse else replace(start, support=support, values=model.centre)
 
 

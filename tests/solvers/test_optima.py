@@ -94,7 +94,7 @@ def test_reference_optima(real_data, solver):
     assert rows
     for name, task, expected in rows:
         fit = hierpd.solve(**task.arguments, solver=solver)
-        assert "+" not in fit.solver
+        assert solver in ("auto", fit.solver)
         assert objective_of_fit(task, fit) == pytest.approx(expected, rel=2e-6), (name, cases.describe(task))
 
 
