@@ -33,5 +33,6 @@ def losses_for(*tasks: str) -> list[str]:
 def require_suitable(loss: str, *tasks: str) -> None:
     if loss not in (suitable := losses_for(*tasks)):
         raise InputError(
-            f"The loss {loss!r} does not suit {' or '.join(tasks)}. Use {' or '.join(suitable)}."
+            f"The loss {loss!r} does not suit {' or '.join(tasks)}: it is for {FAMILIES[loss].task}. "
+            f"Use {' or '.join(suitable)}, or change the task."
         )

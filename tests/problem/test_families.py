@@ -91,6 +91,8 @@ def test_a_fold_is_judged_by_all_rows_less_the_training_rows():
     losses = COX.held_out_losses(scores[:, 30:], test, lambda: (scores[:, :30], train))
     expected = direct_loss(scores, target) - direct_loss(scores[:, :30], train)
     assert losses @ test.weights == pytest.approx(2 * expected)
+    alone = COX.held_out_losses(scores, target, lambda: (scores[:, :0], rows_of(target, slice(0))))
+    assert alone @ target.weights == pytest.approx(2 * direct_loss(scores, target))
 
 
 def test_survival_against_statsmodels():
@@ -103,7 +105,7 @@ def test_survival_against_statsmodels():
         times, hazards_just_before, _ = model.baseline_cumulative_hazard(np.ones(1))[0]
         ours = fitted.survival(np.array([[2000.5]]), times - 0.5, np.array([label]))
         np.testing.assert_allclose(ours[0], np.exp(-hazards_just_before * np.exp(0.5)))
-    assert fitted.survival(np.zeros((1, 1)), 1e9, np.array(["c"])) == 1
+    assert fitted.survival(np.zeros((1, 1)), 9e5, np.array(["c"])) == 1
     with pytest.raises(InputError, match="no baseline for the stratum 'd'"):
         fitted.survival(np.zeros((1, 1)), 1, np.array(["d"]))
     with pytest.raises(InputError, match="each row's stratum"):
@@ -113,7 +115,8 @@ def test_survival_against_statsmodels():
 def test_tied_events_leave_the_baseline_one_by_one():
     target = Target(np.array([[1.0, 1], [1, 1], [1, 0], [2, 1]]), np.ones(4))
     fitted = COX.after_fit(lambda: (np.zeros((1, 4)), target))
-    hazards = -np.log(fitted.survival(np.zeros((1, 1)), [0.5, 1, 2, 9])[0])
+    with pytest.warns(UserWarning, match="followed beyond the time 2"):
+        hazards = -np.log(fitted.survival(np.zeros((1, 1)), [0.5, 1, 2, 9])[0])
     np.testing.assert_allclose(hazards, [0, 1 / 4 + 1 / 3, 1 / 4 + 1 / 3 + 1, 1 / 4 + 1 / 3 + 1])
 
 

@@ -1,5 +1,6 @@
 """Right-censored survival times, by Cox's partial likelihood. y has two columns: time and event."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -132,6 +133,8 @@ class Cox(Family):
     step_times: np.ndarray | None = None
     log_hazards: np.ndarray | None = None
     """The log of the cumulative hazard from that time on, at a score of 0."""
+    last_time: np.ndarray | None = None
+    """The longest follow-up among the training rows, as an array of one."""
 
     metric_names = ("deviance", "concordance")
     effect_name = "hazard ratio"
@@ -191,6 +194,7 @@ class Cox(Family):
             step_strata=codes[kept],
             step_times=target.y[loss.events[::-1][kept], 0],
             log_hazards=log_hazards[kept],
+            last_time=target.y[:, 0].max(keepdims=True),
         )
 
     def predict(self, scores: np.ndarray) -> np.ndarray:
@@ -201,16 +205,19 @@ class Cox(Family):
         return ["relative hazard"]
 
     def survival(self, scores: np.ndarray, times: Any, strata: np.ndarray | None = None) -> np.ndarray:
-        """Each row's chance of no event up to and including each of `times`: (L, times).
-
-        The curve stays level after the last event of the training rows.
-        """
+        """Each row's chance of no event up to and including each of `times`: (L, times)."""
         assert self.step_times is not None
         assert self.log_hazards is not None
         times = np.atleast_1d(as_numbers("times", times))
         if times.ndim != 1 or (times < 0).any():
             raise InputError("The times must be a list of numbers that are not negative.")
         codes = self._known_strata(strata, scores.shape[1])
+        if self.last_time is not None and (times > self.last_time).any():
+            warnings.warn(
+                f"No training row was followed beyond the time {self.last_time[0]:g}. The chances for later "
+                "times are those at that time, so they are too high.",
+                stacklevel=3,
+            )
         log_hazards = np.empty((len(codes), len(times)))
         for code in np.unique(codes):
             steps = self.step_strata == code
