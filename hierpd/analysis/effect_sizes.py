@@ -50,30 +50,69 @@ class EffectSizes:
         words = list(map(self._change, names, levels))
         return Effect("; ".join(words + self._classes(*classes)), contrast.value)
 
-    def shape(self, name: str) -> str:
-        """Of the curve that a column's square gives it, with the other columns at their averages."""
+    def extremes(self, name: str, modifier: str) -> tuple[Effect, Effect, str]:
+        """The column's lowest and highest effect over the modifier's usual values, and what it compares."""
+        pair = sorted((name, modifier), key=self.starts.__getitem__)
+        products = self._scores(*pair) if pair[0] == name else self._scores(*pair).swapaxes(1, 2)
+        classes, levels, _ = _largest_contrast(products).ends
+
+        def between_ends(scores: np.ndarray) -> np.ndarray:
+            of_classes = scores[classes[1]] - scores[classes[0]]
+            return of_classes[levels[1]] - of_classes[levels[0]]
+
+        shifts, start = between_ends(products), self.starts[modifier]
+        means = self.model.scaling.fill[start : start + len(self.columns[modifier].feature_names)]
+        if span := self.spans.get(modifier):
+            places = [self._value(end, modifier) for end in (span.low, span.high)]
+            shifts = shifts[1] * (np.array([span.low, span.high]) - means[0]) / span.step
+        else:
+            places, shifts = self._labels(modifier), shifts - shifts[-len(means) :] @ means
+        values = between_ends(self._scores(name)) + shifts
+        low, high = (
+            Effect(f"{modifier}={places[at]}", values[at]) for at in (values.argmin(), values.argmax())
+        )
+        return low, high, "; ".join([self._change(name, levels), *self._classes(*classes)])
+
+    def curve(self, name: str) -> tuple[str, Effect]:
+        """The shape that a column's square gives it, and how one step changes the next one's effect."""
         bend = _largest_contrast(self._scores(name, name))
         start, end = bend.ends[0]
         slopes, span = self._scores(name)[:, 1], self.spans[name]
         mean = self.model.scaling.fill[self.starts[name]]
         turn = mean - span.step * (slopes[end] - slopes[start]) / (2 * bend.value)
         if span.low < turn < span.high:
-            turn = round(turn, 1 - round(math.log10(span.step))) + 0.0  # to a tenth of a step, and never -0
-            words = f"{'lowest' if bend.value > 0 else 'highest'} near {self._amount(turn, name)}"
+            shape = f"{'lowest' if bend.value > 0 else 'highest'} near {self._value(turn, name)}"
         else:
-            words = f"bends {'upwards' if bend.value > 0 else 'downwards'}"
-        return "; ".join([words, *self._classes(start, end)])
+            shape = f"bends {'upwards' if bend.value > 0 else 'downwards'}"
+        words = [self.step_words(name, is_named=False), *self._classes(start, end)]
+        return shape, Effect("; ".join(words), 2 * bend.value)
+
+    def n_choices(self, name: str) -> int:
+        """How many effects a column has, with its baseline: 2 for a number."""
+        return len(self._labels(name))
 
     def step_words(self, name: str, is_named: bool = True) -> str:
         span = self.spans[name]
         if span.is_two_valued:
-            return f"{name + '=' if is_named else ''}{span.high:g} against {span.low:g}"
+            low, high = self._value(span.low, name), self._value(span.high, name)
+            return f"{name + '=' if is_named else ''}{high} against {low}"
         amount = self._amount(span.step, name).partition(" since ")[0].replace("%", " percentage points")
         return f"{amount} more {name}" if is_named else f"{amount} more"
 
+    def _value(self, value: float, name: str) -> str:
+        """One that a column of numbers takes, to a tenth of its step."""
+        span, kind = self.spans[name], self.recipe.readings[name].kind
+        if kind == "boolean":
+            return "true" if value else "false"
+        if kind == "date":
+            return str(np.datetime64(round(value), "D"))
+        if not span.is_two_valued:
+            value = round(value, 1 - round(math.log10(span.step))) + 0.0  # adding 0 turns -0 into 0
+        return self._amount(value, name)
+
     def _amount(self, value: float, name: str) -> str:
         unit = self.recipe.unit_of(name)
-        return f"{100 * value:.10g}%" if unit == "100%" else f"{value:.10g} {unit}".strip()
+        return f"{100 * value:.7g}%" if unit == "100%" else f"{value:.7g} {unit}".strip()
 
     def _scores(self, *names: str) -> np.ndarray:
         """The terms of these columns, with an axis for the classes and one for each column's `_labels`."""

@@ -1,13 +1,15 @@
 """What a fit found, in the words and tables that the terminal and the report share."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hierpd.analysis.effect_sizes import EffectSizes
-from hierpd.analysis.saved_model import BASELINE_TITLES, SavedModel
+from hierpd.analysis.saved_model import SavedModel
+from hierpd.analysis.verdict import BASELINE_TITLES
 from hierpd.display import metric_name, metric_value
 from hierpd.notes import count, listing
 
@@ -46,7 +48,7 @@ def answer(saved: SavedModel) -> list[str]:
     verb = "is" if len(names) == 1 else "are"
     lines = [
         f"{count(len(names), 'interaction')} {verb} confirmed: {listing(names)}.",
-        f"{method}, so that the chance of confirming any false one is at most {_percent(tests.alpha)}.",
+        f"{method}, so that the chance of confirming any false one is at most {_percent(tests.alpha or 0)}.",
     ]
     pairs = [(row["first"], row["second"]) for row in tests.confirmed]
     if lacking := [pair_name(*pair) for pair in pairs if not saved.has_pair(*pair)]:
@@ -60,7 +62,14 @@ def answer(saved: SavedModel) -> list[str]:
 def findings(saved: SavedModel) -> list[TermListing]:
     """Those that have rows."""
     writer = _Writer(saved)
-    every = [writer.confirmed(), writer.unconfirmed(), writer.mains(), writer.curves(), writer.covariates()]
+    every = [
+        writer.confirmed(),
+        writer.ranges(),
+        writer.unconfirmed(),
+        writer.mains(),
+        writer.curves(),
+        writer.covariates(),
+    ]
     return [finding for finding in every if finding.rows]
 
 
@@ -89,10 +98,10 @@ def certificate(saved: SavedModel) -> list[str]:
     ending = "Converged" if model.converged else "Not converged"
     lines = [f"{ending}: relative duality gap {model.gap:.1e}.{credit} {model.advice}".strip()]
     if model.gamma < 1:
+        shares = f"{_percent(model.gamma)} the penalised fit and {_percent(1 - model.gamma)} "
         lines.append(
-            f"Relaxed with γ = {model.gamma:g}: the model is {_percent(model.gamma)} the penalised fit and "
-            f"{_percent(1 - model.gamma)} its unpenalised refit. The gap certifies the penalised fit, not "
-            "the blend."
+            f"Relaxed with γ = {model.gamma:g}: the model is {shares if model.gamma else ''}an unpenalised "
+            "refit of the selected terms. The gap certifies the penalised fit, not the blend."
         )
     elif saved.config.get("relax"):
         lines.append("Cross-validation chose γ = 1, so the model is the penalised fit, not relaxed.")
@@ -122,9 +131,37 @@ class _Writer:
                 | {"p": _p_text(test["p_value"])}
             )
         caption = f"{self._pair_meaning} Estimates are not shrunk; intervals and p allow for the search."
-        if any(test["contrast"] for test in self.saved.tests.confirmed):
-            caption += " p is for all levels and classes at once; the row shows the clearest comparison."
+        if self._has_many(test[end] for test in self.saved.tests.confirmed for end in ("first", "second")):
+            caption += (
+                " Of several levels or classes, p is for all, and the rest for the clearest comparison."
+            )
         return TermListing("confirmed", "Confirmed interactions", caption, rows)
+
+    def ranges(self) -> TermListing:
+        rows: list[Cells] = []
+        for test in self.saved.tests.confirmed:
+            if self.saved.has_pair(test["first"], test["second"]):
+                name, modifier = sorted((test["first"], test["second"]), key=self._unlike_a_treatment)
+                low, high, comparison = self.effects.extremes(name, modifier)
+                rows.append(
+                    {"column": name, "for": comparison, "lowest": self._shown(low.value)}
+                    | {
+                        "lowest at": low.comparison,
+                        "highest": self._shown(high.value),
+                        "highest at": high.comparison,
+                    }
+                )
+        caption = (
+            f"The {self._main_heading}{self._of_class} that the model gives one column of each pair, across "
+            "the usual values of the other."
+        )
+        return TermListing("ranges", "How far the effects vary", caption, rows)
+
+    def _unlike_a_treatment(self, name: str) -> tuple[bool, int, bool]:
+        """The effect of interest is that of a column which the user chose, or else of the simpler one."""
+        config, span = self.saved.config, self.saved.spans.get(name)
+        is_chosen = name in (*(config["penalty_factor"] or ()), *(config["interact_with"] or ()))
+        return not is_chosen, self.effects.n_choices(name), bool(span and not span.is_two_valued)
 
     def unconfirmed(self) -> TermListing:
         rows, is_tested = [], not self.saved.tests.why_untested
@@ -141,23 +178,31 @@ class _Writer:
             )
         title = f"Selected but {'not confirmed' if is_tested else 'untested'}"
         caption = "The model uses these pairs, but they may be chance, even if every fold chose them."
+        caption += " 'for' follows the order of the two names."
         return TermListing("unconfirmed", title, caption, rows)
 
     def mains(self) -> TermListing:
         rows = [self._main(term) | self._folds(term) for term in self._terms("main effect")]
-        caption = f"Averaged over the rows{self._of_class}, and not tested."
+        caption = f"The model's effects{self._of_class}, averaged over the rows. They are not tested."
         if self.saved.model.gamma:
             exempt = self.saved.config.get("penalty_factor")
             caption += f" The penalty shrinks {f'all but {listing(exempt)}' if exempt else 'them'}."
-        caption += self._most_unlike
+        if self._has_many(str(row["column"]) for row in rows):
+            caption += " Of several levels or classes, the two that differ most are shown."
         return TermListing("main-effects", "Main effects", caption, rows)
 
     def curves(self) -> TermListing:
-        rows = [
-            {"column": term["first"], "shape": self.effects.shape(term["first"])} | self._folds(term)
-            for term in self._terms("square")
-        ]
-        caption = "A column's own square bends its effect. That is no interaction, and it is not tested."
+        rows = []
+        for term in self._terms("square"):
+            shape, (step, change) = self.effects.curve(term["first"])
+            cells = {
+                "column": term["first"],
+                "shape": shape,
+                "for": step,
+                self._pair_heading: self._shown(change),
+            }
+            rows.append(cells | self._folds(term))
+        caption = "A square changes a column's own effect with each step. It is no interaction, and untested."
         return TermListing("curves", "Curves", caption, rows)
 
     def covariates(self) -> TermListing:
@@ -172,8 +217,7 @@ class _Writer:
 
     def _main(self, term: dict[Any, Any]) -> Cells:
         comparison, value = self.effects.of(term["first"])
-        heading = self.family.effect_name or f"change in {self.outcome}"
-        return {"column": term["first"], "for": comparison, heading: self._shown(value)}
+        return {"column": term["first"], "for": comparison, self._main_heading: self._shown(value)}
 
     def _folds(self, term: dict[Any, Any]) -> Cells:
         n_folds = len(self.saved.fold_terms)
@@ -182,6 +226,10 @@ class _Writer:
     def _shown(self, change_in_score: float) -> float:
         with np.errstate(over="ignore"):
             return float(np.exp(change_in_score) if self.family.effect_name else change_in_score)
+
+    @property
+    def _main_heading(self) -> str:
+        return self.family.effect_name or f"change in {self.outcome}"
 
     @property
     def _pair_heading(self) -> str:
@@ -200,16 +248,15 @@ class _Writer:
             f" for '{classes[1]}' against '{classes[0]}'" if classes is not None and len(classes) == 2 else ""
         )
 
-    @property
-    def _most_unlike(self) -> str:
-        levels = [self.family.classes, *(column.levels for column in self.effects.columns.values())]
-        has_many = any(each is not None and len(each) > 2 for each in levels)
-        return " Of several levels or classes, the two that differ most are shown." if has_many else ""
+    def _has_many(self, names: Iterable[str]) -> bool:
+        """Whether one number cannot say all about these columns, for their levels or for the classes."""
+        n_classes = 0 if self.family.classes is None else len(self.family.classes)
+        return max([n_classes, *map(self.effects.n_choices, names)]) > 2
 
 
 def _p_text(p_value: float) -> str:
     return f"< {_SMALLEST_P_SHOWN:g}" if p_value < _SMALLEST_P_SHOWN else f"{p_value:.2g}"
 
 
-def _percent(share: float | None) -> str:
-    return f"{100 * (share or 0):.6g}%"
+def _percent(share: float) -> str:
+    return f"{100 * share:.6g}%"

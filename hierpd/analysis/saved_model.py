@@ -10,16 +10,13 @@ import pandas as pd
 
 from hierpd import storage
 from hierpd.analysis.data_extent import PlotLayout, Span
+from hierpd.analysis.verdict import prediction_verdict
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.problem.terms import Terms
 from hierpd.tables.recipe import Recipe
-from hierpd.traits import MODELS
 
-BASELINE_TITLES = {"main effects": "main effects alone", "additive": "main effects and squares"}
 _METRIC_PREFIXES = {"model": "", "main effects": "main_effects_", "additive": "additive_"}
-# With five folds a standard error is itself uncertain, and by chance alone a saving often exceeds one.
-_CLEAR_STANDARD_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -136,38 +133,8 @@ class SavedModel:
         return {key.removeprefix("cv_"): metrics[key] for key in metrics if key.startswith("cv_")}
 
     def verdict(self) -> str:
-        """Whether interactions help to predict, by the loss that they save in each fold."""
-        if not (self.columns["kind"] == "interaction").any():
-            return "The model has no interactions."
-        if self.additive_curve is None:
-            return "This file has no baseline with squares to judge interactions by. Fit again for one."
-        # Each at its best λ: a sparser one gives away some loss for reasons other than interactions.
-        rival = min(BASELINE_TITLES, key=lambda name: self.curves[name].loss.min())
-        baseline, title = self.curves[rival], BASELINE_TITLES[rival]
-        without, full = (curve.fold_losses[curve.select("best")] for curve in (baseline, self.curve))
-        gain, error = self.curve.mean_and_error(without - full)
-        where = "" if self.config["selection"] == "best" else " Each is taken at its best λ."
-        if abs(gain) <= _CLEAR_STANDARD_ERRORS * error:
-            return (
-                f"Interactions make no clear difference: fold by fold, the held-out loss is within two "
-                f"standard errors of that with {title}.{where}"
-            )
-        change = f"{abs(gain) / baseline.loss.min():.2%}"
-        if gain > 0:
-            return f"Interactions help: the held-out loss is {change} lower than with {title}.{where}"
-        higher = f"the held-out loss is {change} higher than with {title}"
-        if rival == "additive" and not self._allows_every_square:
-            return f"Curves matter more than interactions: {higher}, which these options leave out.{where}"
-        advice = (
-            " Try --model main-effects." if self.main_effects_curve.loss.min() < self.curve.loss.min() else ""
-        )
-        return f"Interactions do not help: {higher}.{where}{advice}"
-
-    @property
-    def _allows_every_square(self) -> bool:
-        config = self.config
-        is_restricted = config["interact_with"] or config["pairs"]
-        return config["squares"] and MODELS[config["model"]].has_squares and not is_restricted
+        """Whether interactions help to predict."""
+        return prediction_verdict(self)
 
 
 def stacked(sets: list[Terms]) -> tuple[np.ndarray, Terms]:

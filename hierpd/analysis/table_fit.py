@@ -114,7 +114,7 @@ class _Steps:
     def baseline(self, folds: Folds, spec: ModelSpec, title: str) -> Curve:
         """On the model's folds, and relaxed if the model is, so that only the terms differ."""
         self.progress(f"Fitting {title}")
-        return cross_validate(self.data, folds, spec, self.plan).curve
+        return cross_validate(self.data, folds, spec, replace(self.plan, keeps_path=False)).curve
 
     def tests(self) -> PairResults:
         """Where there can be none, the fit is still delivered, and says why."""

@@ -36,6 +36,9 @@ def test_the_answer_comes_first_and_in_the_files_units(fit, found, patients, rng
     assert row["for"] == "1 more dose; 10 more age"
     assert 0.3 < row["95% low"] < 0.5 < row["95% high"] < 0.7
     assert "dose × age" not in found("unconfirmed")
+    row = found("ranges")["dose"]
+    for end in ("lowest", "highest"):
+        assert row[end] == pytest.approx(float(row[f"{end} at"].removeprefix("age=")) / 20, abs=0.25)
     assert found("main-effects")["age"]["change in y"] == pytest.approx(1, abs=0.15)
     assert "coefficient" not in outcome.out
 
@@ -151,6 +154,12 @@ def test_every_effect_is_the_difference_of_scores_that_it_names(fit, rng):
         classes = classes.removeprefix("class ").split(" against ")
         assert value != 0
         assert value == pytest.approx(difference(table.drop(columns="y"), [*zip(names, changes)], classes))  # noqa: B905
+    for name, modifier in ("xa", "ba", "ab"):
+        *ends, comparison = effects.extremes(name, modifier)
+        change, classes = comparison.split("; class ")
+        for place, value in ends:
+            rows = table.drop(columns="y").assign(**{modifier: place.split("=")[1]})
+            assert value == pytest.approx(difference(rows, [(name, change)], classes.split(" against ")))
 
 
 def test_a_relaxed_fit_says_what_the_gap_certifies(fit, patients, rng):

@@ -33,11 +33,12 @@ def interaction_plot(saved: SavedModel, layout: PlotLayout) -> Figure:
     size = (canvas.WIDTH if across > 1 else 5.2, 0.9 + 2.7 * down)
     figure, axes = canvas.panels(down, across, size, pair_name(layout.first, layout.second))
     levels = _levels_along(saved, layout)
-    styles = _styles([scores for _, _, scores in lines])
+    styles = _styles([_steepness(points, scores) for _, points, scores in lines])
     for output, (ax, outcome) in enumerate(zip(axes.flat, outcomes, strict=False)):
         for (_, points, scores), style in zip(lines, styles, strict=True):
             x = [levels.index(point) for point in points] if levels else points
-            ax.plot(x, family.expected(scores)[output], marker="o" if levels else "", markersize=4, **style)
+            marker = "o" if levels or points[0] == points[-1] else ""  # or a line of one point would not show
+            ax.plot(x, family.expected(scores)[output], marker=marker, markersize=4, **style)
         per = f" per unit of {recipe.exposure}" if recipe.exposure else ""
         ax.set(xlabel=_with_unit(layout.along, recipe), ylabel=canvas.label(outcome + per, 56))
         _x_ticks(ax, saved, layout, levels)
@@ -85,10 +86,16 @@ def _x_ticks(ax: Axes, saved: SavedModel, layout: PlotLayout, levels: list[str])
         ax.locator_params(axis="x", nbins=5)
 
 
-def _styles(scores: Sequence[np.ndarray]) -> list[dict[str, Any]]:
-    named = list(range(len(scores)))
-    if len(scores) > _NAMED_LINES:
-        by_rise = np.argsort([line[-1, -1] - line[-1, 0] for line in scores]).tolist()
+def _steepness(points: np.ndarray, scores: np.ndarray) -> float:
+    """From a line's first point to its last, in the last coefficient set."""
+    run = 1.0 if points.dtype == object else points[-1] - points[0]
+    return float((scores[-1, -1] - scores[-1, 0]) / (run or math.inf))
+
+
+def _styles(steepness: Sequence[float]) -> list[dict[str, Any]]:
+    named = list(range(len(steepness)))
+    if len(steepness) > _NAMED_LINES:
+        by_rise = np.argsort(steepness).tolist()
         named = sorted(by_rise[:_NAMED_AT_EACH_END] + by_rise[-_NAMED_AT_EACH_END:])
     own = {
         line: {
@@ -99,7 +106,7 @@ def _styles(scores: Sequence[np.ndarray]) -> list[dict[str, Any]]:
         }
         for rank, line in enumerate(named)
     }
-    return [own.get(line, _OTHER_LINES) for line in range(len(scores))]
+    return [own.get(line, _OTHER_LINES) for line in range(len(steepness))]
 
 
 def _legend(figure: Figure, title: str, values: list[Any], styles: list[dict[str, Any]]) -> None:
