@@ -6,12 +6,18 @@ import sys
 
 from hierpd import cli
 
+_FEW_WEIGHTS = (
+    "[{dataset.split: &both [rows, subjects], model: main-effects, lambda: &grid [0.1, 0.01]}, "
+    "{dataset.split: *both, model: lasso, lambda: *grid, lambda2: *grid}, "
+    "{dataset.split: *both, r: [1, inf], lambda: *grid, lambda2: *grid}, "
+    "{solver: pd, finish: false, model: main-effects, lambda: *grid}]"
+)
 # Each config, with the overrides of the reduced version.
 CONFIGS = {
     "table1": ["repeats=2", "sweep.lambda=[50, 14]"],
     "table1-as-printed": ["repeats=2", "sweep.lambda=[2000, 1000]"],
     "hiv": ["repeats=2", "sweep.lambda=[12, 10, 1]"],
-    "parkinson": ["repeats=2", "sweep.lambda=[0.1, 0.01]", "sweep.lambda2=[0.1, 0.01]"],
+    "parkinson": ["repeats=2", f"sweep={_FEW_WEIGHTS}"],
     "convergence": ["tol=0", "max_time=0.05"],
 }
 TIMED = "convergence"

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
 
 from hierpd.display import plain
 
@@ -40,7 +41,7 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "legend.frameon": False,
     "legend.handlelength": 3,
-    "savefig.dpi": 160,
+    "savefig.dpi": 220,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "hierpd",
@@ -64,7 +65,7 @@ def render(draw: Callable[[], Figure], image_format: str) -> bytes:
             "Install one that does, such as Noto Sans, or use --format svg.",
             stacklevel=2,
         )
-    return image.getvalue()
+    return _with_palette(image) if image_format == "png" else image.getvalue()
 
 
 def panels(
@@ -139,6 +140,15 @@ def number_text(value: float, as_power: bool = False) -> str:
     digits, _, exponent = f"{value:.2e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if float(digits) == 1 else f"{float(digits):g}×{power}"
+
+
+def _with_palette(png: io.BytesIO) -> bytes:
+    """A figure has few colours, and with 256 of them its file is a third of the size."""
+    smaller = io.BytesIO()
+    with Image.open(png) as image:
+        indexed = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        indexed.save(smaller, "png", dpi=image.info["dpi"])
+    return smaller.getvalue()
 
 
 def _fix_layout(figure: Figure) -> None:

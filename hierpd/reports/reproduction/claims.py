@@ -57,7 +57,7 @@ def _strong_race(sweeps: Sweeps) -> Iterator[Check]:
     for race, beta in product(races(sweeps, contest), BETAS):
         pd = race.as_printed(contest.pd, beta)
         rivals = {f"ρ = {published.RHO}": race.as_printed(contest.rival, beta)}
-        if best := race.at_best_rho(beta):
+        if (best := race.at_best_rho(beta)) and best.config["rho"] != published.RHO:
             rivals[f"best ρ = {best.config['rho']:g}"] = best
         for rho, admm in rivals.items():
             setting = f"{_setting(race, beta)}, {rho}"
