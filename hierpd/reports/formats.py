@@ -25,7 +25,7 @@ _LATEX = str.maketrans(
     # Our own symbols, so that pdfLaTeX can set them.
     | {"λ": r"$\lambda$", "Θ": r"$\Theta$", "ℓ": r"$\ell$", "∞": r"$\infty$", "±": r"$\pm$", "−": "$-$"}
     | {"₀": "$_0$", "₁": "$_1$", "₂": "$_2$", "²": "$^2$", "×": r"$\times$", "≤": r"$\le$"}
-    | {"β": r"$\beta$", "ρ": r"$\rho$", "γ": r"$\gamma$"}
+    | {"α": r"$\alpha$", "β": r"$\beta$", "ρ": r"$\rho$", "γ": r"$\gamma$"}
 )
 
 

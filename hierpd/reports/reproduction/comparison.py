@@ -102,10 +102,11 @@ def _accuracy(sweeps: Sweeps) -> list[str]:
         return []
     named = [fit for fit in fits if traits_of_solver(fit.config["solver"]).is_first_order]
     alone = sum(not was_helped(fit) for fit in named)
+    by_tol = sorted(group_by(fits, lambda fit: fit.config["tol"]).items())
+    gaps = ", and ".join(f"{len(own):,} of at most {max(fit.gap for fit in own):.1e}" for _, own in by_tol)
     return [
-        f"The {len(fits):,} fits behind the tables have a relative duality gap of at most "
-        f"{max(fit.gap for fit in fits):.1e}. Of the {len(named):,} that name PD, FISTA or ADMM, "
-        f"{alone:,} are that solver's work alone: in tuned mode, with no finishing step and no hand-over."
+        f"Each fit behind the tables has a relative duality gap: {gaps}. Of the {len(named):,} that name PD, "
+        f"FISTA or ADMM, {alone:,} are that solver's work alone: tuned, with no finishing step or hand-over."
     ]
 
 

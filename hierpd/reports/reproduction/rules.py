@@ -69,9 +69,14 @@ def agree(problems: Sequence[Sequence[Record]]) -> Judgement:
             UNDECIDED, "The solvers shared the finishing step, so their agreement shows nothing."
         )
     objectives = [[record.objective for record in fits] for fits in problems]
-    worst, tol = max(1 - min(own) / max(own) for own in objectives), records[0].config["tol"]
-    evidence = f"over {len(problems)} problems they differ by at most {worst:.1e}; tol is {tol:g}"
-    return Judgement(HOLDS if worst <= tol else FAILS, evidence)
+    differences = np.array([1 - min(own) / max(own) for own in objectives])
+    tols = np.array([max(record.config["tol"] for record in fits) for fits in problems])
+    evidence = "; ".join(
+        f"over {np.sum(tols == tol)} problems with a tol of {tol:g} they differ by at most "
+        f"{differences[tols == tol].max():.1e}"
+        for tol in np.unique(tols)
+    )
+    return Judgement(HOLDS if (differences <= tols).all() else FAILS, evidence)
 
 
 def beats(ours: GridPoint | None, rival: GridPoint | None, metric: str, margin: float = 0) -> Judgement:
