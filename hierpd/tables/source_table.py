@@ -102,7 +102,11 @@ def read_table(
     if not len(data_rows):
         raise InputError(f"{path} has a header but no rows of data. Export the table again.")
     body = grid.select(data_rows)
-    names, has_row_names = (origin.names, False) if origin.names else _fit_names(path, head, body, notes)
+    if origin.names:
+        names, has_row_names = origin.names, False
+    else:
+        names, has_row_names = _fit_names(path, head, body, notes)
+        _report_nameless_ending(path, names, body, expected, notes)
     used = _used_columns(names, body, head is not None)
     labels = _label(["" if names[j].startswith("__index_level_") else names[j] for j in used], notes)
     where = "no header" if head is None else f"header in row {head.number}" if head.number else "named"
@@ -151,14 +155,20 @@ def _fit_names(path: Path, head: GridRow | None, body: Grid, notes: Notes) -> tu
             f"{path}: the header has {count(len(names), 'name')} but the rows have {count(width, 'cell')}. "
             f"Give each column one name, in quotes if it has a separator.{_decimals_hint(body)}"
         )
-    last_named = max((j for j, name in enumerate(names) if name), default=width)
-    if beyond := [j + 1 for j in range(last_named + 1, width) if not _is_empty(body.columns[j])]:
-        fault = f"{path} has values in {count(len(beyond), 'column')} without a name: "
-        fault += quoted(f"column{position}" for position in beyond)
-        if hint := _decimals_hint(body):
-            raise InputError(f"{fault}.{hint} Otherwise name those columns.")
-        notes.warn(f"{fault}. Check that the names stand above the right columns.")
     return names, has_row_names
+
+
+def _report_nameless_ending(
+    path: Path, names: list[str], body: Grid, expected: Collection[str], notes: Notes
+) -> None:
+    """Values to the right of the last name, unless a model was trained with them."""
+    last_named = max((j for j, name in enumerate(names) if name), default=len(names))
+    filled = [j for j in range(last_named + 1, len(names)) if not _is_empty(body.columns[j])]
+    if beyond := [label for j in filled if (label := f"column{j + 1}") not in expected]:
+        fault = f"{path} has values in {count(len(beyond), 'column')} without a name: {quoted(beyond)}."
+        if hint := _decimals_hint(body):
+            raise InputError(f"{fault}{hint} Otherwise name those columns.")
+        notes.warn(f"{fault} Check that the names stand above the right columns.")
 
 
 def _common_width(path: Path, body: Grid) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.cli import console
+from hierpd.cli import console, interrupts
 from hierpd.errors import InputError
 
 
@@ -137,3 +137,10 @@ def test_help_shows_no_type_after_a_flag(cli, command):
     shown = cli(*command.split(), "--help").out
     assert "--help" in shown
     assert "bool" not in shown.lower()
+
+
+def test_on_windows_a_dropped_ctrl_c_is_raised_again_without_os_kill(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.delattr("os.kill")
+    with pytest.raises(KeyboardInterrupt):
+        interrupts._press_ctrl_c()
