@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class UserTable(DatasetOptions, TableOptions):
 
     def suited_to(self, task: str | None, whole_factors: bool) -> DatasetOptions:
         is_implied = self.task is None and task not in _TOLD_FROM_THE_TARGET
-        keys = dict(self) | ({"task": task} if is_implied else {})
+        keys: dict[str, Any] = dict(self) | ({"task": task} if is_implied else {})
         return (TableOfWholeFactors if whole_factors else UserTable).model_construct(**keys)
 
     def load(self, rng: np.random.Generator) -> Dataset:

@@ -24,7 +24,7 @@ def ista(problem, share=1.0):
         v, theta = problem.prox(v - step * dv, theta - step * dtheta, step)
         yield v, theta
 """
-RACE = SMALL + "lambda: 5\nsweep: {solver: [auto, ista]}\n"
+RACE = SMALL + "lambda: 5\ntol: 1e-2\nsweep: {solver: [auto, ista]}\n"
 PLUGIN = ("--plugin", "mine.py")
 
 
