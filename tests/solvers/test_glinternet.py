@@ -125,6 +125,17 @@ def test_options(settings):
     assert_solves(awkward_task(2, **settings))
 
 
+def test_survival_times_that_the_features_order_exactly():
+    """The Cox loss's share of the gap is then far above that of a squared loss."""
+    codes = np.minimum(np.random.default_rng(0).geometric(0.4, (3, 200)) - 1, 4)
+    X, groups = table(np.zeros((200, 0)), *np.eye(5)[codes])
+    y = np.column_stack([(codes[0] == 0).argsort().argsort() + 1, np.ones(200)])
+    fits = hierpd.path(
+        X, y, n_lams=4, lam_min_ratio=1e-5, model="glinternet", loss="cox", feature_groups=groups
+    )
+    assert all(fit.converged for fit in fits)
+
+
 def test_a_working_set_too_large_to_write_out():
     rng = np.random.default_rng(0)
     x, site = rng.normal(size=(1500, 8)), rng.integers(0, 12, 1500)

@@ -8,7 +8,7 @@ from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.latent.group_hessian import GroupHessian
 from hierpd.solvers.latent.group_methods import MethodChoice
-from hierpd.solvers.latent.group_model import GroupModel
+from hierpd.solvers.latent.group_model import Goal, GroupModel
 from hierpd.solvers.latent.latent_point import LatentPoint
 
 _MAX_MODELS = 10
@@ -35,10 +35,8 @@ class Descent:
     ) -> LatentPoint:
         """From a point with this inner gap to one with at most `goal`, or as far as one round may go."""
         for _ in range(_MAX_MODELS):
-            model_goal = _SHARE_OF_GOAL * goal
-            if not self._problem.loss.is_quadratic:
-                model_goal = max(model_goal, min(_CURVED_GAIN, gap / point.objective(lam)) * gap)
-            model = GroupModel(point, self._hessian_at(point), lam, model_goal, budget, single)
+            model_goal = Goal(self._model_gap(point, lam, gap, goal), self._slack_scale(point, lam), single)
+            model = GroupModel(point, self._hessian_at(point), lam, model_goal, budget)
             last, is_reached = self.methods.minimise(model)
             if last is None or not np.isfinite(values := model.values(last)).all():
                 break
@@ -50,6 +48,18 @@ class Descent:
             if gap <= goal or not is_reached or not budget.iterations_left:
                 break
         return point
+
+    def _model_gap(self, point: LatentPoint, lam: float, gap: float, goal: float) -> float:
+        if self._problem.loss.is_quadratic:
+            return _SHARE_OF_GOAL * goal
+        return max(_SHARE_OF_GOAL * goal, min(_CURVED_GAIN, gap / point.objective(lam)) * gap)
+
+    def _slack_scale(self, point: LatentPoint, lam: float) -> float:
+        """The loss itself is right for a squared loss. Others can have far more slack, so it is measured."""
+        loss, shrink = self._problem.loss, 1 / point.dual_norm(lam)
+        if loss.is_quadratic or shrink == 1:
+            return point.loss
+        return max(point.loss, loss.duality_slack(point.scores, shrink) / (1 - shrink) ** 2)
 
     def _hessian_at(self, point: LatentPoint) -> GroupHessian:
         if not (self._hessian and self._hessian.groups is point.groups and self._problem.loss.is_quadratic):

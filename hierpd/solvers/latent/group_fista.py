@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.jit import kernel
-from hierpd.solvers.latent.group_model import GroupIterate, GroupModel
+from hierpd.solvers.latent.group_model import Goal, GroupIterate, GroupModel
 from hierpd.solvers.latent.group_prox import GroupPenalty, model_gap, prox
 
 _FIRST_STIFFNESS, _RELAXING, _STIFFENING = 2.0, 0.98, 1.2
@@ -42,7 +42,7 @@ def fista(model: GroupModel) -> Iterator[GroupIterate]:
     )
     while model.hessian.has_gram:
         most = max(min(_SPELL, model.budget.iterations_left), 1)
-        pull, count, products = _spell(model.penalty, state, model.hessian.gram, model.loss, model.goal, most)
+        pull, count, products = _spell(model.penalty, state, model.hessian.gram, model.goal, most)
         model.budget.gradients += products
         yield GroupIterate(variances, pull, state.effects, state.correlations, count)
     while True:
@@ -86,11 +86,11 @@ def _accept(state: _Momentum, new: np.ndarray, response: np.ndarray) -> bool:
 
 @kernel
 def _spell(
-    penalty: GroupPenalty, state: _Momentum, gram: np.ndarray, loss: float, goal: float, most: int
+    penalty: GroupPenalty, state: _Momentum, gram: np.ndarray, goal: Goal, most: int
 ) -> tuple[np.ndarray, int, int]:
-    """Iterate until the gap is at most `goal`, or `most` times. The pull, the iterations and the products."""
+    """Iterate until the gap meets the goal, or `most` times. The pull, the iterations and the products."""
     count, products, gap, pull = 0, 0, np.inf, np.empty(0)
-    while count < most and (count == 0 or gap > goal):
+    while count < most and (count == 0 or gap > goal.gap):
         new, pull = _propose(penalty, state)
         response = np.zeros(len(new))
         for c in range(len(new)):
@@ -101,5 +101,5 @@ def _spell(
         products += 1
         if _accept(state, new, response):
             count += 1
-            gap = model_gap(penalty, state.variances, pull, state.correlations, loss)
+            gap = model_gap(penalty, state.variances, pull, state.correlations, goal.slack_scale)
     return pull, count, products

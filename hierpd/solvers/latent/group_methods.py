@@ -85,7 +85,7 @@ class MethodChoice:
             self._spent += last.iterations
             model.budget.iterations += last.iterations
             is_checked = last.correlations is not None or count % _CHECK_EVERY == 0
-            if is_checked and not model.gap(last) > model.goal:
+            if is_checked and not model.gap(last) > model.goal.gap:
                 return last, True
             if count >= cap or not model.budget.iterations_left:
                 break

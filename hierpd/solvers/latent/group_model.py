@@ -22,13 +22,19 @@ class GroupIterate(NamedTuple):
     """Since the last iterate."""
 
 
+class Goal(NamedTuple):
+    gap: float
+    slack_scale: float
+    """The loss's share of the gap is taken to be this × (1 − s)², when the residual is shrunk by s."""
+    single: bool
+    """Whether products may err by a millionth of their size."""
+
+
 class GroupModel:
     def __init__(
-        self, point: LatentPoint, hessian: GroupHessian, lam: float, goal: float, budget: Budget, single: bool
+        self, point: LatentPoint, hessian: GroupHessian, lam: float, goal: Goal, budget: Budget
     ) -> None:
-        """`goal` is the gap to reach. With `single`, products may err by a millionth of their size."""
-        self.groups, self.hessian, self.budget = point.groups, hessian, budget
-        self.loss, self.goal, self._single = point.loss, goal, single
+        self.groups, self.hessian, self.goal, self.budget = point.groups, hessian, goal, budget
         self.penalty = GroupPenalty(self.groups.starts, self.groups.column, lam * self.groups.weights)
         self.centre, self.slope = point.effects, point.correlations
         self.first_variances = point.norms / self.penalty.lams
@@ -36,7 +42,7 @@ class GroupModel:
     def times(self, change: np.ndarray) -> np.ndarray:
         """The Hessian's product with a change of the effects."""
         self.budget.gradients += 1
-        return self.hessian.times(change, self._single)
+        return self.hessian.times(change, self.goal.single)
 
     def correlations(self, effects: np.ndarray) -> np.ndarray:
         return self.slope - self.times(effects - self.centre)
@@ -44,7 +50,7 @@ class GroupModel:
     def gap(self, iterate: GroupIterate) -> float:
         known = iterate.correlations
         correlations = self.correlations(iterate.effects) if known is None else known
-        return model_gap(self.penalty, iterate.variances, iterate.pull, correlations, self.loss)
+        return model_gap(self.penalty, iterate.variances, iterate.pull, correlations, self.goal.slack_scale)
 
     def values(self, iterate: GroupIterate) -> np.ndarray:
         return np.repeat(iterate.variances, self.groups.sizes) * iterate.pull[self.groups.column]

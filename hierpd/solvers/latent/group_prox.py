@@ -97,9 +97,13 @@ def _column_variances(penalty: GroupPenalty, variances: np.ndarray, n_columns: i
 
 @kernel
 def model_gap(
-    penalty: GroupPenalty, variances: np.ndarray, pull: np.ndarray, correlations: np.ndarray, loss: float
+    penalty: GroupPenalty,
+    variances: np.ndarray,
+    pull: np.ndarray,
+    correlations: np.ndarray,
+    slack_scale: float,
 ) -> float:
-    """The duality gap of β = η × pull within these groups, as it would be for a squared loss of that size."""
+    """The duality gap of β = η × pull within these groups, with a quadratic for the loss's share."""
     value, gain, strongest = 0.0, 0.0, 1.0
     for g in range(len(variances)):
         own, other, shared = 0.0, 0.0, 0.0
@@ -112,4 +116,4 @@ def model_gap(
         gain += variances[g] * shared
         strongest = max(strongest, other / penalty.lams[g] ** 2)
     shrink = 1 / np.sqrt(strongest)
-    return value - shrink * gain + (1 - shrink) ** 2 * loss
+    return value - shrink * gain + (1 - shrink) ** 2 * slack_scale
