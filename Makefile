@@ -8,7 +8,7 @@ run: $(VENV)/.installed
 	$(BIN)/hierpd run
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-lint
 check-install: $(VENV)/.installed-lint
 	$(BIN)/python -m scripts.check_install $(ARGS)
 
-benchmark: $(VENV)/.installed-benchmark
+benchmark: $(VENV)/.installed-benchmark .venv-adelie/.installed
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m scripts.benchmark $(SUITES)
 
 reproduce-paper: $(VENV)/.installed
@@ -30,6 +30,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# adelie needs NumPy 1, so it has an environment of its own.
+.venv-adelie/.installed:
+	$(PYTHON) -m venv .venv-adelie
+	.venv-adelie/bin/python -m pip install --quiet 'adelie>=1.1.52'
 	touch $@
 
 # One stamp per extra of pyproject.toml, so each target installs only what it needs.

@@ -9,10 +9,22 @@ from pathlib import Path
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hierpd.errors import InputError
-from scripts.benchmark import commands, scale, speed
+from scripts.benchmark import (
+    adelie_race,
+    commands,
+    confirm_cost,
+    error_control,
+    large,
+    outcome_costs,
+    reading,
+    scale,
+    since_release,
+    speed,
+)
 from scripts.benchmark.measure import Report
 
 SUITES = {
+    "alone": speed.alone,
     "clarabel": speed.against_clarabel,
     "spams": speed.against_spams,
     "paper": speed.against_paper_mode,
@@ -20,9 +32,19 @@ SUITES = {
     "peers-win": speed.where_peers_do_well,
     "paths": scale.paths,
     "memory": scale.memory,
-    "first-run": commands.first_run,
+    "large": large.thousands_of_terms,
+    "switching": large.switching,
+    "glinternet": adelie_race.against_adelie,
+    "outcomes": outcome_costs.outcomes,
+    "chosen-pairs": outcome_costs.chosen_pairs,
     "fit": commands.fit_command,
+    "tests": confirm_cost.cost_of_tests,
+    "predict": reading.predict_command,
     "jobs": commands.jobs,
+    "release": since_release.functions,
+    "release-commands": since_release.whole_commands,
+    "relaxing": error_control.relaxing,
+    "confirming": error_control.confirming,
 }
 
 

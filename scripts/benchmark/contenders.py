@@ -21,11 +21,11 @@ def goal(task):
     return objective_of_fit(task, fit) * (1 - fit.gap) * (1 + ACCURACY)
 
 
-def tuned(task, target, solver):
+def tuned(task, target, solver, **options):
     """The whole call, with its input checks and its certificate."""
-    solve = partial(hierpd.solve, **task.arguments, solver=solver)
+    solve = partial(hierpd.solve, **task.arguments, solver=solver, **options)
     fit = solve()
-    unaided = fit.converged and "+" not in fit.solver
+    unaided = fit.converged and (solver == "auto" or fit.solver == solver)
     return Timing(median_seconds(solve), unaided and objective_of_fit(task, fit) <= target)
 
 

@@ -1,9 +1,30 @@
-"""Problems whose fits have thousands of terms. Release 937c415 can run them too."""
+"""What a worker can time: each function returns a call that gives fits. The release can run them too."""
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import hierpd
+from hierpd.datasets.synthetic import Synthetic
+
+
+def call(function, **arguments):
+    """Any call of `solve` or `path`."""
+    if function == "path":
+        return lambda: hierpd.path(**arguments)
+    return lambda: [hierpd.solve(**arguments)]
+
+
+def compiling():
+    """Small problems that take the routes of the large ones."""
+    X, y = noisy_rows(2000, 60)
+    indicators = sparse.csr_array((X > 1.5).astype(float))
+    return lambda: [
+        *hierpd.path(X, y, n_lams=5, fit_intercept=True),
+        *hierpd.path(indicators, y, n_lams=5, fit_intercept=True),
+        *hierpd.path(X[:300, :9], np.digitize(y[:300], [-20, 20]), n_lams=5, loss="logistic"),
+        *hierpd.path(X[:50], y[:50], n_lams=3, lam_min_ratio=0.3, q=2),
+    ]
 
 
 def _pair_scores(X, first, second, values):
@@ -76,3 +97,8 @@ def wide(constraint="strong"):
 def wide_path():
     X, y = wide_rows()
     return lambda: hierpd.path(X, y, q=2)
+
+
+def widest_path(**settings):
+    train = Synthetic(features=10_000, samples=1000).load(np.random.default_rng([0, 0])).splits["train"]
+    return lambda: hierpd.path(train.X, train.y, **settings)

@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
@@ -35,6 +36,11 @@ def median_seconds(function):
     while len(times) < 3 or (len(times) < 25 and sum(times) < 0.7):
         times.append(seconds_of(function))
     return statistics.median(times)
+
+
+def peak_bytes():
+    """This process's high-water mark. Linux only, as it reads /proc."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def python(*arguments, cwd=None, **environment):

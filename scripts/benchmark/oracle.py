@@ -41,6 +41,7 @@ class Task:
         """Without those that would have no effect, since hierpd warns of them."""
         idle = {
             "lasso": ["constraint", "r", "q"],
+            "ridge": ["constraint", "r", "q"],
             "main-effects": ["constraint", "r", "q", "squares", "lam2"],
         }
         given = vars(self) | {"q": 2 if self.r == 2 else np.inf}

@@ -15,10 +15,11 @@ SHAPES = [(1000, 30, 50), (1000, 300, 200), (10_000, 50, 100)]
 CHOSEN = {"interact_with": [0, 1, 2], "fit_intercept": True, "n_lams": 20, "lam_min_ratio": 0.1}
 
 _MEASURE_MEMORY = """
+from scripts.benchmark.measure import peak_bytes
 from scripts.benchmark.outcome_costs import CHOSEN, certified_path, wide_rows
 X, y = wide_rows()
 certified_path(X, y, **CHOSEN)
-print(1024 * int(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))))
+print(peak_bytes())
 """
 
 
@@ -89,7 +90,6 @@ def outcomes(report):
 
 
 def chosen_pairs(report):
-    """Linux only, as it reads the process's high-water mark from /proc."""
     peak = int(python("-c", _MEASURE_MEMORY))
     X, y = wide_rows()
     vectors = np.random.default_rng(1).standard_normal((4, len(X)))

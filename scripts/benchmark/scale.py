@@ -7,20 +7,13 @@ from threadpoolctl import threadpool_limits
 
 import hierpd
 from scripts.benchmark import cases
-from scripts.benchmark.measure import Timing, median_seconds, python
+from scripts.benchmark.measure import Timing, median_seconds
+from scripts.benchmark.worker import Worker
 
 WIDTHS = (100, 300, 1000, 3000, 10_000)
 HEIGHTS = (1000, 10_000, 100_000)
+SHAPES = [(1000, n) for n in WIDTHS] + [(n_rows, 50) for n_rows in HEIGHTS]
 FIGURE = "results/benchmark/scaling.png"
-
-_MEASURE_MEMORY = """
-import sys, hierpd, numpy
-from hierpd.datasets.synthetic import Synthetic
-train = Synthetic(features=10_000, samples=1000).load(numpy.random.default_rng([0, 0])).splits["train"]
-fits = hierpd.path(train.X, train.y, constraint=sys.argv[1], r=sys.argv[2])
-assert all(fit.converged for fit in fits)
-print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
-"""
 
 
 def _path(X, y):
@@ -28,7 +21,7 @@ def _path(X, y):
         raise RuntimeError("The path did not converge.")
 
 
-def _full_gradient(X, rho):
+def full_gradient(X, rho):
     return X.T @ (rho[:, None] * X)
 
 
@@ -43,10 +36,10 @@ def paths(report):
     )
     report.table("A 20-λ path down to λ_max/100, strong r = 1", *columns)
     _path(*cases.synthetic(300))
-    times, shapes = {}, [(1000, n) for n in WIDTHS] + [(n_rows, 50) for n_rows in HEIGHTS]
-    for n_rows, n in shapes:
+    times = {}
+    for n_rows, n in SHAPES:
         X, y = cases.synthetic(n, n_rows)
-        path, unit = times[n_rows, n] = [median_seconds(partial(f, X, y)) for f in (_path, _full_gradient)]
+        path, unit = times[n_rows, n] = [median_seconds(partial(f, X, y)) for f in (_path, full_gradient)]
         cost, growth = f"{path / unit:.1f}", ""
         for smaller, limit in {(n_rows, n // 10): 100, (n_rows // 10, n): 12}.items():
             if smaller in times:
@@ -81,11 +74,12 @@ def _draw(times):
 
 
 def memory(report):
-    """Linux only, as it reads the process's high-water mark from /proc."""
     report.table("Peak memory of a process that fits that path with L = 1000, N = 10,000", "problem", "peak")
     for constraint, r in cases.VARIANTS:
-        peak = int(python("-c", _MEASURE_MEMORY, constraint, r)) * 1024 / 1e6
+        with Worker() as worker:
+            run = worker.prepare("widest_path", constraint=constraint, r=r).run()
+        peak = run.peak_megabytes
         report.row(
             f"{constraint} r = {r}".replace("inf", "∞"),
-            report.judged(f"{peak:.0f} MB", "< 1000", peak < 1000),
+            report.judged(f"{peak:.0f} MB", "< 1000", run.converged and peak < 1000),
         )

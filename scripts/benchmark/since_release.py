@@ -1,0 +1,96 @@
+"""Today's code against the released one, on the rows that the release's benchmark had."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from hierpd.datasets.downloads import data_folder
+from scripts.benchmark import cases, scale, speed
+from scripts.benchmark.cases import describe
+from scripts.benchmark.measure import ONE_THREAD, Timing, python, seconds_of
+from scripts.benchmark.worker import RELEASE, Worker, released_code
+
+_MOST = 1.15
+
+
+def _in_turns(ours, theirs, least=3):
+    """Median seconds of each. They take turns, so that a drift in the machine's speed meets both."""
+    times = []
+    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 1):
+        times.append((ours(), theirs()))
+    return map(median, zip(*times, strict=True))
+
+
+def _ratio(report, ours, theirs, limit=_MOST):
+    text = f"{ours / theirs:.2f}"
+    return text if ours <= limit * theirs else report.judged(text, f"≤ {limit}", False)
+
+
+def _calls():
+    """A label, a function of hierpd, its arguments, and the solvers to time it with."""
+    for name, task, *_ in speed.clarabel_rows():
+        yield f"{name}, {describe(task)}", "solve", task.arguments, ("auto", *speed.FIRST_ORDER)
+    for name, task in speed.q_2_rows():
+        yield f"{name}, {describe(task)}", "solve", task.arguments, ("auto", *speed.FIRST_ORDER)
+    for label, task, *_ in speed.rows_for_peers():
+        yield label, "solve", task.arguments, ("auto",)
+    for n_rows, n_features in scale.SHAPES:
+        X, y = cases.synthetic(n_features, n_rows)
+        yield f"a path on {n_rows:,} × {n_features:,}", "path", {"X": X, "y": y}, ("auto",)
+
+
+def functions(report):
+    report.table(f"Time over that of release {RELEASE}", "problem", "auto", *speed.FIRST_ORDER)
+    ratios = []
+    with Worker() as today, Worker(released=True) as release:
+        for label, function, arguments, solvers in _calls():
+            cells = []
+            for solver in solvers:
+                given = {name: value for name, value in arguments.items() if value is not None}
+                first = [
+                    worker.prepare("call", function=function, solver=solver, **given).run().seconds
+                    for worker in (today, release)
+                ]
+                is_long = min(first) > 10 and function == "path"
+                ours, theirs = (
+                    first
+                    if is_long
+                    else _in_turns(lambda: today.run().seconds, lambda: release.run().seconds)
+                )
+                ratios.append(ours / theirs)
+                cells.append(_ratio(report, ours, theirs))
+            report.row(label, *cells, *[""] * (4 - len(cells)))
+    report.say(
+        f"\nOf {len(ratios)} ratios the geometric mean is {geometric_mean(ratios):.2f}, "
+        f"and the largest {max(ratios):.2f}."
+    )
+
+
+def _command(words, code, is_first_run=False):
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")} if is_first_run else {}
+        run = partial(python, "-m", "hierpd", *words, cwd=folder, PYTHONPATH=str(code), **ONE_THREAD, **cache)
+        return seconds_of(run)
+
+
+def whole_commands(report):
+    report.table(f"Whole commands against release {RELEASE}", "command", "today", "release", "ratio")
+    fit = ("fit", data_folder().resolve() / "tables" / "winequality-red.csv", "--target", "quality")
+    sweep = ("sweep", "--set", "dataset.preset=dataset100-030", "--set", "repeats=2")
+    for label, words, new_words, is_first_run in [
+        ("`hierpd run`, the first time", ("run",), (), True),
+        ("`hierpd run`", ("run",), (), False),
+        ("`hierpd fit` of the red wine table, without the tests", fit, ("--splits", 0), False),
+        ("`hierpd sweep` on Dataset100", sweep, (), False),
+    ]:
+        calls = [
+            partial(_command, (*words, *new_words), Path(__file__).parents[2], is_first_run),
+            partial(_command, words, released_code(), is_first_run),
+        ]
+        for call in calls * (not is_first_run):
+            call()
+        ours, theirs = _in_turns(*calls)
+        report.row(
+            label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1 if is_first_run else _MOST)
+        )

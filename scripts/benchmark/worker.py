@@ -1,0 +1,97 @@
+"""Times problems in a process of its own: with this hierpd or the released one, and with its peak memory."""
+
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+from scripts.benchmark.measure import ONE_THREAD, peak_bytes
+
+RELEASE = "937c415"
+_REPOSITORY = Path(__file__).parents[2]
+
+
+class Measured(NamedTuple):
+    seconds: float
+    converged: bool
+    terms: int
+    solver: str
+    peak_megabytes: float
+
+
+@cache
+def released_code():
+    """A folder with the released package, from the repository's history."""
+    folder = _REPOSITORY / "results" / "benchmark" / RELEASE
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "hierpd", "configs"], cwd=_REPOSITORY, capture_output=True
+        )
+        if archive.returncode:
+            raise RuntimeError(f"This needs a clone that has the commit {RELEASE}.")
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
+class Worker:
+    """`prepare` names a function of large_cases.py, and each `run` times the call that it returned."""
+
+    def __init__(self, released=False, threads=1):
+        folders = [released_code()] * released + [_REPOSITORY]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ
+            | dict.fromkeys(ONE_THREAD, str(threads))
+            | {"PYTHONPATH": os.pathsep.join(map(str, folders))},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._process.kill()
+        self._process.communicate()
+
+    def prepare(self, case, **arguments):
+        self._ask((case, arguments))
+        return self
+
+    def run(self):
+        return Measured(*self._ask(None))
+
+    def _ask(self, request):
+        pickle.dump(request, self._process.stdin)
+        self._process.stdin.flush()
+        try:
+            return pickle.load(self._process.stdout)
+        except EOFError:
+            raise RuntimeError("A worker failed. Its error is printed above.") from None
+
+
+def _serve():
+    from scripts.benchmark import large_cases
+
+    warnings.simplefilter("ignore")
+    while True:
+        request, answer = pickle.load(sys.stdin.buffer), None
+        if request:
+            call = getattr(large_cases, request[0])(**request[1])
+        else:
+            start = perf_counter()
+            fits = call()
+            seconds, converged = perf_counter() - start, all(fit.converged for fit in fits)
+            answer = seconds, converged, len(fits[-1].terms), fits[-1].solver, peak_bytes() / 1e6
+        pickle.dump(answer, sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    _serve()
