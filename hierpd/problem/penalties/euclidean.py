@@ -6,7 +6,9 @@ from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import inner, kernel
 
 _MAX_BALANCING_STEPS, _STEPS_PER_BOUND = 3000, 10
-_MOMENTUM = 0.8
+_DAMPING, _LONGEST_STEP, _MOMENTUM = 0.3, 0.5, 0.7
+"""Of the steps in a weight's logarithm. They are damped because a row's partners move too."""
+_LEAST_RELIEF = 1e-3
 _TIGHT_ENOUGH = 0.3
 """Balancing ends once the bound's uncertainty is this share of its excess over 1."""
 _LEAST_PROGRESS, _PATIENCE = 0.02, 3
@@ -102,18 +104,29 @@ def _share(lam1: np.ndarray, weights: np.ndarray, row: int, other: int) -> float
 def _balance(
     gradient: Gradient, lam1: np.ndarray, lam2: float, level: float, weights: np.ndarray, velocity: np.ndarray
 ) -> None:
-    """Multiplies each weight by its row's load at t = `level`, a few times and with momentum."""
-    squares, logs = np.empty(len(weights)), np.log(weights)
+    """A few Newton steps, with momentum, towards the weight at which each row is just full at t = `level`.
+
+    A row that is far lighter than its partners sheds nothing at first, so a step in proportion to its
+    overload would take it nowhere. `relief` is the rate at which it does shed load.
+    """
+    squares, relief, logs = np.empty(len(weights)), np.empty(len(weights)), np.log(weights)
     for _ in range(_STEPS_PER_BOUND):
         for i in range(len(weights)):
-            squares[i] = gradient.main[i] ** 2
+            squares[i], relief[i] = gradient.main[i] ** 2, 0.0
         for t in range(len(gradient.pair)):
             i, j, excess = gradient.first[t], gradient.second[t], max(gradient.pair[t] - level * lam2, 0.0)
             share = _share(lam1, weights, i, j)
             squares[i] += (share * excess) ** 2
-            squares[j] += ((2 - share) * excess) ** 2 if i != j else 0.0
+            if i != j:
+                squares[j] += ((2 - share) * excess) ** 2
+                relief[i] += (share * excess) ** 2 * (1 - share / 2)
+                relief[j] += ((2 - share) * excess) ** 2 * share / 2
         for i in range(len(weights)):
-            push = np.log(max(np.sqrt(squares[i]) / (level * lam1[i]), 1e-3)) if lam1[i] > 0 else -1.0
+            push = -_LONGEST_STEP
+            if lam1[i] > 0 and squares[i] > 0:
+                overload = np.log(np.sqrt(squares[i]) / (level * lam1[i]))
+                push = max(push, _DAMPING * overload / max(relief[i] / squares[i], _LEAST_RELIEF))
+            push = min(push, _LONGEST_STEP)
             velocity[i] = push + (_MOMENTUM * velocity[i] if push * velocity[i] > 0 else 0.0)
             logs[i] += velocity[i]
         top = logs.max()
