@@ -79,7 +79,9 @@ class Hierarchical(BaseEstimator):
         beside = {
             name: given.get(name) for name in ("lam2", "interact_with", "pairs", "penalty_factor", "relax")
         }
-        options = Options.from_keywords(options_among(given) | {"loss": self._loss}, **beside)
+        keywords = options_among(given) | {"loss": self._loss}
+        del keywords["fit_intercept"]  # Here it is on by default, so it must not pass for a request.
+        options = replace(Options.from_keywords(keywords, **beside), fit_intercept=self.fit_intercept)
         require_suitable(options.loss, *self._tasks)
         lam2 = None if self.lam2 is None else positive_number("lam2", self.lam2)
         if y is None:

@@ -16,7 +16,9 @@ from hierpd.problem.terms import MAIN, Terms
 from hierpd.problem.threads import in_parallel, n_threads
 
 _WIDTH = 8
+"""Terms in a tile: their sums all fit in the processor's registers."""
 _BUSIER = 1.5
+"""A pair goes in a tile of its second feature if that has so many times the terms of the first."""
 _BLOCK = 256
 """Rows at a time. With these, a few hundred features stay in the second-level cache."""
 _LINE = 16

@@ -144,7 +144,7 @@ def credited_name(records: Sequence[Record], varied: str = "") -> str:
 
     The key `varied` is not the same in all of them, so it is no part of the name.
     """
-    config = records[0].config | {varied: None}
+    config: dict[str, Any] = records[0].config | {varied: None}
     is_named = traits_of_solver(config["solver"]).is_first_order
     return method_name(config) + (f", {FINISHED}" if is_named and any(map(was_helped, records)) else "")
 

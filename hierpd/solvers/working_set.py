@@ -35,6 +35,8 @@ _MIN_ROOM = 40
 """New terms that a round may always take in. Beyond that the working set at most doubles."""
 _ROOM_FOR_ROWS = 32
 """That room is so many times larger where rows enter whole, each with hundreds of pairs."""
+_WORTH_THINNING = 100
+"""With fewer terms the whole Hessian costs next to nothing."""
 _GRACE_SECONDS = 1.0
 """After `max_time`, a round has this long to certify what it reached."""
 _ROUNDING_MARGIN = 1e4
@@ -96,7 +98,8 @@ class WorkingSetRun:
         times: Callable[[np.ndarray], np.ndarray]
         scores_of: Callable[[np.ndarray], np.ndarray]
         if choice.with_gram:
-            curvature = curvature.thinned() if schedule.may_approximate else curvature
+            if schedule.may_approximate and len(support) >= _WORTH_THINNING:
+                curvature = curvature.thinned()
             model = self._start.grams.build(point, curvature, support, centre, penalty)
             times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
         else:

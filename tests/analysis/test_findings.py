@@ -126,7 +126,8 @@ def test_a_factor_is_shown_once_and_its_levels_are_in_the_full_table(fit, rng, f
     y = rng.normal(size=60)[hospital] * dose + rng.normal(0, 0.5, 1200)
     outcome = fit({"hospital": [f"H{number}" for number in hospital], "dose": dose, "y": y}, *flags, splits=4)
     assert "1 interaction is confirmed: hospital × dose." in outcome.out
-    assert outcome.out.count("hospital=") <= 1
+    # Of 60 levels it names the clearest comparison, and where the slope is lowest and highest.
+    assert outcome.out.count("hospital=") == 3
     assert load_model("model.h5").terms().name.str.fullmatch(r"hospital=H\d+:dose").sum() > 50
 
 

@@ -1,5 +1,7 @@
 """The baselines against scikit-learn, on explicit columns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -24,7 +26,7 @@ def explicit(task):
 )
 def test_ridge(n_rows, form, settings):
     task = make_task(shape=(n_rows, 5), sample_weight=1.0 + np.arange(n_rows) % 3, **settings)
-    fit = hierpd.solve(**task.arguments | {"X": form(task.X), "lam": 7, "model": "ridge"})
+    fit = hierpd.solve(**replace(task, model="ridge", lam=7).arguments | {"X": form(task.X)})
     peer = Ridge(alpha=1 / 14, fit_intercept=task.fit_intercept).fit(
         explicit(task), task.y, task.sample_weight
     )
@@ -39,6 +41,6 @@ def test_ridge(n_rows, form, settings):
 @pytest.mark.parametrize("solver", ["auto", "pd", "fista", "admm"])
 def test_lasso(model, solver):
     task = make_task(model=model, fit_intercept=True)
-    fit = hierpd.solve(**task.arguments | {"lam": 0.1, "lam2": 0.1, "reduction": "mean"}, solver=solver)
+    fit = hierpd.solve(**replace(task, lam=0.1, lam2=0.1, reduction="mean").arguments, solver=solver)
     peer = Lasso(alpha=0.1, tol=1e-12, max_iter=100_000).fit(explicit(task), task.y)
     np.testing.assert_allclose(fit.predict(task.X), peer.predict(explicit(task)), atol=1e-6)

@@ -100,7 +100,7 @@ class LevelColumns:
         if not entries:
             return sparse.csr_array((n_rows, self._size))
         columns, values = (np.stack(parts, axis=1).ravel() for parts in zip(*entries, strict=True))
-        starts = np.arange(0, len(columns) + 1, len(entries), np.min_scalar_type(-len(columns) - 1))
+        starts = np.arange(0, len(columns) + 1, len(entries), dtype=np.min_scalar_type(-len(columns) - 1))
         return sparse.csr_array((values, columns, starts), shape=(n_rows, self._size))
 
     def __len__(self) -> int:

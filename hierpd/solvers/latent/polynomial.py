@@ -35,7 +35,9 @@ class Expansion:
         """The terms, with a symmetric Θ, and the constant of each output."""
         terms = groups.numbers.terms
         # The numbers follow the constant, so 1 + MAIN is the constant's place.
-        blocks = [(terms.output, 1 + terms.first, 1 + terms.second, terms.value)]
+        blocks: list[tuple[np.ndarray, ...]] = [
+            (terms.output, 1 + terms.first, 1 + terms.second, terms.value)
+        ]
         blocks += [self._parts_of(block) for block in groups.levels.places]
         output, left, right, scale = map(np.concatenate, zip(*blocks, strict=True))
         values = scale * effects
