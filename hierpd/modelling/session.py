@@ -50,7 +50,7 @@ class Session:
         data = self.data
         family = self.family.after_fit(lambda: (fit.scores(data.X, data.covariates).T, data.target))
         if (multiples := family.reported_sets()) is None:
-            return replace(fit, family=family)
+            return fit if family is fit.family else replace(fit, family=family)
         sets = [
             replace(fit.terms, output=fit.terms.output + k, value=fit.terms.value * multiple)
             for k, multiple in enumerate(multiples)

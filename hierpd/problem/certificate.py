@@ -59,9 +59,10 @@ def certify(
                 len(point.values),
             )
             capacity *= 8
-        attempts = [(penalty.tension(gradient, problem.row_factors, each), each) for each in first_weights]
-        tension, weights = min(attempts, key=lambda attempt: attempt[0].max())
-        dual_norm = max(1.0, float(tension.max()))
+        tensions = [penalty.tension(gradient, problem.row_factors, each) for each in first_weights]
+        highest = [float(tension.max()) for tension in tensions]
+        best = highest.index(min(highest))
+        tension, weights, dual_norm = tensions[best], first_weights[best], max(1.0, highest[best])
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
         gradient = None
@@ -83,7 +84,7 @@ def _row_weights(
     """
     n_rows, layout = len(problem.row_factors), point.support.layout
     if not (penalty.strong and penalty.rows_enter_whole):
-        return [np.ones(n_rows)]
+        return [problem.row_factors]  # Any array will do, as no pair is shared out.
     sizes = np.zeros(n_rows)
     sizes[point.support.rows] = row_values(penalty.kind, layout, point.values)
     sizes /= np.where(problem.row_factors > 0, problem.row_factors, 1)

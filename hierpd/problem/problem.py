@@ -81,6 +81,11 @@ class Problem:
         return np.tile(self.structure.row_factors, self.loss.n_outputs)
 
     @property
+    def n_possible_terms(self) -> int:
+        """At most."""
+        return len(self.row_factors) * (1 + self.structure.has_pairs * self.design.n_features)
+
+    @property
     def has_only_constants(self) -> bool:
         """Whether every feature only repeats the intercept."""
         return self.unpenalised.fit_intercept and self.design.is_constant()

@@ -1,7 +1,7 @@
 """A sparse list of model terms: the form in which every coefficient set travels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class Terms:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Terms"]) -> Self:
-        return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def select(self, keep: np.ndarray | slice) -> Self:
         return type(self)(self.output[keep], self.first[keep], self.second[keep], self.value[keep])

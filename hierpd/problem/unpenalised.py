@@ -69,11 +69,14 @@ class Unpenalised:
         intercepts, coef = self._in_columns(free)
         return self.level + intercepts, coef[:, : self.n_covariates]
 
-    def main_effects(self, free: np.ndarray) -> Terms:
-        """The terms of the features among the columns."""
+    def with_main_effects(self, terms: Terms, free: np.ndarray) -> Terms:
+        """`terms`, and those of the features among the columns."""
+        if not len(self._features):
+            return terms
         coef = self._in_columns(free)[1][:, self.n_covariates :]
         output, place = np.nonzero(coef)
-        return Terms(output, self._features[place], np.full(len(place), MAIN), coef[output, place])
+        own = Terms(output, self._features[place], np.full(len(place), MAIN), coef[output, place])
+        return Terms.concatenate([terms, own])
 
     def intercept_error(self, free: np.ndarray) -> float:
         """What the intercept loses to rounding when the level is added to it."""
@@ -95,7 +98,7 @@ class Unpenalised:
     def inverse_root(self, curvature: Curvature) -> np.ndarray:
         """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened free coefficients."""
         outputs = range(len(curvature.blocks))
-        hessian = np.vstack([self.basis @ self.responses(curvature, k).T for k in outputs])
+        hessian = np.concatenate([self.basis @ self.responses(curvature, k).T for k in outputs])
         if not len(hessian):
             return hessian
         # An intercept alone is the usual case, and LAPACK's overhead would dominate it.

@@ -22,16 +22,18 @@ _FIRST_IN_LINE = 1e100
 
 
 def next_keys(
-    problem: Problem, point: Point, certificate: Certificate, penalty: Penalty, room: int
+    problem: Problem, point: Point, certificate: Certificate, penalty: Penalty, room: int, inflation: float
 ) -> tuple[np.ndarray, bool]:
     """The non-zero terms, up to `room` of the most promising others, and the main effects of their rows.
 
-    The flag says that so few others want to enter that the selection is as good as settled.
+    The round aims at `inflation` times λ. The flag says that so few others want to enter that the selection is as good as settled.
     """
     n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
     prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
     widest = _MARGIN_FOR_ROWS if penalty.rows_enter_whole else _MAX_MARGIN
     nearly = 1 - min(widest, _LEAST_MARGIN + certificate.dual_norm - 1)
+    if penalty.rows_enter_whole:  # No count of terms holds these back, so the λ in hand must.
+        prices, tension, penalty = inflation * prices, tension / inflation, penalty.scaled(inflation)
     keys, merit = _candidates(
         certificate.gradient,
         tension,

@@ -66,9 +66,11 @@ class Snapshot(NamedTuple):
     """Whether rounding errors could explain a gap of this size."""
 
     @classmethod
-    def of(cls, point: Point, certificate: Certificate, asymmetry: float = 0.0) -> "Snapshot":
+    def of(
+        cls, point: Point, certificate: Certificate, asymmetry: float = 0.0, is_near_rounding: bool = True
+    ) -> "Snapshot":
         can_improve = certificate.dual_norm > 1 + 1e-11
-        return cls(point, certificate.objective, certificate.gap, can_improve, asymmetry)
+        return cls(point, certificate.objective, certificate.gap, can_improve, asymmetry, is_near_rounding)
 
 
 @dataclass
@@ -115,7 +117,7 @@ class Outcome(NamedTuple):
         intercepts, covariate_coef = unpenalised.coefficients(point.free)
         status, gap, advice = self._verdict(problem)
         return Solution(
-            terms=Terms.concatenate([point.terms(), unpenalised.main_effects(point.free)]),
+            terms=unpenalised.with_main_effects(point.terms(), point.free),
             intercepts=intercepts,
             covariate_coef=covariate_coef,
             objective=self.final.objective,

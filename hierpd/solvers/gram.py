@@ -45,16 +45,19 @@ class GramBuilder:
             gram = self._extended(keys, columns, curvature) if is_constant else self._fresh(parts, curvature)
             scale = gram.diagonal()
 
-        products = []
-        for k, part in enumerate(parts):
-            vectors = np.vstack([point.residual[k], problem.unpenalised.responses(curvature, k)])
-            products.append(problem.design.correlate(part, vectors))
-        slope, coupling = np.hsplit(np.concatenate(products), [1])
+        products = np.concatenate([self._products(point, curvature, k, part) for k, part in enumerate(parts)])
         if len(problem.unpenalised):  # The free coefficients follow w, which leaves the Schur complement.
-            coupling = coupling @ problem.unpenalised.inverse_root(curvature)
+            coupling = products[:, 1:] @ problem.unpenalised.inverse_root(curvature)
             gram = _downdated(gram, np.ascontiguousarray(coupling.T))
-        slope, scale, diagonal = slope[:, 0][column_of], scale[column_of], gram.diagonal()[column_of]
+        slope, scale, diagonal = products[column_of, 0], scale[column_of], gram.diagonal()[column_of]
         return Subproblem(gram, column_of, slope, centre, scale, diagonal, penalty, support.layout)
+
+    def _products(self, point: Point, curvature: Curvature, output: int, columns: Terms) -> np.ndarray:
+        """Of one output's columns with its residual, and then with its response to each free coefficient."""
+        vectors, unpenalised = point.residual[output : output + 1], self._problem.unpenalised
+        if len(unpenalised):
+            vectors = np.concatenate([vectors, unpenalised.responses(curvature, output)])
+        return self._problem.design.correlate(columns, vectors)
 
     def _fresh(self, parts: list[Terms], curvature: Curvature) -> np.ndarray:
         design, blocks = self._problem.design, curvature.blocks

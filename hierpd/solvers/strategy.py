@@ -18,12 +18,16 @@ _GRAM_FOR_NAMED = 1200
 """Terms up to which a first-order method that was asked for has the Gram matrix, and so a finishing step."""
 _GRAM_FOR_AUTO, _GRAM_AS_LAST_RESORT = 3000, 8000
 """Terms up to which `auto` may choose the Gram matrix, and up to which a beaten method hands over."""
+_ALWAYS_GRAM = 200
+"""Terms up to which `auto` does not weigh the two."""
 _WORTH_SWITCHING = 25e6
 """Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
-_FIRST_GUESS = 30.0
-"""Iterations a round, before any have been counted."""
+_FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 100.0
+"""Iterations a round, before any have been counted: the first, plus the second for each term per row."""
+_UNFINISHED = 4
+"""A round that ran into its cap is taken to need so many times as long."""
 _PATIENCE = 3
-"""A round without the Gram matrix may cost so many times one with it. Then it is taken to need that again."""
+"""A round without the Gram matrix may cost so many times one with it."""
 
 # Nanoseconds, measured by the benchmark's `switching` suite. Only their ratios matter much.
 _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
@@ -51,7 +55,7 @@ class Strategy:
         self._is_automatic = options.solver_traits.is_automatic
         self.first_name = self._sturdiest if self._is_automatic else options.solver
         self._methods: dict[str, Method] = {}
-        self._iterations_a_round = _FIRST_GUESS
+        self._iterations_a_round = 0.0
 
     def choose(self, size: int, is_struggling: bool) -> Choice:
         """`is_struggling` says that the rounds at this λ have been many, or have brought little."""
@@ -61,18 +65,24 @@ class Strategy:
             return self._quicker(size)
         return self._choice(self.first_name, with_gram=size <= _GRAM_FOR_NAMED)
 
-    def learn(self, choice: Choice, iterations: int) -> None:
+    def learn(self, choice: Choice, iterations: int, max_iterations: int) -> None:
         if not choice.with_gram:
-            needed = iterations * (2 if iterations >= choice.worthwhile_iterations else 1)
-            self._iterations_a_round = (self._iterations_a_round + needed) / 2
+            needed = iterations * (_UNFINISHED if iterations >= max_iterations else 1)
+            self._iterations_a_round = (needed + (self._iterations_a_round or needed)) / 2
+
+    def _expected_iterations(self, size: int) -> float:
+        n_scores = self._problem.loss.n_outputs * self._problem.design.n_rows
+        return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * size / n_scores
 
     def _quicker(self, size: int) -> Choice:
+        if size <= _ALWAYS_GRAM:
+            return self._choice(self._sturdiest, with_gram=True)
         without_gram = self._choice(AUTO_WITHOUT_GRAM, with_gram=False)
         if not _fits(size, _GRAM_FOR_AUTO):
             return without_gram
         round_cost = self._cost_with_gram(size)
         break_even = round_cost / self._cost_of_an_iteration(size)
-        if round_cost < _WORTH_SWITCHING or break_even < self._iterations_a_round:
+        if round_cost < _WORTH_SWITCHING or break_even < self._expected_iterations(size):
             return self._choice(self._sturdiest, with_gram=True)
         return without_gram._replace(worthwhile_iterations=_PATIENCE * break_even)
 

@@ -41,12 +41,15 @@ _GRACE_SECONDS = 1.0
 """After `max_time`, a round has this long to certify what it reached."""
 _ROUNDING_MARGIN = 1e4
 """A gap within this factor of the gradient's rounding error may well be due to it."""
+_NO_DUALS = np.zeros((0, 2))
 
 
 class WorkingSetRun:
     def __init__(self, problem: Problem, penalty: Penalty, options: Options, start: WarmStart) -> None:
         self._problem, self._penalty, self._start = problem, penalty, start
-        self._schedule, self._gradient_noise = Schedule(options.tol), 0.0
+        self._schedule, self._is_near_rounding = Schedule(options.tol), True
+        if problem.loss.is_quadratic and problem.n_possible_terms <= _MIN_ROOM:
+            self._schedule.inflation = 1.0  # One round can hold every term, so none need aim higher.
         self._max_time = options.max_time or math.inf
         self.methods_used: list[str] = []
 
@@ -63,8 +66,7 @@ class WorkingSetRun:
         return self
 
     def snapshot(self) -> Snapshot:
-        is_near_rounding = self._certificate.gap <= _ROUNDING_MARGIN * max(self._gradient_noise, 1e-15)
-        return Snapshot.of(self._start.point, self._certificate)._replace(is_near_rounding=is_near_rounding)
+        return Snapshot.of(self._start.point, self._certificate, is_near_rounding=self._is_near_rounding)
 
     def advance(self, budget: Budget) -> bool:
         before = self._certificate
@@ -85,7 +87,9 @@ class WorkingSetRun:
         problem, point, schedule = self._problem, self._start.point, self._schedule
         room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << schedule.idle_rounds
         room *= _ROOM_FOR_ROWS * schedule.effort if self._penalty.rows_enter_whole else 1
-        keys, is_complete = next_keys(problem, point, self._certificate, self._penalty, room)
+        keys, is_complete = next_keys(
+            problem, point, self._certificate, self._penalty, room, schedule.inflation
+        )
         support, centre = (
             problem.support(keys, self._penalty.strong),
             carried(point.values, point.support.keys, keys),
@@ -110,13 +114,14 @@ class WorkingSetRun:
                 operator.times,
                 operator.scores,
             )
-        self._gradient_noise = _gradient_noise(model, point)
+        if schedule.idle_rounds:
+            self._is_near_rounding = self._certificate.gap <= _ROUNDING_MARGIN * _gradient_noise(model, point)
 
-        duals = penalty.lam1 * carried(self._start.duals, self._start.dual_keys, keys)
         reduction = schedule.reduction(self._certificate.gap, is_complete and problem.loss.is_quadratic)
         max_iterations = int(min(schedule.max_iterations(choice.finishes), choice.worthwhile_iterations))
-        target = self._minimise(choice, Round(model, times, duals, max_iterations, reduction), budget)
-        self._start.duals, self._start.dual_keys = duals / penalty.lam1, keys
+        target = self._minimise(
+            choice, Round(model, times, _NO_DUALS, max_iterations, reduction), keys, budget
+        )
         return self._towards(target, support, model, curvature, scores_of)
 
     def _choose(self, size: int) -> Choice:
@@ -130,10 +135,14 @@ class WorkingSetRun:
             self._schedule.restart()
         return choice
 
-    def _minimise(self, choice: Choice, task: Round, budget: Budget) -> np.ndarray:
-        earlier = budget.iterations
-        values = choice.method.minimise(task, budget)
-        self._start.strategy.learn(choice, budget.iterations - earlier)
+    def _minimise(self, choice: Choice, task: Round, keys: np.ndarray, budget: Budget) -> np.ndarray:
+        if choice.method.is_exact:
+            return choice.method.minimise(task, budget)
+        start, earlier, lam = self._start, budget.iterations, task.model.penalty.lam1
+        duals = lam * carried(start.duals, start.dual_keys, keys)
+        values = choice.method.minimise(task._replace(duals=duals), budget)
+        start.duals, start.dual_keys = duals / lam, keys
+        start.strategy.learn(choice, budget.iterations - earlier, task.max_iterations)
         if not choice.finishes:
             return values
         finished = finish(task.model, values, budget)
@@ -174,4 +183,4 @@ def _gradient_noise(model: Subproblem, point: Point) -> float:
     """The rounding error of the gradient, relative to the penalty. The gap cannot be much smaller."""
     size_of_scores = math.sqrt(model.scale @ model.centre**2 + 2 * point.loss)
     error = np.finfo(float).eps * math.sqrt(model.scale.max()) * size_of_scores
-    return float(error) / min(model.penalty.lam1, model.penalty.lam2)
+    return max(float(error) / min(model.penalty.lam1, model.penalty.lam2), 1e-15)
