@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +35,11 @@ class Design(ABC):
 
     matrix: Any
 
-    @property
+    @cached_property
     def n_rows(self) -> int:
         return self.matrix.shape[0]
 
-    @property
+    @cached_property
     def n_features(self) -> int:
         return self.matrix.shape[1]
 

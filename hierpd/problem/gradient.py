@@ -62,7 +62,8 @@ def full_gradient(
 
 def _penalised_magnitudes(correlations: np.ndarray, structure: Structure) -> np.ndarray:
     """A free main effect is at its best value, so what is left of its gradient is rounding."""
-    correlations[:, structure.free_features] = 0.0
+    if structure.factors is not None:
+        correlations[:, structure.free_features] = 0.0
     return np.abs(correlations)
 
 

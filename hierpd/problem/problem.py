@@ -1,5 +1,6 @@
 """The data side of a problem, and a point with everything that follows from it."""
 
+import math
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -100,7 +101,7 @@ class Problem:
         score = self._first_score and self._first_score + 1
         return self.loss.value(np.full((self.loss.n_outputs, self.design.n_rows), score))
 
-    @property
+    @cached_property
     def rounding_level(self) -> float:
         """An objective below this is zero for all that double precision can tell."""
         return (32 * _EPSILON) ** 2 * self._first_loss + 1e-300
@@ -110,8 +111,8 @@ class Problem:
         if objective <= self.rounding_level:
             return 0.0
         # A residual is known to ε times the target, and the loss to that times the residual.
-        unknown = _EPSILON * np.sqrt(self._first_loss / objective) if self.loss.is_quadratic else 0.0
-        relative = max(gap / objective, float(unknown))
+        unknown = _EPSILON * math.sqrt(self._first_loss / objective) if self.loss.is_quadratic else 0.0
+        relative = max(gap / objective, unknown)
         return relative if relative < 1 else 1.0  # No loss is negative, so 1 is true of any point.
 
     def support(self, keys: np.ndarray, strong: bool) -> Support:

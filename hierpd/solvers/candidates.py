@@ -97,7 +97,8 @@ def _candidates(
             if strength > nearly and row_pull > 1 - _MAX_MARGIN:
                 key = key_of(row, other % n_features, n_features)
                 if not _holds(kept, starts[row], starts[row + 1], key):
-                    keys[count], merit[count] = key, row_pull * (1.0 if by_rows else strength)
+                    waits_for_row = by_rows and row_pull < _FIRST_IN_LINE
+                    keys[count], merit[count] = key, row_pull * (1.0 if waits_for_row else strength)
                     count += 1
     return keys[:count], merit[:count]
 

@@ -34,6 +34,18 @@ def upper_factor(matrix: np.ndarray, ridge: np.ndarray) -> np.ndarray:
             ridge = 10 * ridge + _RIDGE * np.abs(matrix.diagonal())
 
 
+def solve_positive(matrix: np.ndarray, ridge: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """(`matrix` + `ridge`)⁻¹·`vector`. Both arrays are used up."""
+    _solve(upper_factor(matrix, ridge), vector)
+    return vector
+
+
+@kernel
+def _solve(factor: np.ndarray, vector: np.ndarray) -> None:
+    forward_substitute(factor, len(factor), vector)
+    back_substitute(factor, len(factor), vector, vector)
+
+
 def factor_of_sums(
     gram: np.ndarray, owners: np.ndarray, columns: np.ndarray, signs: np.ndarray, magnitudes: np.ndarray
 ) -> np.ndarray:

@@ -10,15 +10,20 @@ import numpy as np
 
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
 from hierpd.solvers.active_set import PIVOTING, pivot
+from hierpd.solvers.cholesky import solve_positive
 from hierpd.solvers.driver import Budget
-from hierpd.solvers.subproblem import Subproblem, descent_at, times_hessian
+from hierpd.solvers.subproblem import Round, Subproblem, descent_at, times_hessian
 
 _MAX_NEWTON_STEPS = 30
+_RIDGE = 1e-13
+_ROUNDING = 1e-14
+"""As a share of the penalty."""
 
 
-def finish(model: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
+def finish(task: Round, values: np.ndarray, budget: Budget) -> np.ndarray:
+    model = task.model
     if model.penalty.kind not in PIVOTING:
-        return _newton_on_support(model, values, budget)
+        return _newton_on_support(model, values, task.reduction, budget)
     finished = values.copy()
     pivot(model, finished, _selected(model, values), budget, sys.maxsize)
     return finished
@@ -32,9 +37,12 @@ def _selected(model: Subproblem, values: np.ndarray) -> np.ndarray:
     return selected
 
 
-def _newton_on_support(model: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
-    """With q = 2 the objective is smooth until an entry of Θ or a whole row passes through zero."""
-    descent = np.empty(len(values))
+def _newton_on_support(model: Subproblem, values: np.ndarray, reduction: float, budget: Budget) -> np.ndarray:
+    """With q = 2 the objective is smooth until an entry of Θ or a whole row passes through zero.
+
+    The decrement is the square of a residual, which need only shrink by `reduction`.
+    """
+    descent, goal = np.empty(len(values)), None
     for _ in range(_MAX_NEWTON_STEPS):
         if not budget.has_time:
             break
@@ -50,7 +58,8 @@ def _newton_on_support(model: Subproblem, values: np.ndarray, budget: Budget) ->
             return values
         same_face = np.count_nonzero(trial) == np.count_nonzero(values)
         values = trial
-        if same_face and decrement <= 1e-14 * before:
+        goal = goal or max(reduction**2 * decrement, _ROUNDING * before)
+        if same_face and decrement <= goal:
             break
     return values
 
@@ -65,15 +74,15 @@ def _newton_step(model: Subproblem, values: np.ndarray, descent: np.ndarray) -> 
     ends, w = layout.ends[free], values[free]
     stiffness = (prices * inverse)[ends].sum(axis=1)
     radial = np.zeros((len(inverse), len(free)))
-    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * np.sqrt(prices * inverse**3)[ends]
-    hessian = model.hessian(free) - radial.T @ radial
-    hessian[np.diag_indices(len(free))] += stiffness + 1e-13 * (stiffness + model.scale[free])
+    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * inverse[ends] * np.sqrt(prices * inverse)[ends]
+    hessian = model.hessian(free)
+    hessian -= radial.T @ radial
+    hessian[np.diag_indices(len(free))] += stiffness
     force = (
         descent[free] - stiffness * w - penalty.lam2 * (layout.copies * ~layout.is_main)[free] * np.sign(w)
     )
-    unit = (np.abs(hessian.diagonal()) + 1e-300) ** -0.5
     step = np.zeros(len(values))
-    step[free] = unit * np.linalg.solve(hessian * unit * unit[:, None], force * unit)
+    step[free] = solve_positive(hessian, _RIDGE * (stiffness + model.scale[free]), force)
     return step, float(step[free] @ force)
 
 

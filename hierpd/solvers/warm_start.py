@@ -42,9 +42,10 @@ class WarmStart:
 
         That saves iterations, or a Newton step. An exact method on a quadratic loss has neither to save.
         """
-        point, n_features = self.point, problem.design.n_features
-        pays = len(point.values) >= max(_FEWEST_TERMS, n_features**2 / _PAIRS_PER_TERM)
-        if len(self.solved) < 2 or not pays or (problem.loss.is_quadratic and self.was_exact):
+        if len(self.solved) < 2 or (problem.loss.is_quadratic and self.was_exact):
+            return
+        point = self.point
+        if len(point.values) < max(_FEWEST_TERMS, problem.design.n_features**2 / _PAIRS_PER_TERM):
             return
         (earlier_lam, earlier), (last_lam, _) = self.solved
         if not earlier_lam > last_lam > penalty.lam1:

@@ -33,7 +33,7 @@ from hierpd.solvers.warm_start import WarmStart, carried
 
 _MIN_ROOM = 40
 """New terms that a round may always take in. Beyond that the working set at most doubles."""
-_ROOM_FOR_ROWS = 32
+_ROOM_FOR_ROWS = 8
 """That room is so many times larger where rows enter whole, each with hundreds of pairs."""
 _WORTH_THINNING = 100
 """With fewer terms the whole Hessian costs next to nothing."""
@@ -145,7 +145,7 @@ class WorkingSetRun:
         start.strategy.learn(choice, budget.iterations - earlier, task.max_iterations)
         if not choice.finishes:
             return values
-        finished = finish(task.model, values, budget)
+        finished = finish(task, values, budget)
         budget.finishing_steps += not np.array_equal(finished, values)
         return finished
 

@@ -19,6 +19,10 @@ class Squared(RowwiseLoss):
     def row_losses(self, scores: np.ndarray) -> np.ndarray:
         return 0.5 * (self.target - scores[0]) ** 2
 
+    def value(self, scores: np.ndarray) -> float:
+        errors = self.target - scores[0]
+        return 0.5 * float((errors * errors) @ self.weights)
+
     def residual(self, scores: np.ndarray) -> np.ndarray:
         return self.weights * (self.target - scores)
 

@@ -6,7 +6,7 @@ Dykstra's method: block coordinate ascent on the dual. Its `duals` carry over fr
 
 import numpy as np
 
-from hierpd.problem.jit import inner
+from hierpd.problem.jit import inner, unsigned
 from hierpd.problem.penalties import MAX_L1, Penalty, of_row, row_term_prox
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.problem.support import Layout
@@ -32,23 +32,27 @@ def _take_turns(
     penalty: Penalty, layout: Layout, metric: np.ndarray, point: np.ndarray, duals: np.ndarray, error: float
 ) -> int:
     members, sides, n_slots = layout.members, layout.sides, len(layout.members)
-    slots, weights, sweeps, moved = np.empty(n_slots), np.empty(n_slots), 0, np.inf
+    # `shrinkage` is what each row's last turn took off its entries: its dual, in the units of the point.
+    slots, weights, shrinkage = np.empty(n_slots), np.empty(n_slots), np.empty(n_slots)
     for slot in range(n_slots):
         weights[slot] = metric[members[slot]]
-        point[members[slot]] -= duals[members[slot], sides[slot]] / weights[slot]
+        shrinkage[slot] = duals[members[slot], sides[slot]] / weights[slot]
+        point[members[slot]] -= shrinkage[slot]
+    sweeps, moved = 0, np.inf
     while sweeps < (_MAX_SWEEPS if penalty.strong else 1) and moved > error**2:
         sweeps, moved = sweeps + 1, 0.0
         for row in range(len(layout.mains)):
-            low, high = layout.starts[row], layout.starts[row + 1]
+            low, high = unsigned(layout.starts[row]), unsigned(layout.starts[row + 1])
             for slot in range(low, high):
-                slots[slot] = point[members[slot]] + duals[members[slot], sides[slot]] / weights[slot]
+                slots[slot] = point[unsigned(members[slot])] + shrinkage[slot]
             row_term_prox(of_row(penalty, layout.factors[row]), slots[low:high], weights[low:high])
             for slot in range(low, high):
-                e, change = members[slot], slots[slot] - point[members[slot]]
-                duals[e, sides[slot]] -= weights[slot] * change
+                e = unsigned(members[slot])
+                change, point[e] = slots[slot] - point[e], slots[slot]
+                shrinkage[slot] -= change
                 moved += weights[slot] * change**2
-                point[e] = slots[slot]
     for slot in range(n_slots):
+        duals[members[slot], sides[slot]] = weights[slot] * shrinkage[slot]
         if slots[slot] == 0:  # The other row would only tend to zero.
             point[members[slot]] = 0.0
     return sweeps

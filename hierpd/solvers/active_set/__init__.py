@@ -23,9 +23,13 @@ def pivot(
     tally, advance = PIVOTING[model.penalty.kind](model, values, may_enter)
     max_steps = min(max_steps, _STEPS_PER_VARIABLE * (len(values) + 5))
     per_call = _ENTRIES_PER_CALL // max(len(values), 1) ** 2 + 1
-    while not tally[IS_DONE] and tally[STEPS] < max_steps and budget.has_time:
-        advance(min(per_call, max_steps - int(tally[STEPS])))
-    return int(tally[STEPS])
+    steps = 0
+    while steps < max_steps and budget.has_time:
+        advance(min(per_call, max_steps - steps))
+        steps = tally.item(STEPS)
+        if tally.item(IS_DONE):
+            break
+    return steps
 
 
 class ActiveSet:
