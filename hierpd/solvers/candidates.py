@@ -26,7 +26,8 @@ def next_keys(
 ) -> tuple[np.ndarray, bool]:
     """The non-zero terms, up to `room` of the most promising others, and the main effects of their rows.
 
-    The round aims at `inflation` times λ. The flag says that so few others want to enter that the selection is as good as settled.
+    The round aims at `inflation` times λ. The flag says that so few others want to enter that the selection
+    is as good as settled.
     """
     n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
     prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
