@@ -1,5 +1,6 @@
 """The interaction operator for an array."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
@@ -12,6 +13,7 @@ from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.threads import in_parallel, threads_taken
 from hierpd.problem.tiles import TiledColumns, in_single_precision
 
 _SINGLE_PRECISION_FROM = 256
@@ -146,12 +148,20 @@ def _in_short_calls(terms: Terms, entries_per_term: int, entries: int = _ENTRIES
 
 def _weighted_product(left: np.ndarray, rho: np.ndarray, right: np.ndarray) -> np.ndarray:
     """left · diag(ρ) · rightᵀ, a few thousand rows at a time so that tall data stays in cache."""
-    rows = 2 * _ROW_BLOCK
-    total = (left[:, :rows] * rho[:rows]) @ right[:, :rows].T
-    for start in range(rows, len(rho), rows):
-        part = slice(start, start + rows)
-        check_deadline()
-        total += (left[:, part] * rho[part]) @ right[:, part].T
+
+    def of_rows(part: slice) -> np.ndarray:
+        return (left[:, part] * rho[part]) @ right[:, part].T
+
+    threads = threads_taken()
+    if threads == 1 and len(rho) <= 2 * _ROW_BLOCK:
+        return (left * rho) @ right.T
+    rounds, total = math.ceil(len(rho) / (2 * _ROW_BLOCK * threads)), None
+    rows = math.ceil(len(rho) / (rounds * threads))
+    for start in range(0, len(rho), rows * threads):
+        parts = [(slice(first, first + rows),) for first in range(start, start + rows * threads, rows)]
+        for share in in_parallel(of_rows, parts, threads):
+            total = share if total is None else np.add(total, share, out=total)
+    assert total is not None
     return total
 
 

@@ -1,8 +1,10 @@
 """Runs compiled calls side by side, on as many threads as NumPy's BLAS is allowed."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -10,10 +12,28 @@ from threadpoolctl import ThreadpoolController
 
 from hierpd.problem.deadline import check_deadline
 
+_TAKEN_FROM_BLAS = ContextVar("threads", default=1)
+
 
 def n_threads() -> int:
     """So one setting, such as OPENBLAS_NUM_THREADS or threadpoolctl's, limits both."""
-    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+    return max(min((library.num_threads for library in _blas().lib_controllers), default=1), threads_taken())
+
+
+@contextmanager
+def taking_threads_from_blas() -> Iterator[None]:
+    """After each call BLAS's threads spin for a while, on the very cores that ours need."""
+    token = _TAKEN_FROM_BLAS.set(n_threads())
+    try:
+        with _blas().limit(limits=1) if threads_taken() > 1 else nullcontext():
+            yield
+    finally:
+        _TAKEN_FROM_BLAS.reset(token)
+
+
+def threads_taken() -> int:
+    """Over so many threads a caller should itself spread its large matrix products."""
+    return _TAKEN_FROM_BLAS.get()
 
 
 def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], threads: int) -> list[Any]:

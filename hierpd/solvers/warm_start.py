@@ -31,6 +31,7 @@ class WarmStart:
     dual_owner: str = ""
     was_exact: bool = True
     """Whether the last subproblem was solved exactly."""
+    had_gram: bool = True
     solved: list[tuple[float, Point]] = field(default_factory=list)
     """The last two λ, with their solutions."""
 

@@ -7,7 +7,7 @@ expansion is not exact.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -22,6 +22,7 @@ from hierpd.problem.loss import Curvature, step_length
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import Support
+from hierpd.problem.threads import taking_threads_from_blas
 from hierpd.solvers.candidates import next_keys
 from hierpd.solvers.driver import Budget, Snapshot
 from hierpd.solvers.finishing import finish
@@ -56,7 +57,7 @@ class WorkingSetRun:
     def begin(self) -> Self:
         problem, penalty, start = self._problem, self._penalty, self._start
         try:
-            with deadline(clock() + self._max_time + _GRACE_SECONDS):
+            with deadline(clock() + self._max_time + _GRACE_SECONDS), self._threads():
                 start.extrapolate(problem, penalty)
                 self._settle(
                     start.point, certify(problem, penalty, start.point, start.gradient, start.weights)
@@ -71,12 +72,16 @@ class WorkingSetRun:
     def advance(self, budget: Budget) -> bool:
         before = self._certificate
         self._schedule.prepare(before)
-        with suppress(OutOfTime), deadline(budget.deadline + _GRACE_SECONDS):
+        with suppress(OutOfTime), deadline(budget.deadline + _GRACE_SECONDS), self._threads():
             point = self._improved(budget)
             self._settle(point, certify(self._problem, self._penalty, point, None, before.weights))
             budget.gradients += 1
             self._schedule.judge(before, self._certificate)
         return not self._schedule.has_stalled
+
+    def _threads(self) -> AbstractContextManager[None]:
+        """A round without a Gram matrix is likely to follow another, and to run on threads of its own."""
+        return nullcontext() if self._start.had_gram else taking_threads_from_blas()
 
     def _settle(self, point: Point, certificate: Certificate) -> None:
         start, self._certificate = self._start, certificate
@@ -127,7 +132,7 @@ class WorkingSetRun:
     def _choose(self, size: int) -> Choice:
         start = self._start
         choice = start.strategy.choose(size, self._schedule.is_struggling)
-        start.was_exact = choice.method.is_exact or choice.finishes
+        start.was_exact, start.had_gram = choice.method.is_exact or choice.finishes, choice.with_gram
         if choice.name != start.dual_owner:
             start.duals, start.dual_owner = np.zeros_like(start.duals), choice.name
         if choice.name not in self.methods_used:
