@@ -52,6 +52,24 @@ class GramBuilder:
         slope, scale, diagonal = products[column_of, 0], scale[column_of], gram.diagonal()[column_of]
         return Subproblem(gram, column_of, slope, centre, scale, diagonal, penalty, support.layout)
 
+    def reused(
+        self, earlier: Subproblem, point: Point, support: Support, centre: np.ndarray
+    ) -> Subproblem | None:
+        """The subproblem at `point`, with the Hessian of the one that led there, if that has every term."""
+        kept = positions(support.keys, point.support.keys)
+        if (kept < 0).any():
+            return None
+        design, parts = self._problem.design, _by_output(support.columns, self._problem.loss.n_outputs)
+        slopes = [design.correlate(part, point.residual[k : k + 1])[:, 0] for k, part in enumerate(parts)]
+        return earlier._replace(
+            column_of=earlier.column_of[kept],
+            slope=np.concatenate(slopes),
+            centre=centre,
+            scale=earlier.scale[kept],
+            diagonal=earlier.diagonal[kept],
+            layout=support.layout,
+        )
+
     def _products(self, point: Point, curvature: Curvature, output: int, columns: Terms) -> np.ndarray:
         """Of one output's columns with its residual, and then with its response to each free coefficient."""
         vectors, unpenalised = point.residual[output : output + 1], self._problem.unpenalised

@@ -36,8 +36,10 @@ _MIN_ROOM = 40
 """New terms that a round may always take in. Beyond that the working set at most doubles."""
 _ROOM_FOR_ROWS = 8
 """That room is so many times larger where rows enter whole, each with hundreds of pairs."""
-_WORTH_THINNING = 100
-"""With fewer terms the whole Hessian costs next to nothing."""
+_COSTLY = 100
+"""With fewer terms, a fresh and whole Hessian costs next to nothing."""
+_NEAR_OPTIMUM = 1e-4
+"""From this gap a round with the last Hessian mostly reaches the default `tol`, as a fresh one would."""
 _GRACE_SECONDS = 1.0
 """After `max_time`, a round has this long to certify what it reached."""
 _ROUNDING_MARGIN = 1e4
@@ -52,6 +54,7 @@ class WorkingSetRun:
         if problem.loss.is_quadratic and problem.n_possible_terms <= _MIN_ROOM:
             self._schedule.inflation = 1.0  # One round can hold every term, so none need aim higher.
         self._max_time = options.max_time or math.inf
+        self._fresh_model: Subproblem | None = None
         self.methods_used: list[str] = []
 
     def begin(self) -> Self:
@@ -107,12 +110,11 @@ class WorkingSetRun:
         times: Callable[[np.ndarray], np.ndarray]
         scores_of: Callable[[np.ndarray], np.ndarray]
         if choice.with_gram:
-            if schedule.may_approximate and len(support) >= _WORTH_THINNING:
-                curvature = curvature.thinned()
-            model = self._start.grams.build(point, curvature, support, centre, penalty)
+            model = self._with_gram(curvature, support, centre, penalty)
             times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
         else:
             self._start.grams.forget()
+            self._fresh_model = None
             operator = GramFree(problem, curvature, support, penalty.strong, schedule.may_approximate)
             model, times, scores_of = (
                 operator.subproblem(point, centre, penalty),
@@ -128,6 +130,20 @@ class WorkingSetRun:
             choice, Round(model, times, _NO_DUALS, max_iterations, reduction), keys, budget
         )
         return self._towards(target, support, model, curvature, scores_of)
+
+    def _with_gram(
+        self, curvature: Curvature, support: Support, centre: np.ndarray, penalty: Penalty
+    ) -> Subproblem:
+        """Near the optimum the Hessian hardly changes, so a costly one serves a second round."""
+        point, grams, earlier = self._start.point, self._start.grams, self._fresh_model
+        self._fresh_model = None
+        if self._problem.loss.is_quadratic or len(support) < _COSTLY or not self._schedule.may_approximate:
+            return grams.build(point, curvature, support, centre, penalty)
+        is_near = self._certificate.gap < _NEAR_OPTIMUM
+        if earlier and is_near and (model := grams.reused(earlier, point, support, centre)):
+            return model._replace(penalty=penalty)
+        self._fresh_model = grams.build(point, curvature.thinned(), support, centre, penalty)
+        return self._fresh_model
 
     def _choose(self, size: int) -> Choice:
         start = self._start

@@ -1,6 +1,6 @@
 """Fits with thousands of terms: their time against a yardstick, their memory, and a second thread."""
 
-from functools import partial
+from functools import cache, partial
 from statistics import median
 from unittest.mock import patch
 
@@ -18,42 +18,64 @@ _LONG_SECONDS = 10
 _NEAR_THE_BETTER = 1.5
 
 
-def measured(case, released=False, threads=1, **arguments):
-    """Another process has first compiled what this needs, so that neither its time nor its memory counts."""
+def measured(case, released=False, threads=1, cutoff=None, **arguments):
+    _compile(released)
     with Worker(released, threads) as worker:
-        worker.prepare("compiling").run()
-    with Worker(released, threads) as worker:
-        runs = [worker.prepare(case, **arguments).run()]
+        runs = [worker.prepare(case, **arguments).run(cutoff)]
         if runs[0].seconds < _LONG_SECONDS:
             runs = [worker.run() for _ in range(3)]
     return runs[0]._replace(seconds=median(run.seconds for run in runs))
 
 
-def _yardsticks():
-    """For each problem: what it is timed against, those seconds, and its limits in that unit and in MB."""
-    yield "noisy", "adelie's path", adelie_peer.own_path(*large_cases.noisy_rows()).seconds, 1.5, 600
-    gradient = median_seconds(partial(full_gradient, *large_cases.dense_rows()))
-    yield "dense", "one full gradient", gradient, 600, 800
-    yield "factors", f"release {RELEASE}", measured("factors", released=True).seconds, 1 / 20, 800
-    yield "digits", f"release {RELEASE}", measured("digits", released=True).seconds, 1 / 3, 600
-    yield "wide", "the weak fit", measured("wide", constraint="weak").seconds, 3, None
+@cache
+def _compile(released):
+    """In another process, so that neither the compiler's time nor its memory counts."""
+    with Worker(released) as worker:
+        worker.prepare("compiling").run()
+
+
+def _adelie(case, enough):
+    return Timing(adelie_peer.own_path(*large_cases.noisy_rows()).seconds)
+
+
+def _one_gradient(case, enough):
+    return Timing(median_seconds(partial(full_gradient, *large_cases.dense_rows())))
+
+
+def _release(case, enough):
+    """It is cut off a little after it has taken `enough` seconds to meet the target."""
+    return Timing(*measured(case, released=True, cutoff=1.1 * enough)[:2])
+
+
+def _weak_fit(case, enough):
+    return Timing(measured(case, constraint="weak").seconds)
+
+
+_TARGETS = {
+    "noisy": ("adelie's path", _adelie, 1.5, 600),
+    "dense": ("one full gradient", _one_gradient, 600, 800),
+    "factors": (f"release {RELEASE}", _release, 1 / 20, 800),
+    "digits": (f"release {RELEASE}", _release, 1 / 3, 600),
+    "wide": ("the weak fit", _weak_fit, 3, None),
+}
+"""For each problem: a yardstick, what times it, and the problem's limits in that unit and in MB."""
 
 
 def thousands_of_terms(report):
     columns = ("terms", "solved by", "time", "against", "its time", "ratio", "peak", "with two threads")
     report.table("Thousands of terms", "problem", *columns)
-    for case, yardstick, unit, most, most_megabytes in _yardsticks():
+    for case, (yardstick, time_of_yardstick, most, most_megabytes) in _TARGETS.items():
         run, gain = measured(case), ""
-        ratio = run.seconds / unit
-        peak = f"{run.peak_megabytes:.0f} MB"
+        time, peak = Timing(run.seconds, run.converged), f"{run.peak_megabytes:.0f} MB"
+        if case in ("noisy", "dense"):
+            gain = report.speedup(Timing(*measured(case, threads=2)[:2]), time, 1.6)
         if most_megabytes:
             peak = report.judged(peak, f"≤ {most_megabytes}", run.peak_megabytes <= most_megabytes)
-        if case in ("noisy", "dense"):
-            both = measured(case, threads=2)
-            gain = report.speedup(Timing(both.seconds, both.converged), Timing(run.seconds), 1.6)
-        verdict = report.judged(f"{ratio:.3g}", f"≤ {most:.3g}", run.converged and ratio <= most)
-        time = Timing(run.seconds, run.converged)
-        report.row(case, f"{run.terms:,}", run.solver, time, yardstick, Timing(unit), verdict, peak, gain)
+        unit = time_of_yardstick(case, run.seconds / most)
+        ratio = run.seconds / unit.seconds
+        text = f"{'' if unit.reached else '< '}{ratio:.3g}"
+        verdict = report.judged(text, f"≤ {most:.3g}", run.converged and ratio <= most)
+        report.row(case, f"{run.terms:,}", run.solver, time, yardstick, unit, verdict, peak, gain)
     run = measured("wide_path")
     time = report.judged(Timing(run.seconds), "converged", run.converged)
     report.row(

@@ -77,7 +77,7 @@ def _command(words, code, is_first_run=False):
 def whole_commands(report):
     report.table(f"Whole commands against release {RELEASE}", "command", "today", "release", "ratio")
     fit = ("fit", data_folder().resolve() / "tables" / "winequality-red.csv", "--target", "quality")
-    sweep = ("sweep", "--set", "dataset.preset=dataset100-030", "--set", "repeats=2")
+    sweep = ("sweep", "--set", "dataset.preset=dataset100-030", "--set", "repeats=1")
     for label, words, new_words, is_first_run in [
         ("`hierpd run`, the first time", ("run",), (), True),
         ("`hierpd run`", ("run",), (), False),
@@ -90,7 +90,7 @@ def whole_commands(report):
         ]
         for call in calls * (not is_first_run):
             call()
-        ours, theirs = _in_turns(*calls)
+        ours, theirs = _in_turns(*calls, least=2 if is_first_run else 5)
         report.row(
             label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1 if is_first_run else _MOST)
         )

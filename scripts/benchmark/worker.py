@@ -7,6 +7,7 @@ import sys
 import warnings
 from functools import cache
 from pathlib import Path
+from select import select
 from time import perf_counter
 from typing import NamedTuple
 
@@ -64,12 +65,15 @@ class Worker:
         self._ask((case, arguments))
         return self
 
-    def run(self):
-        return Measured(*self._ask(None))
+    def run(self, cutoff=None):
+        """After `cutoff` seconds it counts as not converged, and the worker is of no more use."""
+        return Measured(*self._ask(None, cutoff) or (cutoff, False, 0, "", 0.0))
 
-    def _ask(self, request):
+    def _ask(self, request, cutoff=None):
         pickle.dump(request, self._process.stdin)
         self._process.stdin.flush()
+        if not select([self._process.stdout], [], [], cutoff)[0]:
+            return None
         try:
             return pickle.load(self._process.stdout)
         except EOFError:

@@ -75,7 +75,7 @@ def test_spellings_of_r(r):
 @pytest.mark.parametrize("solver", ["auto", "pd"])
 def test_a_solver_that_stops_short_says_so(cap, status, solver):
     with pytest.warns(hierpd.ConvergenceWarning, match=f"Raise {status}"):
-        fit = hierpd.solve(X, Y, 0.01, solver=solver, **cap)
+        fit = hierpd.solve(**make_task(shape=(30, 9), share=1e-3).arguments, solver=solver, **cap)
     assert (fit.converged, fit.status) == (False, status)
     assert fit.iterations <= 2
     assert fit.gap > 1e-6
