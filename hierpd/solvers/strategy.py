@@ -22,7 +22,7 @@ _ALWAYS_GRAM = 200
 """Terms up to which `auto` does not weigh the two."""
 _WORTH_SWITCHING = 25e6
 """Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
-_FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 100.0
+_FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 200.0
 """Iterations a round, before any have been counted: the first, plus the second for each term per row."""
 _UNFINISHED = 4
 """A round that ran into its cap is taken to need so many times as long."""
