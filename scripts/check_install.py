@@ -46,7 +46,7 @@ def install(folder, from_git, pins):
     if not from_git:
         call(sys.executable, "-m", "build", "--outdir", folder, CHECKOUT, stdout=subprocess.DEVNULL)
         source = next(folder.glob("*.whl"))
-    call(folder / "env/bin/python", "-m", "pip", "install", "--quiet", source, *pins)
+    call(folder / "env/bin/python", "-m", "pip", "install", "--quiet", "--no-compile", source, *pins)
 
 
 def use(folder):
@@ -54,6 +54,7 @@ def use(folder):
     for name in ("work", "tmp"):
         (folder / name).mkdir()
     environment = {"PATH": os.environ["PATH"], "HOME": "/dev/null/home", "TMPDIR": str(folder / "tmp")}
+    environment["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")  # Compiling all of it would take minutes.
     # Permissions bind root only once it gives up the power to override them.
     unprivileged = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     call("chmod", "-R", "a-w", folder / "env")

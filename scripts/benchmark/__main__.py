@@ -33,6 +33,7 @@ SUITES = {
     "paths": scale.paths,
     "memory": scale.memory,
     "large": large.thousands_of_terms,
+    "threads": large.two_threads,
     "switching": large.switching,
     "glinternet": adelie_race.against_adelie,
     "outcomes": outcome_costs.outcomes,

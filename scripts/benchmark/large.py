@@ -9,7 +9,7 @@ import numpy as np
 import hierpd
 from hierpd.solvers import strategy
 from scripts.benchmark import adelie_peer, cases, large_cases
-from scripts.benchmark.measure import Timing, median_seconds
+from scripts.benchmark.measure import Timing, in_turns, median_seconds
 from scripts.benchmark.scale import full_gradient
 from scripts.benchmark.worker import RELEASE, Worker
 
@@ -18,9 +18,9 @@ _LONG_SECONDS = 10
 _NEAR_THE_BETTER = 1.5
 
 
-def measured(case, released=False, threads=1, cutoff=None, **arguments):
+def measured(case, released=False, cutoff=None, **arguments):
     _compile(released)
-    with Worker(released, threads) as worker:
+    with Worker(released) as worker:
         runs = [worker.prepare(case, **arguments).run(cutoff)]
         if runs[0].seconds < _LONG_SECONDS:
             runs = [worker.run() for _ in range(3)]
@@ -62,25 +62,31 @@ _TARGETS = {
 
 
 def thousands_of_terms(report):
-    columns = ("terms", "solved by", "time", "against", "its time", "ratio", "peak", "with two threads")
+    columns = ("terms", "solved by", "time", "against", "its time", "ratio", "peak")
     report.table("Thousands of terms", "problem", *columns)
     for case, (yardstick, time_of_yardstick, most, most_megabytes) in _TARGETS.items():
-        run, gain = measured(case), ""
+        run = measured(case)
         time, peak = Timing(run.seconds, run.converged), f"{run.peak_megabytes:.0f} MB"
-        if case in ("noisy", "dense"):
-            gain = report.speedup(Timing(*measured(case, threads=2)[:2]), time, 1.6)
         if most_megabytes:
             peak = report.judged(peak, f"≤ {most_megabytes}", run.peak_megabytes <= most_megabytes)
         unit = time_of_yardstick(case, run.seconds / most)
         ratio = run.seconds / unit.seconds
         text = f"{'' if unit.reached else '< '}{ratio:.3g}"
         verdict = report.judged(text, f"≤ {most:.3g}", run.converged and ratio <= most)
-        report.row(case, f"{run.terms:,}", run.solver, time, yardstick, unit, verdict, peak, gain)
+        report.row(case, f"{run.terms:,}", run.solver, time, yardstick, unit, verdict, peak)
     run = measured("wide_path")
     time = report.judged(Timing(run.seconds), "converged", run.converged)
-    report.row(
-        "wide, 20 λ", f"{run.terms:,}", run.solver, time, *[""] * 3, f"{run.peak_megabytes:.0f} MB", ""
-    )
+    report.row("wide, 20 λ", f"{run.terms:,}", run.solver, time, "", "", "", f"{run.peak_megabytes:.0f} MB")
+
+
+def two_threads(report):
+    report.table("Two threads", "problem", "one thread", "two", "speed-up")
+    _compile(False)
+    for case, turns in (("noisy", 5), ("dense", 1)):
+        with Worker() as one, Worker(threads=2) as two:
+            calls = [worker.prepare(case).seconds for worker in (one, two)]
+            serial, parallel = map(Timing, in_turns(*calls, least=turns))
+        report.row(case, serial, parallel, report.speedup(parallel, serial, 1.6))
 
 
 def _correlated(n_rows, n_features):

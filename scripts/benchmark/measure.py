@@ -38,6 +38,14 @@ def median_seconds(function):
     return statistics.median(times)
 
 
+def in_turns(ours, theirs, least=3):
+    """Median seconds of each. They take turns, so that a drift in the machine's speed meets both."""
+    times = []
+    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 1):
+        times.append((ours(), theirs()))
+    return map(statistics.median, zip(*times, strict=True))
+
+
 def peak_bytes():
     """This process's high-water mark. Linux only, as it reads /proc."""
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])

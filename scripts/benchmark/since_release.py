@@ -3,23 +3,15 @@
 import tempfile
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 from hierpd.datasets.downloads import data_folder
 from scripts.benchmark import cases, scale, speed
 from scripts.benchmark.cases import describe
-from scripts.benchmark.measure import ONE_THREAD, Timing, python, seconds_of
+from scripts.benchmark.measure import ONE_THREAD, Timing, in_turns, python, seconds_of
 from scripts.benchmark.worker import RELEASE, Worker, released_code
 
 _MOST = 1.15
-
-
-def _in_turns(ours, theirs, least=3):
-    """Median seconds of each. They take turns, so that a drift in the machine's speed meets both."""
-    times = []
-    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 1):
-        times.append((ours(), theirs()))
-    return map(median, zip(*times, strict=True))
 
 
 def _ratio(report, ours, theirs, limit=_MOST):
@@ -49,15 +41,11 @@ def functions(report):
             for solver in solvers:
                 given = {name: value for name, value in arguments.items() if value is not None}
                 first = [
-                    worker.prepare("call", function=function, solver=solver, **given).run().seconds
+                    worker.prepare("call", function=function, solver=solver, **given).seconds()
                     for worker in (today, release)
                 ]
                 is_long = min(first) > 10 and function == "path"
-                ours, theirs = (
-                    first
-                    if is_long
-                    else _in_turns(lambda: today.run().seconds, lambda: release.run().seconds)
-                )
+                ours, theirs = first if is_long else in_turns(today.seconds, release.seconds)
                 ratios.append(ours / theirs)
                 cells.append(_ratio(report, ours, theirs))
             report.row(label, *cells, *[""] * (4 - len(cells)))
@@ -90,7 +78,7 @@ def whole_commands(report):
         ]
         for call in calls * (not is_first_run):
             call()
-        ours, theirs = _in_turns(*calls, least=2 if is_first_run else 5)
+        ours, theirs = in_turns(*calls, least=2 if is_first_run else 5)
         report.row(
             label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1 if is_first_run else _MOST)
         )

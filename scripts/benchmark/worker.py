@@ -69,6 +69,9 @@ class Worker:
         """After `cutoff` seconds it counts as not converged, and the worker is of no more use."""
         return Measured(*self._ask(None, cutoff) or (cutoff, False, 0, "", 0.0))
 
+    def seconds(self):
+        return self.run().seconds
+
     def _ask(self, request, cutoff=None):
         pickle.dump(request, self._process.stdin)
         self._process.stdin.flush()
