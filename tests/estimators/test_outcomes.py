@@ -80,3 +80,8 @@ def test_the_functions_take_an_offset_and_strata():
 def test_bad_outcomes_are_named(estimator, y, keywords, message):
     with pytest.raises(hierpd.InputError, match=message):
         estimator.fit(X, y, **keywords)
+
+
+@pytest.mark.filterwarnings("error::hierpd.options.NoEffectWarning")
+def test_a_cox_estimator_does_not_warn_of_its_own_defaults():
+    assert HierarchicalCox().fit(X, SURVIVAL).converged_
