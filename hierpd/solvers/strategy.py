@@ -29,7 +29,7 @@ _UNFINISHED = 4
 _PATIENCE = 3
 """A round without the Gram matrix may cost so many times one with it."""
 
-# Nanoseconds, measured by the benchmark's `switching` suite. Only their ratios matter much.
+# Nanoseconds. Only their ratios matter much, and the benchmark's `switching` suite checks the outcome.
 _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
 _PER_ITERATION, _PER_TERM, _PER_COLUMN_ENTRY = 80_000.0, 30.0, 0.08
 _THINNED_SHARE = 0.2
