@@ -1,4 +1,4 @@
-"""Fits a path on some rows and judges it on others. A hold-out, K folds and half-samples are all this."""
+"""Fits a path on some rows and judges it on others. A hold-out and K folds are both this."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The interaction operator for an array."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import product
 
@@ -56,7 +56,7 @@ class DenseDesign(Design):
         return np.concatenate([_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts])
 
     def explicit(self, terms: Terms) -> np.ndarray:
-        return _columns(self.features, terms.first, terms.second, terms.value, 0, np.ones(self.n_rows))
+        return _chunk(self.features, terms, 0, np.ones((1, self.n_rows)))
 
     def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
         if not single:
@@ -75,16 +75,20 @@ class DenseDesign(Design):
 
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
         features, n_columns = self.features, len(left) + len(right)
-        if 2 * np.count_nonzero(weights) < self.n_rows and self.n_features <= 2 * n_columns:
-            weighty = np.flatnonzero(weights)
-            features, weights = features.take(weighty, axis=1), weights[weighty]
-        rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_columns, 1))
-        rows = min(rows, _PRODUCTS_PER_CALL // max(len(left) * len(right), 1) + 1)
-        total = _chunk_gram(features, left, right, 0, weights[:rows])
-        for start in range(rows, len(weights), rows):
-            check_deadline()
-            total += _chunk_gram(features, left, right, start, weights[start : start + rows])
-        return total
+        weighty = np.flatnonzero(weights != 0)
+        if 2 * len(weighty) < self.n_rows and self.n_features <= 2 * n_columns:
+            features, weights = _in_rows(features, weighty), weights[weighty]
+        if left is right:
+            return _scaled_gram(features, left, np.sqrt(weights)[None])
+
+        def of_rows(part: slice) -> np.ndarray:
+            weighted = _chunk(features, left, part.start, weights[None, part])
+            return weighted @ _chunk(features, right, part.start, np.ones((1, weighted.shape[1]))).T
+
+        return _summed_over_rows(of_rows, len(weights), len(left), len(right))
+
+    def scaled_gram(self, terms: Terms, scales: np.ndarray) -> np.ndarray:
+        return _scaled_gram(self.features, terms, scales)
 
     @cached_property
     def _single_precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +107,8 @@ class DenseDesign(Design):
         for top in range(0, self.n_features, self.strip):
             for left in range(top, self.n_features, _TILE):
                 tile = _weighted_product(features[top : top + self.strip], rho, features[left : left + _TILE])
-                yield _sift(tile, top, left, scale, error, sieve, cut[0])
+                first, second, magnitudes = _sift(tile, top, left, scale, error, sieve, cut[0])
+                yield first.copy(), second.copy(), magnitudes.copy()  # The views hold on to a tile's room.
 
     def all_scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return v @ self.features + np.einsum("il,il->l", theta @ self.features, self.features)
@@ -115,16 +120,31 @@ class DenseDesign(Design):
         return np.einsum("il,il->l", self.features, self.features)
 
 
-def _chunk_gram(
-    features: np.ndarray, left: Terms, right: Terms, start: int, weights: np.ndarray
-) -> np.ndarray:
-    def columns(terms: Terms, row_scale: np.ndarray) -> np.ndarray:
-        return _columns(features, terms.first, terms.second, terms.value, start, row_scale)
+def _chunk(features: np.ndarray, terms: Terms, start: int, scales: np.ndarray) -> np.ndarray:
+    """The terms' columns from row `start` on, times `scales`: one row for all, or one for each output."""
+    scales = np.ascontiguousarray(scales)
+    return _columns(features, terms.output, terms.first, terms.second, terms.value, start, scales)
 
-    if left is right:
-        half = columns(left, np.sqrt(weights))
+
+def _scaled_gram(features: np.ndarray, terms: Terms, scales: np.ndarray) -> np.ndarray:
+    def of_rows(part: slice) -> np.ndarray:
+        half = _chunk(features, terms, part.start, scales[:, part])
         return half @ half.T
-    return columns(left, weights) @ columns(right, np.ones(len(weights))).T
+
+    return _summed_over_rows(of_rows, scales.shape[1], len(terms), len(terms))
+
+
+def _summed_over_rows(
+    of_rows: Callable[[slice], np.ndarray], n_rows: int, n_left: int, n_right: int
+) -> np.ndarray:
+    """A product of two sets of columns, by chunks of rows that fit the cache and are soon done."""
+    rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_left + n_right, 1))
+    rows = min(rows, _PRODUCTS_PER_CALL // max(n_left * n_right, 1) + 1)
+    total = of_rows(slice(0, rows))
+    for start in range(rows, n_rows, rows):
+        check_deadline()
+        total += of_rows(slice(start, start + rows))
+    return total
 
 
 def _transposed(X: np.ndarray) -> np.ndarray:
@@ -212,22 +232,34 @@ def _correlate(
 @kernel
 def _columns(
     features: np.ndarray,
+    output: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
     value: np.ndarray,
     start: int,
-    row_scale: np.ndarray,
+    scales: np.ndarray,
 ) -> np.ndarray:
-    columns = np.empty((len(value), len(row_scale)))
+    columns = np.empty((len(value), scales.shape[1]))
     for t in range(len(value)):
         weight, left, right = value[t], features[first[t], start:], features[second[t], start:]
+        scale = scales[output[t] if len(scales) > 1 else 0]
         if second[t] == MAIN:
-            for row in range(len(row_scale)):
-                columns[t, row] = weight * row_scale[row] * left[row]
+            for row in range(len(scale)):
+                columns[t, row] = weight * scale[row] * left[row]
         else:
-            for row in range(len(row_scale)):
-                columns[t, row] = weight * row_scale[row] * left[row] * right[row]
+            for row in range(len(scale)):
+                columns[t, row] = weight * scale[row] * left[row] * right[row]
     return columns
+
+
+@kernel
+def _in_rows(features: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`features[:, rows]`, which takes NumPy many times as long."""
+    some = np.empty((len(features), len(rows)))
+    for i in range(len(features)):
+        for place in range(len(rows)):
+            some[i, place] = features[i, unsigned(rows[place])]
+    return some
 
 
 @kernel
@@ -265,4 +297,4 @@ def _sift(
             if passes and pair_strength(sieve, i, j, bounds[b]) > cut and may_interact(sieve.exclusive, i, j):
                 first[count], second[count], magnitudes[count] = i, j, bounds[b]
                 count += 1
-    return first[:count].copy(), second[:count].copy(), magnitudes[:count].copy()
+    return first[:count], second[:count], magnitudes[:count]

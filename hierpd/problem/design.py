@@ -70,6 +70,10 @@ class Design(ABC):
         """Weighted inner products between two sets of columns."""
 
     @abstractmethod
+    def scaled_gram(self, terms: Terms, scales: np.ndarray) -> np.ndarray:
+        """Inner products of the terms' columns, each times its output's row of `scales`, (K, L)."""
+
+    @abstractmethod
     def explicit(self, terms: Terms) -> np.ndarray:
         """The terms' columns as rows of a dense array: (terms, L)."""
 

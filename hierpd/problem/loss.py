@@ -9,8 +9,6 @@ _SUFFICIENT_DECREASE = 0.1
 _FLATTENED = (0.5, 1e-3)
 """A shorter step ends where the slope is down to the first share of its initial size, or up by the second."""
 _MAX_BISECTIONS = 80
-_NEGLIGIBLE_TIE = 0.002
-"""As a share of the two outputs' mean curvature."""
 
 
 class Curvature:
@@ -21,27 +19,15 @@ class Curvature:
 
     couples_rows = False
 
-    def __init__(self, blocks: np.ndarray) -> None:
-        self.blocks = blocks
+    def __init__(self, blocks: np.ndarray, ties: np.ndarray | None = None) -> None:
+        """`ties` (K, L) says that between two outputs k and m the block is −ties[k]·ties[m]."""
+        self.blocks, self.ties = blocks, ties
 
     def times(self, changes: np.ndarray) -> np.ndarray:
         """The Hessian's product with each of `changes`, (…, K, L)."""
         if len(self.blocks) == 1:
             return self.blocks[0] * changes
         return np.einsum("kml,...ml->...kl", self.blocks, changes)
-
-    def thinned(self) -> "Curvature":
-        """Without the entries that hardly tie two outputs together, which a Gram matrix can then skip.
-
-        Between classes most are such. The diagonal outweighs the rest of each row's block, and is kept, so
-        the result is still positive semi-definite.
-        """
-        if len(self.blocks) == 1:
-            return self
-        typical = np.einsum("kkl->k", self.blocks) / self.blocks.shape[2]
-        threshold = _NEGLIGIBLE_TIE * np.minimum.outer(typical, typical)
-        np.fill_diagonal(threshold, 0.0)
-        return Curvature(self.blocks * (np.abs(self.blocks) >= threshold[..., None]))
 
 
 class Loss(ABC):
@@ -74,14 +60,24 @@ class Loss(ABC):
         """The loss's share of the gap: at least the Fenchel–Young gap between the scores and shrink·ρ."""
 
 
-def step_length(loss: Loss, scores: np.ndarray, change: np.ndarray, penalty_change: float) -> float:
-    """A step in (0, 1] along `change` that roughly minimises the loss plus step × `penalty_change`."""
+def step_length(
+    loss: Loss,
+    scores: np.ndarray,
+    change: np.ndarray,
+    penalty_change: float,
+    known: tuple[float, np.ndarray] | None = None,
+) -> float:
+    """A step in (0, 1] along `change` that roughly minimises the loss plus step × `penalty_change`.
+
+    `known` is the loss's value and residual at `scores`.
+    """
 
     def slope(step: float) -> float:
         return penalty_change - float(np.vdot(loss.residual(scores + step * change), change))
 
-    initial = slope(0.0)
-    gain = loss.value(scores) - loss.value(scores + change) - penalty_change
+    value, residual = known or (loss.value(scores), loss.residual(scores))
+    initial = penalty_change - float(np.vdot(residual, change))
+    gain = value - loss.value(scores + change) - penalty_change
     if initial >= 0 or gain >= -_SUFFICIENT_DECREASE * initial:
         return 1.0
     low, high, step = 0.0, 1.0, 1.0

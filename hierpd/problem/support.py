@@ -26,6 +26,8 @@ class Layout(NamedTuple):
     """The variable in each slot."""
     sides: np.ndarray
     """Which end of its variable each slot is."""
+    partners: np.ndarray
+    """The other row that holds each slot's variable. Where there is none, the number of rows."""
     factors: np.ndarray
     """Each row's multiple of λ₁."""
 
@@ -112,12 +114,17 @@ def _lay_out(
     for row in range(n_rows):
         starts[row + 1] += starts[row]
 
-    members, sides, filled = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int64), starts.copy()
+    members, sides = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int64)
+    partners, filled = np.empty(starts[-1], np.int64), np.zeros(n_rows, np.int64)
     for side in range(2):  # Side 0 goes first, so that each row opens with its main effect.
         for e in range(size):
-            row = ends[e, side]
+            row, partner = ends[e, side], ends[e, 1 - side]
             if row != NO_ROW:
-                members[filled[row]], sides[filled[row]] = e, side
+                slot = starts[row] + filled[row]
+                members[slot], sides[slot] = e, side
+                partners[slot] = n_rows if partner == NO_ROW else partner
                 filled[row] += 1
-    layout = Layout(ends, copies, is_main, mains[:n_rows], starts, members, sides, row_factors[:n_rows])
+    layout = Layout(
+        ends, copies, is_main, mains[:n_rows], starts, members, sides, partners, row_factors[:n_rows]
+    )
     return output, first, second, multiple, rows[:n_rows], layout

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -42,8 +43,14 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], 
     for start in range(0, len(calls), threads):
         check_deadline()
         own, *others = calls[start : start + threads]
-        futures = [_pool(os.getpid()).submit(function, *arguments) for arguments in others]
-        results += [function(*own), *(future.result() for future in futures)]
+        replies: list[SimpleQueue[Any]] = [SimpleQueue() for _ in others]
+        for number, (arguments, reply) in enumerate(zip(others, replies, strict=True)):
+            _helper(os.getpid(), number).put((function, arguments, reply))
+        results.append(function(*own))
+        for reply in replies:
+            results.append(reply.get())
+            if isinstance(results[-1], Exception):
+                raise results[-1]
     return results
 
 
@@ -53,6 +60,22 @@ def _blas() -> ThreadpoolController:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), "hierpd")
+def _helper(process: int, number: int) -> SimpleQueue[Any]:
+    """The inbox of a thread. A ThreadPoolExecutor's futures cost a seventh of a typical product's time.
+
+    Each process has helpers of its own, since threads do not survive a fork.
+    """
+    inbox: SimpleQueue[Any] = SimpleQueue()
+
+    def answer(function: Callable[..., Any], arguments: tuple[Any, ...], reply: SimpleQueue[Any]) -> None:
+        try:
+            reply.put(function(*arguments))
+        except Exception as error:
+            reply.put(error)
+
+    def serve() -> None:
+        while True:
+            answer(*inbox.get())
+
+    Thread(target=serve, name="hierpd", daemon=True).start()
+    return inbox

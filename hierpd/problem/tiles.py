@@ -41,6 +41,7 @@ class TiledColumns(TermColumns):
             terms.value * scale[terms.first] * np.where(terms.second == MAIN, 1, scale[terms.second])
         )
         self._tiles, self._lanes = _tiled(terms)
+        self._score_places = np.arange(n_outputs * n_rows)
         entries = len(self._tiles) * _WIDTH * n_rows
         self._threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
         self._threads = min(self._threads, max(entries // _WORTH_A_THREAD, 1))
@@ -51,7 +52,7 @@ class TiledColumns(TermColumns):
     def combine(self, values: np.ndarray) -> np.ndarray:
         weights = np.zeros((len(self._tiles), _WIDTH), self._features.dtype)
         scores = np.zeros(self.shape, self._features.dtype)
-        weights.ravel()[self._lanes], size = _normalised(values * self._units)
+        size = _normalise(values * self._units, self._lanes, weights)
         calls = [(self._features, self._tiles, weights, scores, *part) for part in self._parts]
         in_parallel(_combine, calls, self._threads)
         return np.multiply(scores, size, dtype=float)
@@ -63,10 +64,10 @@ class TiledColumns(TermColumns):
         return self._units**2 * self._products(np.square(self._features), weights)
 
     def _products(self, features: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        vectors, size = _normalised(vectors)
-        vectors = np.ascontiguousarray(vectors, features.dtype)
-        calls = [(features, self._tiles, vectors, *part) for part in self._parts]
-        return size * reduce(np.add, in_parallel(_correlate, calls, self._threads)).ravel()[self._lanes]
+        scaled = np.empty(self.shape, features.dtype)
+        size = _normalise(vectors.ravel(), self._score_places, scaled)
+        calls = [(features, self._tiles, scaled, *part) for part in self._parts]
+        return size * reduce(np.add, in_parallel(_correlate, calls, self._threads)).take(self._lanes)
 
 
 def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,10 +86,15 @@ def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return scaled, scale
 
 
-def _normalised(array: np.ndarray) -> tuple[np.ndarray, float]:
-    """Within [-1, 1], where single precision neither overflows nor underflows, and the factor taken out."""
-    size = float(np.abs(array).max(initial=0.0)) or 1.0
-    return array / size, size
+@kernel
+def _normalise(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> float:
+    """Writes the values into [-1, 1], where single precision is safe, and returns the factor taken out."""
+    size, flat = 1e-300, out.reshape(-1)
+    for value in values:
+        size = max(size, abs(value))
+    for t in range(len(values)):
+        flat[unsigned(places[t])] = values[t] * (1 / size)
+    return size
 
 
 def _tiled(terms: Terms) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,8 @@ from hierpd.problem.loss import Curvature, Loss, step_length
 from hierpd.problem.terms import MAIN, Terms
 
 _MAX_NEWTON_STEPS = 100
+_SETTLED = 1e-13
+"""A Newton step that promises less than this share of the loss is the last."""
 _DEPENDENT = 4e-15
 """A combination of unit columns that is shorter than this is zero but for rounding."""
 _RESOLVED = max(1e-12, 1e7 * float(np.finfo(np.longdouble).eps))
@@ -124,9 +126,10 @@ class Unpenalised:
         for _ in range(_MAX_NEWTON_STEPS):
             current = scores + free @ self.basis
             root = self.inverse_root(loss.curvature(current))
-            half_step = (loss.residual(current) @ self.basis.T).ravel() @ root
+            residual = loss.residual(current)
+            half_step = (residual @ self.basis.T).ravel() @ root
             change, decrement = (root @ half_step).reshape(free.shape), float(half_step @ half_step)
-            if loss.is_quadratic or decrement <= 1e-13 * loss.value(current):
+            if loss.is_quadratic or decrement <= _SETTLED * (value := loss.value(current)):
                 return free + change, 0.0
-            free = free + step_length(loss, current, change @ self.basis, 0.0) * change
+            free = free + step_length(loss, current, change @ self.basis, 0.0, (value, residual)) * change
         return free, decrement

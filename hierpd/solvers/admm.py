@@ -21,6 +21,8 @@ _BALANCE = 0.3
 """ρ aims at this times the ratio of the distances that duals and variables travel."""
 _REBALANCE_EVERY = 200
 _RIDGE = 1e-12
+_WORTH_A_FACTOR = 0.005
+"""A factorisation costs as much as many iterations, so its round cuts the residual at least to this share."""
 _MAX_CG_STEPS, _CG_REDUCTION = 30, 0.1
 
 
@@ -39,6 +41,11 @@ class _Arrays(NamedTuple):
 class Admm(FirstOrder):
     def __init__(self) -> None:
         self._rho = _FIRST_RHO
+
+    def minimise(self, task: Round, budget: Budget) -> np.ndarray:
+        if task.has_gram:
+            task = task._replace(reduction=min(task.reduction, _WORTH_A_FACTOR))
+        return super().minimise(task, budget)
 
     def start(self, task: Round, metric: np.ndarray, budget: Budget) -> Iteration:
         model, layout = task.model, task.model.layout

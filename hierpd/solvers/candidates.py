@@ -37,7 +37,7 @@ def next_keys(
         prices, tension, penalty = inflation * prices, tension / inflation, penalty.scaled(inflation)
     keys, merit = _candidates(
         certificate.gradient,
-        tension,
+        tension.copy(),
         kept,
         prices,
         penalty,
@@ -60,7 +60,7 @@ def next_keys(
 @kernel
 def _candidates(
     gradient: Gradient,
-    tension: np.ndarray,
+    pull: np.ndarray,
     kept: np.ndarray,
     prices: np.ndarray,
     penalty: Penalty,
@@ -69,9 +69,11 @@ def _candidates(
     nearly: float,
     n_features: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keys that are not in `kept`, each with the product of its own pull and the tension of its rows."""
-    main, pull = gradient.main, tension.copy()
-    starts = np.zeros(len(main) + 1, np.int64)
+    """Keys that are not in `kept`, each with the product of its own pull and that of its rows.
+
+    `pull` starts as the rows' tension, and is overwritten.
+    """
+    main, starts = gradient.main, np.zeros(len(gradient.main) + 1, np.int64)
     for key in kept:
         row = key // (n_features + 1)
         starts[row + 1] += 1

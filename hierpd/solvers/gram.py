@@ -42,7 +42,9 @@ class GramBuilder:
             gram, scale = self._coupled(columns, curvature)
         else:
             is_constant = problem.loss.is_quadratic
-            gram = self._extended(keys, columns, curvature) if is_constant else self._fresh(parts, curvature)
+            gram = (
+                self._extended(keys, columns, curvature) if is_constant else self._fresh(columns, curvature)
+            )
             scale = gram.diagonal()
 
         products = np.concatenate([self._products(point, curvature, k, part) for k, part in enumerate(parts)])
@@ -77,13 +79,19 @@ class GramBuilder:
             vectors = np.concatenate([vectors, unpenalised.responses(curvature, output)])
         return self._problem.design.correlate(columns, vectors)
 
-    def _fresh(self, parts: list[Terms], curvature: Curvature) -> np.ndarray:
+    def _fresh(self, columns: Terms, curvature: Curvature) -> np.ndarray:
         design, blocks = self._problem.design, curvature.blocks
+        parts = _by_output(columns, len(blocks))
         if len(parts) == 1:
-            return design.gram(parts[0], parts[0], blocks[0, 0])
-        bounds = np.cumsum([0, *map(len, parts)])
-        spans, gram = [slice(*ends) for ends in pairwise(bounds)], np.empty((bounds[-1],) * 2)
-        for k, other in combinations_with_replacement(range(len(parts)), 2):
+            return design.gram(columns, columns, blocks[0, 0])
+        spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]))]
+        missing = list(combinations_with_replacement(range(len(parts)), 2))
+        if curvature.ties is None:
+            gram = np.empty((len(columns), len(columns)))
+        else:  # One large product gives all the blocks between outputs, far sooner than one for each.
+            gram = -design.scaled_gram(columns, curvature.ties)
+            missing = [(k, other) for k, other in missing if k == other]
+        for k, other in missing:
             check_deadline()
             block = design.gram(parts[k], parts[other], blocks[k, other])
             gram[spans[k], spans[other]], gram[spans[other], spans[k]] = block, block.T

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hierpd.problem.certificate import Certificate
 
-_CONTINUATION = 0.25
+_CONTINUATION = 0.15
 """From afar, a round aims at this share of the λ for which its start would be dual feasible."""
 _GOOD_FALL, _GOOD_GAIN = 0.7, 1e-3
 """A round is good if it cuts the best gap to this share, or gains this share of the gap in objective."""
@@ -37,7 +37,7 @@ class Schedule:
     best_gap: float = math.inf
     is_struggling: bool = False
     may_approximate: bool = True
-    """Whether the Hessian may be thinned, or applied in single precision. Slow progress ends that."""
+    """Whether the Hessian may be used again, or applied in single precision. Slow progress ends that."""
 
     @property
     def has_stalled(self) -> bool:

@@ -32,9 +32,9 @@ _PATIENCE = 3
 # Nanoseconds. Only their ratios matter much, and the benchmark's `switching` suite checks the outcome.
 _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
 _PER_ITERATION, _PER_TERM, _PER_COLUMN_ENTRY = 80_000.0, 30.0, 0.08
-_THINNED_SHARE = 0.2
-"""Of the rows, in a block of the Gram matrix between two classes."""
-_NEWTON_STEPS = 6
+_BETWEEN_CLASSES = 0.5
+"""The cost of a block of the Gram matrix between two classes, beside one within a class."""
+_NEWTON_STEPS = 3
 """Factorisations that a round takes where no pivoting applies."""
 
 
@@ -89,7 +89,7 @@ class Strategy:
     def _cost_with_gram(self, size: int) -> float:
         loss, design = self._problem.loss, self._problem.design
         new_share = 0.5 if loss.is_quadratic else 1.0  # A constant Hessian keeps the columns that it has.
-        dense_share = 1 / loss.n_outputs + _THINNED_SHARE * (1 - 1 / loss.n_outputs)
+        dense_share = 1 / loss.n_outputs + _BETWEEN_CLASSES * (1 - 1 / loss.n_outputs)
         building = new_share * dense_share * size**2 * _PER_GRAM_PRODUCT * design.entries_per_product
         factorisations = 1 if self._choice(self._sturdiest, with_gram=True).method.is_exact else _NEWTON_STEPS
         return building + factorisations * (_PER_GRAM_ENTRY * size**2 + _PER_CUBED_TERM * size**3)

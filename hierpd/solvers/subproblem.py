@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.support import Layout, Support
 from hierpd.problem.terms import MAIN, Terms
@@ -28,8 +28,7 @@ class Subproblem(NamedTuple):
 
     def hessian(self, variables: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A copy of Q on these variables."""
-        columns = self.column_of[variables]
-        return self.gram.take(columns, axis=0).take(columns, axis=1)
+        return _submatrix(self.gram, self.column_of[variables])
 
 
 class Round(NamedTuple):
@@ -58,6 +57,16 @@ def distinct_columns(support: Support, n_features: int, strong: bool) -> tuple[n
     upper_keys = support.keys - np.maximum(below, 0) * n_features
     keys, representative, column_of = np.unique(upper_keys, return_index=True, return_inverse=True)
     return keys, columns.select(representative), column_of
+
+
+@kernel
+def _submatrix(gram: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    matrix = np.empty((len(columns), len(columns)))
+    for e in range(len(columns)):
+        row = gram[columns[e]]
+        for f in range(len(columns)):
+            matrix[e, f] = row[unsigned(columns[f])]
+    return matrix
 
 
 @kernel

@@ -32,12 +32,13 @@ from hierpd.solvers.strategy import Choice
 from hierpd.solvers.subproblem import Round, Subproblem, times_hessian
 from hierpd.solvers.warm_start import WarmStart, carried
 
-_MIN_ROOM = 40
+_MIN_ROOM = 64
 """New terms that a round may always take in. Beyond that the working set at most doubles."""
-_ROOM_FOR_ROWS = 8
-"""That room is so many times larger where rows enter whole, each with hundreds of pairs."""
+_ROOM_FOR_ROWS, _ROOM_WITHOUT_GRAM = 2, 8
+"""That room is so many times larger where rows enter whole, each with hundreds of pairs. Without a Gram
+matrix a term too many costs little."""
 _COSTLY = 100
-"""With fewer terms, a fresh and whole Hessian costs next to nothing."""
+"""With fewer terms, a fresh Hessian costs next to nothing."""
 _NEAR_OPTIMUM = 1e-4
 """From this gap a round with the last Hessian mostly reaches the default `tol`, as a fresh one would."""
 _GRACE_SECONDS = 1.0
@@ -94,7 +95,8 @@ class WorkingSetRun:
         """The point after one round."""
         problem, point, schedule = self._problem, self._start.point, self._schedule
         room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << schedule.idle_rounds
-        room *= _ROOM_FOR_ROWS * schedule.effort if self._penalty.rows_enter_whole else 1
+        if self._penalty.rows_enter_whole:
+            room *= schedule.effort * (_ROOM_FOR_ROWS if self._start.had_gram else _ROOM_WITHOUT_GRAM)
         keys, is_complete = next_keys(
             problem, point, self._certificate, self._penalty, room, schedule.inflation
         )
@@ -142,7 +144,7 @@ class WorkingSetRun:
         is_near = self._certificate.gap < _NEAR_OPTIMUM
         if earlier and is_near and (model := grams.reused(earlier, point, support, centre)):
             return model._replace(penalty=penalty)
-        self._fresh_model = grams.build(point, curvature.thinned(), support, centre, penalty)
+        self._fresh_model = grams.build(point, curvature, support, centre, penalty)
         return self._fresh_model
 
     def _choose(self, size: int) -> Choice:
@@ -188,7 +190,7 @@ class WorkingSetRun:
                 shift = problem.unpenalised.compensation(curvature, change)
                 change += shift @ problem.unpenalised.basis
             step = self._schedule.step = step_length(
-                problem.loss, start.scores, change, price_of(target) - price
+                problem.loss, start.scores, change, price_of(target) - price, (start.loss, start.residual)
             )
             free = free + step * shift
             if step < 1:

@@ -1,5 +1,6 @@
 """Fits with thousands of terms: their time against a yardstick, their memory, and a second thread."""
 
+import warnings
 from functools import cache, partial
 from statistics import median
 from unittest.mock import patch
@@ -9,7 +10,7 @@ import numpy as np
 import hierpd
 from hierpd.solvers import strategy
 from scripts.benchmark import adelie_peer, cases, large_cases
-from scripts.benchmark.measure import Timing, in_turns, median_seconds
+from scripts.benchmark.measure import Timing, in_turns, median_seconds, timer
 from scripts.benchmark.scale import full_gradient
 from scripts.benchmark.worker import RELEASE, Worker
 
@@ -109,11 +110,17 @@ def switching(report):
     report.table("A 20-λ path by each form of the subproblem", "problem", *columns)
     for name, load in _SWITCHING.items():
         path = partial(hierpd.path, *load(), fit_intercept=True)
-        pivoting = median_seconds(partial(path, solver="active-set"))
-        with patch.object(strategy, "_GRAM_FOR_NAMED", 0):
-            gram_free = median_seconds(partial(path, solver="fista", finish=False))
-        auto, last = median_seconds(path), path()[-1]
-        ratio = auto / min(pivoting, gram_free)
+        last = path()[-1]
+        auto, pivoting = map(Timing, in_turns(timer(path), timer(partial(path, solver="active-set"))))
+        gram_free = _without_gram(path, max_time=max(pivoting.seconds / 2, 1))
+        ratio = auto.seconds / min(pivoting.seconds, gram_free.seconds)
         verdict = report.judged(f"{ratio:.2f}", f"≤ {_NEAR_THE_BETTER}", ratio <= _NEAR_THE_BETTER)
-        times = map(Timing, (pivoting, gram_free, auto))
-        report.row(name, f"{len(last.terms):,}", *times, last.solver, verdict)
+        report.row(name, f"{len(last.terms):,}", pivoting, gram_free, auto, last.solver, verdict)
+
+
+def _without_gram(path, max_time):
+    """Each λ is cut off, since on correlated features this form would take many minutes."""
+    fits = []
+    with patch.object(strategy, "_GRAM_FOR_NAMED", 0), warnings.catch_warnings(action="ignore"):
+        seconds = median_seconds(lambda: fits.extend(path(solver="fista", finish=False, max_time=max_time)))
+    return Timing(seconds, all(fit.converged for fit in fits))

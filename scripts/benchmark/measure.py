@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -26,6 +27,10 @@ def seconds_of(function):
     start = perf_counter()
     function()
     return perf_counter() - start
+
+
+def timer(function):
+    return partial(seconds_of, function)
 
 
 def median_seconds(function):

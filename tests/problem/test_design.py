@@ -34,6 +34,9 @@ def test_sparse_terms_match_explicit_columns(form, n_rows):
     gram = (columns.T * weights) @ columns
     np.testing.assert_allclose(design.gram(terms, terms, weights), gram, atol=1e-10)
     np.testing.assert_allclose(design.gram(some, terms, weights), gram[:3], atol=1e-10)
+    scales = rng.random((2, n_rows))
+    scaled = columns * scales[terms.output].T
+    np.testing.assert_allclose(design.scaled_gram(terms, scales), scaled.T @ scaled, atol=1e-10)
 
 
 @FORMS

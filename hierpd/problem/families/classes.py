@@ -33,10 +33,11 @@ class ManyClassLoss(RowwiseLoss):
         super().__init__(target, weights)
         self.n_outputs = n_classes
         self.is_true = target == np.arange(n_classes)[:, None]
+        self._true_places = target * len(target) + np.arange(len(target))
 
     def _lead(self, scores: np.ndarray) -> np.ndarray:
         """fₖ − f_y."""
-        return scores - (scores * self.is_true).sum(axis=0)
+        return scores - scores.take(self._true_places)
 
     def _balanced(self, wrong: np.ndarray) -> np.ndarray:
         """The residual that lowers each wrong class by `wrong` and raises the true one by their sum."""

@@ -69,11 +69,11 @@ class Multinomial(ManyClassLoss):
 
     def curvature(self, scores: np.ndarray) -> Curvature:
         p = np.maximum(_softmax(scores), _MIN_CURVATURE)
-        hessian = -self.weights * p[:, None] * p[None]
-        diagonal = np.einsum("kkl->kl", hessian)
-        diagonal[:] = 0
-        diagonal[:] = -hessian.sum(axis=1)  # pₖ(1 − pₖ), without cancellation where pₖ is near 1
-        return Curvature(hessian)
+        others = (1 - np.eye(len(p))) @ p  # 1 − pₖ, without cancellation where pₖ is near 1
+        weighted = self.weights * p
+        hessian = -weighted[:, None] * p[None]
+        np.einsum("kkl->kl", hessian)[:] = weighted * others
+        return Curvature(hessian, ties=np.sqrt(self.weights) * p)
 
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         return float(multinomial_slacks(self.row_losses(scores), shrink) @ self.weights)

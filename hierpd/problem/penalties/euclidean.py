@@ -3,7 +3,7 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel
+from hierpd.problem.jit import inner, kernel, unsigned
 
 _MAX_BALANCING_STEPS, _STEPS_PER_BOUND = 3000, 10
 _DAMPING, _LONGEST_STEP, _MOMENTUM = 0.3, 0.5, 0.7
@@ -114,8 +114,8 @@ def _balance(
         for i in range(len(weights)):
             squares[i], relief[i] = gradient.main[i] ** 2, 0.0
         for t in range(len(gradient.pair)):
-            i, j, excess = gradient.first[t], gradient.second[t], max(gradient.pair[t] - level * lam2, 0.0)
-            share = _share(lam1, weights, i, j)
+            i, j = unsigned(gradient.first[t]), unsigned(gradient.second[t])
+            share, excess = _share(lam1, weights, i, j), max(gradient.pair[t] - level * lam2, 0.0)
             squares[i] += (share * excess) ** 2
             if i != j:
                 squares[j] += ((2 - share) * excess) ** 2
@@ -142,17 +142,20 @@ def _row_ratios(
     """Newton's method on each row's convex equation, from t = 1. A row with room gets ‖·‖₂/λ₁ at t = 1."""
     n_rows = len(gradient.main)
     level, ratio = np.ones(n_rows), np.empty(n_rows)
-    squares, rate = np.empty(n_rows), np.empty(n_rows)
+    squares, rate, shares = np.empty(n_rows), np.empty(n_rows), np.empty((len(gradient.pair), 2))
+    for t in range(len(gradient.pair)):
+        i, j = unsigned(gradient.first[t]), unsigned(gradient.second[t])
+        share = _share(lam1, weights, i, j) if strong else 1.0
+        shares[t, 0], shares[t, 1] = share, 0.0 if i == j else 2 - share
+        for row, side in ((i, 0), (j, 1)):
+            if lam1[row] == 0 and shares[t, side] > 0:
+                level[row] = max(level[row], gradient.pair[t] / lam2)
     for _ in range(100):
         for i in range(n_rows):
             squares[i], rate[i] = gradient.main[i] ** 2, 0.0
         for t in range(len(gradient.pair)):
-            i, j = gradient.first[t], gradient.second[t]
-            first_share = _share(lam1, weights, i, j) if strong else 1.0
-            for side in range(1 if i == j else 2):
-                row, share = (j, 2 - first_share) if side else (i, first_share)
-                if lam1[row] == 0 and share > 0:
-                    level[row] = max(level[row], gradient.pair[t] / lam2)
+            i, j = unsigned(gradient.first[t]), unsigned(gradient.second[t])
+            for row, share in ((i, shares[t, 0]), (j, shares[t, 1])):
                 load = share * max(gradient.pair[t] - level[row] * lam2, 0.0)
                 squares[row] += load * load
                 rate[row] += load * share * lam2

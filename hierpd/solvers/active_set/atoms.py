@@ -16,10 +16,10 @@ from hierpd.solvers.active_set.pivoting import (
     IS_AT_MINIMUM,
     IS_DONE,
     IS_SETTLED,
-    SHARE_OF_BEST,
     SIZE,
     STEPS,
     Pivoting,
+    gain_to_enter,
     gradient_noise,
     new_tally,
 )
@@ -223,7 +223,7 @@ def _enter(
                 if row >= 0 and gain > best_gain[row] * layout.copies[e]:
                     best[row], best_gain[row] = e, gain / layout.copies[e]
 
-    threshold = SHARE_OF_BEST * best_gain.max() if n_rows else 0.0
+    threshold = gain_to_enter(best_gain)
     for row in range(n_rows):
         e = best[row]
         other = layout.ends[e, 0]

@@ -9,7 +9,7 @@ from hierpd.solvers.subproblem import Subproblem
 
 SIZE, FACTORED, STEPS, IS_AT_MINIMUM, IS_SETTLED, IS_DONE = range(6)
 """The places of a tally: the active columns, how many of them the factor holds, and how far the work is."""
-SHARE_OF_BEST = 0.3
+_SHARE_OF_BEST = 0.3
 """A column enters beside the best one if it gains at least this share as much."""
 
 Pivoting = tuple[np.ndarray, Callable[[int], None]]
@@ -18,6 +18,14 @@ Pivoting = tuple[np.ndarray, Callable[[int], None]]
 
 def new_tally(size: int) -> np.ndarray:
     return np.array([size, 0, 0, 0, 0, 0])
+
+
+@inner
+def gain_to_enter(gains: np.ndarray) -> float:
+    best = 0.0
+    for gain in gains:  # `gains.max()` would take a second longer to compile.
+        best = max(best, gain)
+    return _SHARE_OF_BEST * best
 
 
 @inner

@@ -18,10 +18,10 @@ from hierpd.solvers.active_set.pivoting import (
     IS_AT_MINIMUM,
     IS_DONE,
     IS_SETTLED,
-    SHARE_OF_BEST,
     SIZE,
     STEPS,
     Pivoting,
+    gain_to_enter,
     gradient_noise,
     new_tally,
 )
@@ -239,7 +239,7 @@ def _split(
             part_gains[labels[item]] += sure_gains[item]
     for tie in range(size):  # A whole tie's gain is pure error, so a part must gain more.
         part_gains[leader[tie]] -= 2 * abs(drift[tie])
-    threshold = SHARE_OF_BEST * max(part_gains.max(), 0.0)
+    threshold = gain_to_enter(part_gains)
     for part in range(n_items):
         max_parts -= part_gains[part] > threshold
         part_gains[part] *= max_parts >= 0
