@@ -16,8 +16,8 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-check-install: $(VENV)/.installed-lint
-	$(BIN)/python -m scripts.check_install $(ARGS)
+check-install:
+	$(PYTHON) -m scripts.check_install $(ARGS)
 
 benchmark: $(VENV)/.installed-benchmark .venv-adelie/.installed
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m scripts.benchmark $(SUITES)

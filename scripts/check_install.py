@@ -19,11 +19,11 @@ SESSION = [
     "--version",
     "run",
     "config sweep --out mine.yaml",
-    "sweep mine.yaml --set repeats=2 --set sweep.r=[1]",
+    "sweep mine.yaml --set repeats=2 --set r=1 --set constraint=weak",
     "plot",
     "report",
     "generate --set dataset.features=6 --out table.csv",
-    "fit table.csv --target y --ignore split --out model.h5",
+    "fit table.csv --target y --ignore split --splits 4 --out model.h5",
     "predict model.h5 table.csv --out predictions.csv",
 ]
 
@@ -42,11 +42,12 @@ def lower_bounds():
 
 def install(folder, from_git, pins):
     call(sys.executable, "-m", "venv", folder / "env")
-    source = f"git+{CHECKOUT.as_uri()}"
+    python, source = folder / "env/bin/python", f"git+{CHECKOUT.as_uri()}"
     if not from_git:
-        call(sys.executable, "-m", "build", "--outdir", folder, CHECKOUT, stdout=subprocess.DEVNULL)
+        call(python, "-m", "pip", "install", "--quiet", "build")
+        call(python, "-m", "build", "--outdir", folder, CHECKOUT, stdout=subprocess.DEVNULL)
         source = next(folder.glob("*.whl"))
-    call(folder / "env/bin/python", "-m", "pip", "install", "--quiet", "--no-compile", source, *pins)
+    call(python, "-m", "pip", "install", "--quiet", "--no-compile", source, *pins)
 
 
 def use(folder):

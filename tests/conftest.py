@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from hierpd.cli import main
+from hierpd.cli import collect_garbage_less_often, main
 from hierpd.datasets import downloads
+
+
+def pytest_configure():
+    collect_garbage_less_often()
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """The command line: each command parses, calls one function and prints."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
@@ -12,11 +14,14 @@ from hierpd.cli.app import app
 from hierpd.errors import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, interrupts.INTERRUPTED
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:  # The process is this command's own.
+        arguments = sys.argv[1:]
+        collect_garbage_less_often()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal can show λ
@@ -35,6 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             traceback.print_exc()
         return _report(error)
     return 0
+
+
+def collect_garbage_less_often() -> None:
+    """Imports and the compiler make many objects that last. Searching those takes a tenth of a command."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _report(error: BaseException) -> int:

@@ -54,6 +54,8 @@ class Admm(FirstOrder):
         slots = np.empty(len(members)), model.centre[members], np.empty(len(members))
         arrays = _Arrays(*slots, np.empty(len(metric)), np.zeros(len(metric)))
         duals, product = task.duals.ravel()[places], np.zeros(len(metric))
+        if not duals.any():  # As when it takes over. At an optimum a variable's duals add up to its slope.
+            duals = (model.slope * (model.centre != 0) / layout.copies)[members]
 
         def set_rho() -> tuple[np.ndarray, Anderson, np.ndarray, int]:
             arrays.weights[:] = self._rho * slot_metric

@@ -23,7 +23,8 @@ _ALWAYS_GRAM = 200
 _WORTH_SWITCHING = 25e6
 """Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
 _FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 200.0
-"""Iterations a round, before any have been counted: the first, plus the second for each term per row."""
+"""Iterations a round, before any have been counted: the first, plus the second for each term per row.
+Crowding does not count with q = 2, whose penalty has a curvature of its own."""
 _UNFINISHED = 4
 """A round that ran into its cap is taken to need so many times as long."""
 _PATIENCE = 3
@@ -72,7 +73,12 @@ class Strategy:
 
     def _expected_iterations(self, size: int) -> float:
         n_scores = self._problem.loss.n_outputs * self._problem.design.n_rows
-        return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * size / n_scores
+        crowding = size / n_scores if self._can_pivot else 0.0
+        return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * crowding
+
+    @property
+    def _can_pivot(self) -> bool:
+        return self._choice(self._sturdiest, with_gram=True).method.is_exact
 
     def _quicker(self, size: int) -> Choice:
         if size <= _ALWAYS_GRAM:
@@ -91,7 +97,7 @@ class Strategy:
         new_share = 0.5 if loss.is_quadratic else 1.0  # A constant Hessian keeps the columns that it has.
         dense_share = 1 / loss.n_outputs + _BETWEEN_CLASSES * (1 - 1 / loss.n_outputs)
         building = new_share * dense_share * size**2 * _PER_GRAM_PRODUCT * design.entries_per_product
-        factorisations = 1 if self._choice(self._sturdiest, with_gram=True).method.is_exact else _NEWTON_STEPS
+        factorisations = 1 if self._can_pivot else _NEWTON_STEPS
         return building + factorisations * (_PER_GRAM_ENTRY * size**2 + _PER_CUBED_TERM * size**3)
 
     def _cost_of_an_iteration(self, size: int) -> float:

@@ -20,6 +20,7 @@ from scripts.benchmark import (
     scale,
     since_release,
     speed,
+    stopping,
 )
 from scripts.benchmark.measure import Report
 
@@ -35,6 +36,7 @@ SUITES = {
     "large": large.thousands_of_terms,
     "threads": large.two_threads,
     "switching": large.switching,
+    "stopping": stopping.delays,
     "glinternet": adelie_race.against_adelie,
     "outcomes": outcome_costs.outcomes,
     "chosen-pairs": outcome_costs.chosen_pairs,

@@ -44,11 +44,14 @@ def median_seconds(function):
 
 
 def in_turns(ours, theirs, least=3):
-    """Median seconds of each. They take turns, so that a drift in the machine's speed meets both."""
+    """Seconds of each, from the turn whose ratio is the median.
+
+    A shared machine changes its speed within seconds, so only calls that follow each other can be compared.
+    """
     times = []
-    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 1):
+    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 2) or len(times) % 2 == 0:
         times.append((ours(), theirs()))
-    return map(statistics.median, zip(*times, strict=True))
+    return sorted(times, key=lambda turn: turn[0] / turn[1])[len(times) // 2]
 
 
 def peak_bytes():

@@ -45,7 +45,7 @@ def functions(report):
                     for worker in (today, release)
                 ]
                 is_long = min(first) > 10 and function == "path"
-                ours, theirs = first if is_long else in_turns(today.seconds, release.seconds)
+                ours, theirs = first if is_long else in_turns(today.seconds, release.seconds, least=5)
                 ratios.append(ours / theirs)
                 cells.append(_ratio(report, ours, theirs))
             report.row(label, *cells, *[""] * (4 - len(cells)))
@@ -78,7 +78,7 @@ def whole_commands(report):
         ]
         for call in calls * (not is_first_run):
             call()
-        ours, theirs = in_turns(*calls, least=2 if is_first_run else 5)
+        ours, theirs = in_turns(*calls, least=3 if is_first_run else 5)
         report.row(
             label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1 if is_first_run else _MOST)
         )

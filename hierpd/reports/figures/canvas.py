@@ -46,7 +46,11 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "hierpd",
 }
-_NO_DATES: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_SAVING: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+    "png": {"pil_kwargs": {"compress_level": 0}},  # It is compressed once it has its palette.
+}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -58,7 +62,7 @@ def render(draw: Callable[[], Figure], image_format: str) -> bytes:
         figure = draw()
         undrawable = _choose_fonts(figure.findobj(Text))
         _fix_layout(figure)
-        figure.savefig(image, format=image_format, bbox_inches="tight", metadata=_NO_DATES.get(image_format))
+        figure.savefig(image, format=image_format, bbox_inches="tight", **_SAVING.get(image_format, {}))
     if undrawable and image_format != "svg":
         warnings.warn(
             f"No installed font has {' '.join(sorted(undrawable)[:5])}, so the figures show boxes there. "
