@@ -87,8 +87,8 @@ class DenseDesign(Design):
 
         return _summed_over_rows(of_rows, len(weights), len(left), len(right))
 
-    def scaled_gram(self, terms: Terms, scales: np.ndarray) -> np.ndarray:
-        return _scaled_gram(self.features, terms, scales)
+    def scaled_gram(self, terms: Terms, scales: np.ndarray, single: bool = False) -> np.ndarray:
+        return _scaled_gram(self.features, terms, scales, np.float32 if single else float)
 
     @cached_property
     def _single_precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -120,15 +120,19 @@ class DenseDesign(Design):
         return np.einsum("il,il->l", self.features, self.features)
 
 
-def _chunk(features: np.ndarray, terms: Terms, start: int, scales: np.ndarray) -> np.ndarray:
+def _chunk(
+    features: np.ndarray, terms: Terms, start: int, scales: np.ndarray, dtype: type = float
+) -> np.ndarray:
     """The terms' columns from row `start` on, times `scales`: one row for all, or one for each output."""
     scales = np.ascontiguousarray(scales)
-    return _columns(features, terms.output, terms.first, terms.second, terms.value, start, scales)
+    columns: np.ndarray = np.empty((len(terms), scales.shape[1]), dtype)
+    _fill_columns(features, terms.output, terms.first, terms.second, terms.value, start, scales, columns)
+    return columns
 
 
-def _scaled_gram(features: np.ndarray, terms: Terms, scales: np.ndarray) -> np.ndarray:
+def _scaled_gram(features: np.ndarray, terms: Terms, scales: np.ndarray, dtype: type = float) -> np.ndarray:
     def of_rows(part: slice) -> np.ndarray:
-        half = _chunk(features, terms, part.start, scales[:, part])
+        half = _chunk(features, terms, part.start, scales[:, part], dtype)
         return half @ half.T
 
     return _summed_over_rows(of_rows, scales.shape[1], len(terms), len(terms))
@@ -230,7 +234,7 @@ def _correlate(
 
 
 @kernel
-def _columns(
+def _fill_columns(
     features: np.ndarray,
     output: np.ndarray,
     first: np.ndarray,
@@ -238,8 +242,8 @@ def _columns(
     value: np.ndarray,
     start: int,
     scales: np.ndarray,
-) -> np.ndarray:
-    columns = np.empty((len(value), scales.shape[1]))
+    columns: np.ndarray,
+) -> None:
     for t in range(len(value)):
         weight, left, right = value[t], features[first[t], start:], features[second[t], start:]
         scale = scales[output[t] if len(scales) > 1 else 0]
@@ -249,7 +253,6 @@ def _columns(
         else:
             for row in range(len(scale)):
                 columns[t, row] = weight * scale[row] * left[row] * right[row]
-    return columns
 
 
 @kernel

@@ -70,8 +70,11 @@ class Design(ABC):
         """Weighted inner products between two sets of columns."""
 
     @abstractmethod
-    def scaled_gram(self, terms: Terms, scales: np.ndarray) -> np.ndarray:
-        """Inner products of the terms' columns, each times its output's row of `scales`, (K, L)."""
+    def scaled_gram(self, terms: Terms, scales: np.ndarray, single: bool = False) -> np.ndarray:
+        """Inner products of the terms' columns, each times its output's row of `scales`, (K, L).
+
+        With `single` they may have the errors of single precision.
+        """
 
     @abstractmethod
     def explicit(self, terms: Terms) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A loss as a function of the scores, which have one row for each coefficient set: shape (K, L)."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -19,15 +20,36 @@ class Curvature:
 
     couples_rows = False
 
-    def __init__(self, blocks: np.ndarray, ties: np.ndarray | None = None) -> None:
-        """`ties` (K, L) says that between two outputs k and m the block is −ties[k]·ties[m]."""
-        self.blocks, self.ties = blocks, ties
+    def __init__(self, blocks: np.ndarray) -> None:
+        self.blocks = blocks
+
+    def summed(self, row_weights: np.ndarray) -> np.ndarray:
+        """The weighted sum of the rows' blocks: (K, K)."""
+        return self.blocks @ row_weights
 
     def times(self, changes: np.ndarray) -> np.ndarray:
         """The Hessian's product with each of `changes`, (…, K, L)."""
         if len(self.blocks) == 1:
             return self.blocks[0] * changes
         return np.einsum("kml,...ml->...kl", self.blocks, changes)
+
+
+class TiedCurvature(Curvature):
+    """Between two outputs k and m, a row's block is −ties[k]·ties[m]. Both arrays are (K, L)."""
+
+    def __init__(self, diagonal: np.ndarray, ties: np.ndarray) -> None:
+        self.diagonal, self.ties = diagonal, ties
+
+    @cached_property
+    def blocks(self) -> np.ndarray:  # type: ignore[override]
+        blocks = -self.ties[:, None] * self.ties[None]
+        np.einsum("kkl->kl", blocks)[:] = self.diagonal
+        return blocks
+
+    def summed(self, row_weights: np.ndarray) -> np.ndarray:
+        total = (self.ties * -row_weights) @ self.ties.T
+        np.fill_diagonal(total, self.diagonal @ row_weights)
+        return total
 
 
 class Loss(ABC):

@@ -45,7 +45,7 @@ class SparseDesign(Design):
         weighted = self._columns(left) @ sparse.diags_array(weights)
         return (weighted @ self._columns(right).T).toarray(order="C")
 
-    def scaled_gram(self, terms: Terms, scales: np.ndarray) -> np.ndarray:
+    def scaled_gram(self, terms: Terms, scales: np.ndarray, single: bool = False) -> np.ndarray:
         columns = self._columns(terms)
         columns.data *= scales[np.repeat(terms.output, np.diff(columns.indptr)), columns.indices]
         return (columns @ columns.T).toarray(order="C")

@@ -100,7 +100,7 @@ class Unpenalised:
     def inverse_root(self, curvature: Curvature) -> np.ndarray:
         """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened free coefficients."""
         if len(self) == 1 and not curvature.couples_rows:
-            hessian = curvature.blocks @ self.basis[0] ** 2
+            hessian = curvature.summed(self.basis[0] ** 2)
         else:
             outputs = range(len(curvature.blocks))
             hessian = np.concatenate([self.basis @ self.responses(curvature, k).T for k in outputs])

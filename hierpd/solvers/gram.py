@@ -1,38 +1,52 @@
 """Subproblems with their Gram matrix: what pivoting needs, and the quickest form while they are small."""
 
-from itertools import combinations_with_replacement, pairwise
+from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from hierpd.memory import require_memory
 from hierpd.problem.deadline import check_deadline
 from hierpd.problem.jit import kernel, unsigned
-from hierpd.problem.loss import Curvature
+from hierpd.problem.loss import Curvature, TiedCurvature
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import Support, positions
 from hierpd.problem.terms import Terms
-from hierpd.solvers.subproblem import Subproblem, distinct_columns
+from hierpd.solvers.subproblem import Subproblem, distinct_columns, times_hessian
 
 BYTES_PER_ENTRY = 40
 """The matrix, its factor, and their copies in the making."""
 _COUPLED_ENTRIES = 2**21
 """Entries of explicit columns that exist at one time."""
+_SINGLE_PRECISION_RIDGE = 1e-5
+"""A diagonal raised by this share outweighs the errors of single precision, so the matrix stays positive."""
+_HARMLESS_RIDGE = 0.02
+"""As a share of the curvature along a step."""
+_NEGLIGIBLE_TIE = 1e-10
+"""As a share of the largest. Products of smaller ones would be subnormal numbers, which are very slow."""
 
 
 class GramBuilder:
     """Where the Hessian is constant, only new columns cost anything."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._may_be_rough = problem, True
         self.forget()
 
     def forget(self) -> None:
         self._known_keys, self._known_gram = np.zeros(0, np.int64), np.zeros((0, 0))
 
     def build(
-        self, point: Point, curvature: Curvature, support: Support, centre: np.ndarray, penalty: Penalty
+        self,
+        point: Point,
+        curvature: Curvature,
+        support: Support,
+        centre: np.ndarray,
+        penalty: Penalty,
+        roughly: bool = False,
     ) -> Subproblem:
+        """`roughly` allows a Hessian with errors of single precision. The slope is always exact."""
         problem, size = self._problem, len(support)
         fix = "Use the solver 'auto', or raise lambda or lambda2."
         require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
@@ -43,7 +57,9 @@ class GramBuilder:
         else:
             is_constant = problem.loss.is_quadratic
             gram = (
-                self._extended(keys, columns, curvature) if is_constant else self._fresh(columns, curvature)
+                self._extended(keys, columns, curvature)
+                if is_constant
+                else self._fresh(columns, curvature, roughly and self._may_be_rough)
             )
             scale = gram.diagonal()
 
@@ -72,6 +88,13 @@ class GramBuilder:
             layout=support.layout,
         )
 
+    def learn(self, model: Subproblem, target: np.ndarray) -> None:
+        """Once the ridge of a rough Hessian could hold back a step, the rest of the path gets exact ones."""
+        if self._may_be_rough and self._problem.loss.n_outputs > 1:
+            step = target - model.centre
+            from_ridge = _SINGLE_PRECISION_RIDGE * model.scale @ step**2
+            self._may_be_rough = from_ridge <= _HARMLESS_RIDGE * step @ times_hessian(model, step)
+
     def _products(self, point: Point, curvature: Curvature, output: int, columns: Terms) -> np.ndarray:
         """Of one output's columns with its residual, and then with its response to each free coefficient."""
         vectors, unpenalised = point.residual[output : output + 1], self._problem.unpenalised
@@ -79,22 +102,35 @@ class GramBuilder:
             vectors = np.concatenate([vectors, unpenalised.responses(curvature, output)])
         return self._problem.design.correlate(columns, vectors)
 
-    def _fresh(self, columns: Terms, curvature: Curvature) -> np.ndarray:
+    def _fresh(self, columns: Terms, curvature: Curvature, roughly: bool) -> np.ndarray:
         design, blocks = self._problem.design, curvature.blocks
         parts = _by_output(columns, len(blocks))
+        within = [design.gram(part, part, blocks[k, k]) for k, part in enumerate(parts)]
         if len(parts) == 1:
-            return design.gram(columns, columns, blocks[0, 0])
+            return within[0]
         spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]))]
-        missing = list(combinations_with_replacement(range(len(parts)), 2))
-        if curvature.ties is None:
+        if not isinstance(curvature, TiedCurvature):
             gram = np.empty((len(columns), len(columns)))
+            for k, other in combinations(range(len(parts)), 2):
+                check_deadline()
+                block = design.gram(parts[k], parts[other], blocks[k, other])
+                gram[spans[k], spans[other]], gram[spans[other], spans[k]] = block, block.T
+        elif roughly:
+            diagonal = np.concatenate([block.diagonal() for block in within])
+            gram = self._rough_ties(columns, curvature.ties, np.sqrt(diagonal))
+            within = [block + np.diag(_SINGLE_PRECISION_RIDGE * block.diagonal()) for block in within]
         else:  # One large product gives all the blocks between outputs, far sooner than one for each.
             gram = -design.scaled_gram(columns, curvature.ties)
-            missing = [(k, other) for k, other in missing if k == other]
-        for k, other in missing:
-            check_deadline()
-            block = design.gram(parts[k], parts[other], blocks[k, other])
-            gram[spans[k], spans[other]], gram[spans[other], spans[k]] = block, block.T
+        for span, block in zip(spans, within, strict=True):
+            gram[span, span] = block
+        return gram
+
+    def _rough_ties(self, columns: Terms, ties: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """In single precision, which halves the cost. Columns of unit length cannot overflow there."""
+        unit_columns = replace(columns, value=columns.value / np.where(lengths > 0, lengths, np.inf))
+        ties = np.where(ties > _NEGLIGIBLE_TIE * ties.max(), ties, 0.0)
+        gram = np.outer(-lengths, lengths)
+        gram *= self._problem.design.scaled_gram(unit_columns, ties, single=True)
         return gram
 
     def _extended(self, keys: np.ndarray, columns: Terms, curvature: Curvature) -> np.ndarray:

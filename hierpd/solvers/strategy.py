@@ -33,7 +33,7 @@ _PATIENCE = 3
 # Nanoseconds. Only their ratios matter much, and the benchmark's `switching` suite checks the outcome.
 _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
 _PER_ITERATION, _PER_TERM, _PER_COLUMN_ENTRY = 80_000.0, 30.0, 0.08
-_BETWEEN_CLASSES = 0.5
+_BETWEEN_CLASSES = 0.2
 """The cost of a block of the Gram matrix between two classes, beside one within a class."""
 _NEWTON_STEPS = 3
 """Factorisations that a round takes where no pivoting applies."""

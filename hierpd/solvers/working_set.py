@@ -131,6 +131,8 @@ class WorkingSetRun:
         target = self._minimise(
             choice, Round(model, times, _NO_DUALS, max_iterations, reduction), keys, budget
         )
+        if choice.with_gram:
+            self._start.grams.learn(model, target)
         return self._towards(target, support, model, curvature, scores_of)
 
     def _with_gram(
@@ -144,7 +146,7 @@ class WorkingSetRun:
         is_near = self._certificate.gap < _NEAR_OPTIMUM
         if earlier and is_near and (model := grams.reused(earlier, point, support, centre)):
             return model._replace(penalty=penalty)
-        self._fresh_model = grams.build(point, curvature, support, centre, penalty)
+        self._fresh_model = grams.build(point, curvature, support, centre, penalty, roughly=True)
         return self._fresh_model
 
     def _choose(self, size: int) -> Choice:

@@ -8,21 +8,22 @@ from unittest.mock import patch
 import numpy as np
 
 import hierpd
+from hierpd.problem.threads import in_parallel
 from hierpd.solvers import strategy
 from scripts.benchmark import adelie_peer, cases, large_cases
 from scripts.benchmark.measure import Timing, in_turns, median_seconds, timer
 from scripts.benchmark.scale import full_gradient
-from scripts.benchmark.worker import RELEASE, Worker
+from scripts.benchmark.worker import RELEASE, Worker, in_slices
 
 _LONG_SECONDS = 10
 """A longer call is timed once."""
-_NEAR_THE_BETTER = 1.5
+_NEAR_THE_BETTER, _TWO_THREADS = 1.5, 1.6
 
 
-def measured(case, released=False, cutoff=None, **arguments):
-    _compile(released)
-    with Worker(released) as worker:
-        runs = [worker.prepare(case, **arguments).run(cutoff)]
+def measured(case, **arguments):
+    _compile(released=False)
+    with Worker() as worker:
+        runs = [worker.prepare(case, **arguments).run()]
         if runs[0].seconds < _LONG_SECONDS:
             runs = [worker.run() for _ in range(3)]
     return runs[0]._replace(seconds=median(run.seconds for run in runs))
@@ -35,21 +36,25 @@ def _compile(released):
         worker.prepare("compiling").run()
 
 
-def _adelie(case, enough):
-    return Timing(adelie_peer.own_path(*large_cases.noisy_rows()).seconds)
+def _adelie(case, most):
+    return measured(case), Timing(adelie_peer.own_path(*large_cases.noisy_rows()).seconds)
 
 
-def _one_gradient(case, enough):
-    return Timing(median_seconds(partial(full_gradient, *large_cases.dense_rows())))
+def _one_gradient(case, most):
+    return measured(case), Timing(median_seconds(partial(full_gradient, *large_cases.dense_rows())))
 
 
-def _release(case, enough):
-    """It is cut off a little after it has taken `enough` seconds to meet the target."""
-    return Timing(*measured(case, released=True, cutoff=1.1 * enough)[:2])
+def _release(case, most):
+    """It is cut off a little after it has taken long enough to meet the target."""
+    for released in (False, True):
+        _compile(released=released)
+    with Worker() as today, Worker(released=True) as release:
+        own, other = in_slices(today.prepare(case), release.prepare(case), 1 / most, cutoff_ratio=1.25 / most)
+    return own, Timing(other.seconds, other.converged)
 
 
-def _weak_fit(case, enough):
-    return Timing(measured(case, constraint="weak").seconds)
+def _weak_fit(case, most):
+    return measured(case), Timing(measured(case, constraint="weak").seconds)
 
 
 _TARGETS = {
@@ -59,18 +64,17 @@ _TARGETS = {
     "digits": (f"release {RELEASE}", _release, 1 / 3, 600),
     "wide": ("the weak fit", _weak_fit, 3, None),
 }
-"""For each problem: a yardstick, what times it, and the problem's limits in that unit and in MB."""
+"""For each problem: a yardstick, what times the two, and the problem's limits in that unit and in MB."""
 
 
 def thousands_of_terms(report):
     columns = ("terms", "solved by", "time", "against", "its time", "ratio", "peak")
     report.table("Thousands of terms", "problem", *columns)
-    for case, (yardstick, time_of_yardstick, most, most_megabytes) in _TARGETS.items():
-        run = measured(case)
+    for case, (yardstick, time_both, most, most_megabytes) in _TARGETS.items():
+        run, unit = time_both(case, most)
         time, peak = Timing(run.seconds, run.converged), f"{run.peak_megabytes:.0f} MB"
         if most_megabytes:
             peak = report.judged(peak, f"≤ {most_megabytes}", run.peak_megabytes <= most_megabytes)
-        unit = time_of_yardstick(case, run.seconds / most)
         ratio = run.seconds / unit.seconds
         text = f"{'' if unit.reached else '< '}{ratio:.3g}"
         verdict = report.judged(text, f"≤ {most:.3g}", run.converged and ratio <= most)
@@ -81,13 +85,22 @@ def thousands_of_terms(report):
 
 
 def two_threads(report):
-    report.table("Two threads", "problem", "one thread", "two", "speed-up")
-    _compile(False)
+    report.table("Two threads", "problem", "one thread", "two", "speed-up", "of two plain matrix products")
+    _compile(released=False)
     for case, turns in (("noisy", 5), ("dense", 1)):
         with Worker() as one, Worker(threads=2) as two:
-            calls = [worker.prepare(case).seconds for worker in (one, two)]
-            serial, parallel = map(Timing, in_turns(*calls, least=turns))
-        report.row(case, serial, parallel, report.speedup(parallel, serial, 1.6))
+            pair = two.prepare(case), one.prepare(case)
+            runs = [in_slices(*pair, _TWO_THREADS) for _ in range(turns)]
+        runs.sort(key=lambda run: run[1].seconds / run[0].seconds)
+        parallel, serial = (Timing(run.seconds) for run in runs[turns // 2])
+        report.row(case, serial, parallel, report.speedup(parallel, serial, _TWO_THREADS), _second_core())
+
+
+def _second_core():
+    """What this machine's second core is worth just now, to work that shares nothing."""
+    calls = [(np.ones((1000, 1000)),) * 2] * 2
+    serial, parallel = in_turns(*(timer(partial(in_parallel, np.dot, calls, n)) for n in (1, 2)), least=25)
+    return f"{serial / parallel:.1f}×"
 
 
 def _correlated(n_rows, n_features):

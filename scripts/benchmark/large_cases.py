@@ -72,14 +72,16 @@ def factors():
     effects = rng.standard_normal((10, 50))[np.arange(10), codes]
     y = effects.sum(axis=1) + effects[:, 0] * effects[:, 1] + rng.standard_normal(len(codes))
     frame = pd.DataFrame({f"f{k}": pd.Categorical(codes[:, k]) for k in range(10)})
-    return lambda: [hierpd.HierarchicalRegressorCV().fit(frame, y).model_]
+    estimator = hierpd.HierarchicalRegressorCV()
+    return lambda: [estimator.fit(frame, y).model_]
 
 
 def digits():
     from sklearn.datasets import load_digits
 
     X, y = load_digits(return_X_y=True)
-    return lambda: [hierpd.HierarchicalClassifierCV().fit(X, y).model_]
+    estimator = hierpd.HierarchicalClassifierCV()
+    return lambda: [estimator.fit(X, y).model_]
 
 
 def wide_rows():

@@ -1,7 +1,9 @@
 """Times problems in a process of its own: with this hierpd or the released one, and with its peak memory."""
 
+import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import warnings
@@ -15,6 +17,7 @@ from scripts.benchmark.measure import ONE_THREAD, peak_bytes
 
 RELEASE = "937c415"
 _REPOSITORY = Path(__file__).parents[2]
+_SLICE_SECONDS = 0.25
 
 
 class Measured(NamedTuple):
@@ -62,25 +65,54 @@ class Worker:
         self._process.communicate()
 
     def prepare(self, case, **arguments):
-        self._ask((case, arguments))
+        self._send((case, arguments))
+        self._answer()
         return self
 
-    def run(self, cutoff=None):
-        """After `cutoff` seconds it counts as not converged, and the worker is of no more use."""
-        return Measured(*self._ask(None, cutoff) or (cutoff, False, 0, "", 0.0))
+    def run(self):
+        self._send(None)
+        return Measured(*self._answer())
 
     def seconds(self):
         return self.run().seconds
 
-    def _ask(self, request, cutoff=None):
+    def slices(self, length):
+        """`run`, paused after each slice. Yields how far it is, as not converged until it ends."""
+        self._send(None)
+        seconds = 0.0
+        while True:
+            start = perf_counter()
+            has_ended = select([self._process.stdout], [], [], length)[0]
+            seconds += perf_counter() - start
+            if has_ended:
+                yield Measured(*self._answer())._replace(seconds=seconds)
+                return
+            self._process.send_signal(signal.SIGSTOP)
+            yield Measured(seconds, False, 0, "", 0.0)
+            self._process.send_signal(signal.SIGCONT)
+
+    def _send(self, request):
         pickle.dump(request, self._process.stdin)
         self._process.stdin.flush()
-        if not select([self._process.stdout], [], [], cutoff)[0]:
-            return None
+
+    def _answer(self):
         try:
             return pickle.load(self._process.stdout)
         except EOFError:
             raise RuntimeError("A worker failed. Its error is printed above.") from None
+
+
+def in_slices(ours, theirs, expected_ratio, cutoff_ratio=math.inf):
+    """One long run of each. They take turns in short slices, so a shared machine's drift meets both.
+
+    Theirs is expected to take `expected_ratio` times as long, and is cut off at `cutoff_ratio` times.
+    """
+    other_slices, other = theirs.slices(_SLICE_SECONDS * expected_ratio), None
+    for own in ours.slices(_SLICE_SECONDS):  # noqa: B007 (the last one is the result)
+        other = next(other_slices, other)
+    while other.seconds < cutoff_ratio * own.seconds and (later := next(other_slices, None)):
+        other = later
+    return own, other
 
 
 def _serve():

@@ -64,9 +64,7 @@ def test_derivatives_against_finite_differences(loss):
         assert from_blocks > np.vdot(direction, bend)
     else:
         assert from_blocks == pytest.approx(np.vdot(direction, bend), rel=1e-6)
-    if curvature.ties is not None:
-        k, m = np.triu_indices(loss.n_outputs, 1)
-        np.testing.assert_allclose(curvature.blocks[k, m], -curvature.ties[k] * curvature.ties[m])
+    np.testing.assert_allclose(curvature.summed(ROWS), curvature.blocks @ ROWS)
 
 
 @pytest.mark.parametrize(("name", "kind"), CASES)

@@ -115,6 +115,36 @@ def test_a_large_array_of_indicators_is_solved_as_a_sparse_one():
     assert_certified(task, fit)
 
 
+@pytest.mark.parametrize(("shift", "unit"), [(0, 1), (0, 1e25), (30, 1)])
+def test_a_rough_hessian_between_classes_costs_neither_accuracy_nor_rounds(monkeypatch, shift, unit):
+    """Features far from zero are nearly collinear, and there single precision would slow every step."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 10))
+    y = (X @ rng.normal(size=(10, 5)) + X[:, :5] * X[:, 5:] + rng.gumbel(size=(300, 5))).argmax(axis=1)
+    settings = {"loss": "logistic", "fit_intercept": True, "n_lams": 6, "lam_min_ratio": 1e-5}
+    rough = hierpd.path(unit * (X + shift), y, **settings)
+    monkeypatch.setattr("hierpd.solvers.working_set._COSTLY", np.inf)
+    exact = hierpd.path(unit * (X + shift), y, **settings)
+    assert len(rough[-1].terms.folded()) > 100
+    assert [fit.objective for fit in rough] == pytest.approx([fit.objective for fit in exact], rel=2e-6)
+    assert sum(len(fit.trace["gap"]) for fit in rough) <= 1.3 * sum(len(fit.trace["gap"]) for fit in exact)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fista_alone_settles_the_rows_that_enter_together(monkeypatch, seed):
+    """Just under λ_max, strong q = 2 has tiny rows, of which none would leave zero alone."""
+    monkeypatch.setattr(strategy, "_GRAM_FOR_NAMED", 0)
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(30, 40))
+    y = 3 * X[:, 1] * X[:, 2] + rng.normal(size=30)
+    settings = {"q": 2, "penalty_factor": rng.choice([0.5, 1, 3], 40)}
+    lam = rng.choice([0.999, 0.9, 0.3]) * hierpd.lambda_max(X, y, **settings)
+    alone = hierpd.solve(X, y, lam, solver="fista", finish=False, tol=1e-10, **settings)
+    monkeypatch.undo()
+    by_admm = hierpd.solve(X, y, lam, solver="admm", tol=1e-10, **settings)
+    assert alone.objective == pytest.approx(by_admm.objective, rel=2e-10)
+
+
 def test_a_path_that_extrapolates_gives_the_cold_fits():
     task = make_task(shape=(300, 14), loss="logistic", n_classes=4, share=0.01, fit_intercept=True)
     arguments = {name: value for name, value in task.arguments.items() if name != "lam"}

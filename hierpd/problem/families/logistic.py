@@ -4,7 +4,7 @@ import numpy as np
 
 from hierpd.problem.families.classes import UNKNOWN, Classes, ManyClassLoss, TwoClassLoss
 from hierpd.problem.families.family import Target, Training
-from hierpd.problem.loss import Curvature
+from hierpd.problem.loss import Curvature, TiedCurvature
 
 _MIN_CURVATURE = 1e-30
 LARGEST_EXPONENT = 700  # exp overflows at 710
@@ -70,10 +70,7 @@ class Multinomial(ManyClassLoss):
     def curvature(self, scores: np.ndarray) -> Curvature:
         p = np.maximum(_softmax(scores), _MIN_CURVATURE)
         others = (1 - np.eye(len(p))) @ p  # 1 − pₖ, without cancellation where pₖ is near 1
-        weighted = self.weights * p
-        hessian = -weighted[:, None] * p[None]
-        np.einsum("kkl->kl", hessian)[:] = weighted * others
-        return Curvature(hessian, ties=np.sqrt(self.weights) * p)
+        return TiedCurvature(self.weights * p * others, ties=np.sqrt(self.weights) * p)
 
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         return float(multinomial_slacks(self.row_losses(scores), shrink) @ self.weights)
