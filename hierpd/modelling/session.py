@@ -25,10 +25,10 @@ class Session:
         self.problem = build_problem(data, self.family, options, **structure)
         self.data = replace(data, X=self.problem.design.matrix)  # so that only one copy of X stays alive
         self.path = open_path(self.problem, options)
+        self._gamma = 1.0 if options.why_idle("gamma") else options.gamma
 
     def fit(self, lam: float, lam2: float | None = None) -> Fit:
-        gamma = 1.0 if self.options.why_idle("gamma") else self.options.gamma
-        return self.blends(lam, lam2, [gamma])[0]
+        return self.blends(lam, lam2, [self._gamma])[0]
 
     def blends(self, lam: float, lam2: float | None, gammas: Sequence[float]) -> list[Fit]:
         """The fit at one λ, relaxed by each of `gammas`."""

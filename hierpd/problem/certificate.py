@@ -59,10 +59,13 @@ def certify(
                 len(point.values),
             )
             capacity *= 8
-        tensions = [penalty.tension(gradient, problem.row_factors, each) for each in first_weights]
-        highest = [float(tension.max()) for tension in tensions]
-        best = highest.index(min(highest))
-        tension, weights, dual_norm = tensions[best], first_weights[best], max(1.0, highest[best])
+        dual_norm = np.nan
+        for trial_weights in first_weights:
+            trial = penalty.tension(gradient, problem.row_factors, trial_weights)
+            if not (bound := max(1.0, float(trial.max()))) >= dual_norm:
+                tension, weights, dual_norm = trial, trial_weights, bound
+            if dual_norm == 1:
+                break
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
         gradient = None
@@ -70,7 +73,8 @@ def certify(
     # Written as two non-negative parts, the gap is not the small difference of two large objectives.
     regulariser = penalty_value(penalty, layout, point.values)
     penalty_slack = regulariser - float(np.vdot(point.residual, point.term_scores)) / dual_norm
-    gap = problem.loss.duality_slack(point.scores, 1 / dual_norm) + abs(penalty_slack) + point.free_slack
+    loss_slack = problem.loss.duality_slack(point.scores, 1 / dual_norm) if dual_norm > 1 else 0.0
+    gap = loss_slack + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
     return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient, weights)
 

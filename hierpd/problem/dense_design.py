@@ -37,6 +37,9 @@ class DenseDesign(Design):
     def __init__(self, X: np.ndarray) -> None:
         self.features = _transposed(X)
         self.matrix = self.features.T
+        self._unweighted = np.ones((1, self.n_rows))
+        self._exactly = self.features, np.ones(self.n_features), np.zeros(self.n_features)
+        """For a pass over G in double precision: the features, their scales and their errors."""
 
     def screens_roughly(self, n_terms: int) -> bool:
         is_wide = self.n_features >= _SINGLE_PRECISION_FROM and self.n_features**2 > _PAIRS_PER_TERM * n_terms
@@ -53,10 +56,11 @@ class DenseDesign(Design):
             parts = _in_short_calls(terms, self.n_rows, _CHUNK_ENTRIES)
             return np.concatenate([self.explicit(part) @ vectors.T for part in parts])
         parts = _in_short_calls(terms, vectors.size)
-        return np.concatenate([_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts])
+        products = [_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts]
+        return products[0] if len(products) == 1 else np.concatenate(products)
 
     def explicit(self, terms: Terms) -> np.ndarray:
-        return _chunk(self.features, terms, 0, np.ones((1, self.n_rows)))
+        return _chunk(self.features, terms, 0, self._unweighted)
 
     def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
         if not single:
@@ -75,15 +79,15 @@ class DenseDesign(Design):
 
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
         features, n_columns = self.features, len(left) + len(right)
-        weighty = np.flatnonzero(weights != 0)
-        if 2 * len(weighty) < self.n_rows and self.n_features <= 2 * n_columns:
+        if self.n_features <= 2 * n_columns and 2 * np.count_nonzero(weights) < self.n_rows:
+            weighty = np.flatnonzero(weights)
             features, weights = _in_rows(features, weighty), weights[weighty]
         if left is right:
             return _scaled_gram(features, left, np.sqrt(weights)[None])
 
         def of_rows(part: slice) -> np.ndarray:
             weighted = _chunk(features, left, part.start, weights[None, part])
-            return weighted @ _chunk(features, right, part.start, np.ones((1, weighted.shape[1]))).T
+            return weighted @ _chunk(features, right, part.start, self._unweighted[:, : weighted.shape[1]]).T
 
         return _summed_over_rows(of_rows, len(weights), len(left), len(right))
 
@@ -96,7 +100,7 @@ class DenseDesign(Design):
 
     def strong_pairs(self, rho: np.ndarray, sieve: Sieve, cut: np.ndarray, roughly: bool) -> Iterator[Pairs]:
         if not roughly:
-            features, scale, error = self.features, np.ones(self.n_features), np.zeros(self.n_features)
+            features, scale, error = self._exactly
         else:
             features, scale = self._single_precision
             size = np.abs(rho).max() or 1.0

@@ -55,7 +55,7 @@ class Support:
 
     def terms(self, values: np.ndarray) -> Terms:
         """The non-zero entries of v and Θ, with a shared variable written to both triangles."""
-        own = np.flatnonzero(values * self.columns.value)
+        (own,) = (values * self.columns.value).nonzero()
         mirrored = own[self.layout.copies[own] == 2]
         both, (first, second) = np.concatenate([own, mirrored]), (self.columns.first, self.columns.second)
         return Terms(

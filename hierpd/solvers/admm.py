@@ -21,7 +21,7 @@ _BALANCE = 0.3
 """ρ aims at this times the ratio of the distances that duals and variables travel."""
 _REBALANCE_EVERY = 200
 _RIDGE = 1e-12
-_WORTH_A_FACTOR = 0.005
+_WORTH_A_FACTOR = 0.015
 """A factorisation costs as much as many iterations, so its round cuts the residual at least to this share."""
 _MAX_CG_STEPS, _CG_REDUCTION = 30, 0.1
 

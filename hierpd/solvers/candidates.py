@@ -13,7 +13,7 @@ from hierpd.problem.terms import MAIN
 _LEAST_MARGIN, _MAX_MARGIN, _MARGIN_FOR_ROWS = 0.02, 0.15, 0.03
 """Terms within a margin of entering are taken along, as they often enter once the others have moved. It
 follows the distance from the optimum between the first two bounds. Whole rows have too many such pairs."""
-_SPARE_TERMS, _PER_VIOLATOR = 40, 2.0
+_SPARE_TERMS, _PER_VIOLATOR = 10, 2.0
 """Those in the margin stay in proportion to the terms that do want to enter."""
 _SETTLED = 0.1
 """With a dual norm this near 1, the next subproblem is likely to hold every term of the optimum."""

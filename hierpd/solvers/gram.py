@@ -135,7 +135,7 @@ class GramBuilder:
 
     def _extended(self, keys: np.ndarray, columns: Terms, curvature: Curvature) -> np.ndarray:
         previous = positions(keys, self._known_keys)
-        new_columns = columns.select(np.flatnonzero(previous < 0))
+        new_columns = columns.select((previous < 0).nonzero()[0])
         new_rows = self._problem.design.gram(new_columns, columns, curvature.blocks[0, 0])
         self._known_keys, self._known_gram = keys, _assembled(self._known_gram, previous, new_rows)
         return self._known_gram

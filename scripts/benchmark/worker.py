@@ -56,6 +56,8 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
+        if threads == 1 and hasattr(os, "sched_setaffinity"):  # A shared machine's cores differ in speed.
+            os.sched_setaffinity(self._process.pid, {min(os.sched_getaffinity(0))})
 
     def __enter__(self):
         return self
