@@ -19,6 +19,7 @@ from hierpd.experiments.tasks import Task, solve_task
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _ONE_THREAD = dict.fromkeys(_THREAD_LIMITS, "1")  # The last is for Accelerate, which NumPy uses on macOS.
 _ATTEMPTS = 2
+_HANDOVER_SECONDS = 0.3
 
 
 class Worker:
@@ -26,21 +27,30 @@ class Worker:
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
+        self._latest: Future[Any] | None = None
 
     def submit(self, function: Callable[..., Any], *arguments: object) -> Future[Any]:
         if self._pool is None:
             self._pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
         try:
             with _interrupts_held():
-                return self._pool.submit(function, *arguments)
+                self._latest = self._pool.submit(function, *arguments)
+            return self._latest
         except BrokenExecutor:  # it died since its last task began
             self.stop()
             return self.submit(function, *arguments)
 
     def stop(self) -> None:
         if self._pool is not None:
+            self._await_handover()
             self._pool.shutdown(kill_workers=True)
             self._pool = None
+
+    def _await_handover(self) -> None:
+        """The pool's own thread ends in a traceback if it is stopped before it has passed a task on."""
+        latest, deadline = self._latest, time.monotonic() + _HANDOVER_SECONDS
+        while latest and not (latest.running() or latest.done()) and time.monotonic() < deadline:
+            time.sleep(0.001)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import pytest
 import hierpd
 from hierpd.cli import main
 from hierpd.experiments import cell_store, cluster
+from hierpd.experiments.processes import Worker
 from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, stored_paths, sweep, wait_until
 
 LONG = GRID.replace("repeats: 2", "repeats: 15")
@@ -69,7 +71,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(cli, spawn, unbroken, stop
     workers = workers_of(process.pid)
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     _, err = process.communicate(timeout=30)
-    assert (process.returncode, len(workers), "Traceback" in err) == (status, 2, False)
+    assert (process.returncode, len(workers), "Traceback" in err) == (status, 2, False), err
     wait_until(lambda: all(map(has_ended, workers)), 10)
     finished = len(stored_paths())
     assert finished < 30
@@ -182,3 +184,15 @@ def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, s
     assert (unreachable.status, address in unreachable.err) == (2, True)
     assert sweep(cli, GRID, "--scheduler", "127.0.0.1:port", "--out", "other").status == 2
     assert len(hierpd.load_sweep()) == 90
+
+
+def test_a_worker_can_be_stopped_the_moment_it_gets_a_task(monkeypatch):
+    errors = []
+    monkeypatch.setattr(threading, "excepthook", errors.append)
+    for _ in range(5):
+        worker = Worker()
+        first = worker.submit(os.getpid)
+        wait_until(lambda first=first: first.running() or first.done())
+        worker.submit(os.getpid)
+        worker.stop()
+    assert not errors
