@@ -6,15 +6,12 @@ import numpy as np
 
 from hierpd.options import lambda2_for
 from hierpd.problem.gradient import Gradient, full_gradient
-from hierpd.problem.penalties import LASSO, Penalty, penalty_value, row_values
+from hierpd.problem.penalties import LASSO, Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
+from hierpd.problem.sharing import Balancer, Sharing
 
 _LOOKAHEAD = 0.7
 """Pairs are kept down to this share of the strength that matters, to serve the next λ of a path as well."""
-_LIGHTEST_HINT = 1e-4
-"""A row that had room may be loaded now, and should not have far to come back."""
-_TINY_ROW = 1e-4
-"""As a share of the largest."""
 _FIRST_CAPACITY = 4000
 """Pairs kept beyond a few for each feature and term. Where that is too few, the pass is made again."""
 
@@ -28,7 +25,7 @@ class Certificate:
     """max(1, Ω°): the residual divided by this is dual feasible."""
     tension: np.ndarray
     gradient: Gradient
-    weights: np.ndarray
+    weights: np.ndarray | None = None
     """Of the rows, by which they shared the load of their pairs. Only strong q = 2 has that freedom."""
 
 
@@ -37,14 +34,11 @@ def certify(
     penalty: Penalty,
     point: Point,
     known: Gradient | None = None,
-    hint: np.ndarray | None = None,
+    sharing: Sharing | None = None,
 ) -> Certificate:
-    """`known` is a gradient at this same point, from another λ. It is used if it kept enough pairs.
-
-    `hint` is the weights of an earlier certificate.
-    """
-    layout, first_weights = point.support.layout, _row_weights(problem, penalty, point, hint)
-    structure = problem.structure
+    """`known` is a gradient at this same point, from another λ. It is used if it kept enough pairs."""
+    layout, structure = point.support.layout, problem.structure
+    balancer = Balancer(problem, penalty, point, sharing or Sharing()) if penalty.shares_out_pairs else None
     shares, unit = penalty.screening_rule(structure)
     gradient, capacity = known, _FIRST_CAPACITY + 4 * problem.design.n_features + 4 * len(point.values)
     while True:
@@ -59,13 +53,10 @@ def certify(
                 len(point.values),
             )
             capacity *= 8
-        dual_norm = np.nan
-        for trial_weights in first_weights:
-            trial = penalty.tension(gradient, problem.row_factors, trial_weights)
-            if not (bound := max(1.0, float(trial.max()))) >= dual_norm:
-                tension, weights, dual_norm = trial, trial_weights, bound
-            if dual_norm == 1:
-                break
+        tension, weights = (
+            balancer.tension(gradient) if balancer else (penalty.tension(gradient, problem.row_factors), None)
+        )
+        dual_norm = max(1.0, float(tension.max()))
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
         gradient = None
@@ -79,40 +70,11 @@ def certify(
     return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient, weights)
 
 
-def _row_weights(
-    problem: Problem, penalty: Penalty, point: Point, hint: np.ndarray | None
-) -> list[np.ndarray]:
-    """Weights to start from: a row's size over its penalty factor, and far less for the rows at zero.
-
-    A tiny row may be on its way to zero, and then its size means nothing. So both readings are tried.
-    """
-    n_rows, layout = len(problem.row_factors), point.support.layout
-    if not (penalty.strong and penalty.rows_enter_whole):
-        return [problem.row_factors]  # Any array will do, as no pair is shared out.
-    sizes = np.zeros(n_rows)
-    sizes[point.support.rows] = row_values(penalty.kind, layout, point.values)
-    sizes /= np.where(problem.row_factors > 0, problem.row_factors, 1)
-    sizes /= sizes.max() or 1.0
-
-    def weights_with(is_zero: np.ndarray) -> np.ndarray:
-        light = (
-            np.ones(n_rows)
-            if hint is None
-            else np.maximum(hint / hint[is_zero].max(initial=1e-280), _LIGHTEST_HINT)
-        )
-        return np.where(is_zero, 1e-17 * sizes[~is_zero].min(initial=1.0) * light, sizes).clip(1e-260)
-
-    has_tiny_rows = ((sizes > 0) & (sizes < _TINY_ROW)).any()
-    return [weights_with(sizes == 0), *([weights_with(sizes < _TINY_ROW)] if has_tiny_rows else [])]
-
-
 def uncertified(problem: Problem, penalty: Penalty, point: Point) -> Certificate:
     """What is true of a point when there is no time for its gradient: no objective is under zero."""
     rows, no_pairs = np.zeros(len(problem.row_factors)), np.zeros(0, np.int64)
     objective = point.loss + penalty_value(penalty, point.support.layout, point.values)
-    return Certificate(
-        objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf), rows + 1
-    )
+    return Certificate(objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf))
 
 
 def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tuple[float, Gradient | None]:
@@ -132,7 +94,7 @@ def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tupl
     def dual_norm(lam1: float) -> float:
         nonlocal gradient, weights
         penalty = shape._replace(lam1=lam1, lam2=lambda2_for(lam1, lam2))
-        certificate = certify(problem, penalty, origin, gradient, weights)
+        certificate = certify(problem, penalty, origin, gradient, Sharing(weights))
         gradient, weights = certificate.gradient, certificate.weights
         return certificate.dual_norm
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -47,8 +47,11 @@ class DenseDesign(Design):
 
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
         scores = np.zeros((n_outputs, self.n_rows))
+        threads = threads_taken()
+        rows = list(pairwise(self.n_rows * part // threads for part in range(threads + 1)))
         for part in _in_short_calls(terms, self.n_rows):
-            _add_scores(self.features, part.output, part.first, part.second, part.value, scores)
+            fixed = self.features, part.output, part.first, part.second, part.value, scores
+            in_parallel(_add_scores, [(*fixed, *span) for span in rows], threads)
         return scores
 
     def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
@@ -148,10 +151,20 @@ def _summed_over_rows(
     """A product of two sets of columns, by chunks of rows that fit the cache and are soon done."""
     rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_left + n_right, 1))
     rows = min(rows, _PRODUCTS_PER_CALL // max(n_left * n_right, 1) + 1)
-    total = of_rows(slice(0, rows))
-    for start in range(rows, n_rows, rows):
-        check_deadline()
-        total += of_rows(slice(start, start + rows))
+    return _sum_of_parts(of_rows, n_rows, rows)
+
+
+def _sum_of_parts(of_rows: Callable[[slice], np.ndarray], n_rows: int, most_rows: int) -> np.ndarray:
+    """On the threads that were taken from BLAS, with no more parts in memory than there are threads."""
+    if n_rows <= most_rows:
+        return of_rows(slice(0, n_rows))
+    threads, total = threads_taken(), None
+    rows = math.ceil(n_rows / (math.ceil(n_rows / (most_rows * threads)) * threads))
+    for start in range(0, n_rows, rows * threads):
+        parts = [(slice(first, first + rows),) for first in range(start, n_rows, rows)[:threads]]
+        for share in in_parallel(of_rows, parts, threads):
+            total = share if total is None else np.add(total, share, out=total)
+    assert total is not None
     return total
 
 
@@ -181,16 +194,7 @@ def _weighted_product(left: np.ndarray, rho: np.ndarray, right: np.ndarray) -> n
         return (left[:, part] * rho[part]) @ right[:, part].T
 
     threads = threads_taken()
-    if threads == 1 and len(rho) <= 2 * _ROW_BLOCK:
-        return (left * rho) @ right.T
-    rounds, total = math.ceil(len(rho) / (2 * _ROW_BLOCK * threads)), None
-    rows = math.ceil(len(rho) / (rounds * threads))
-    for start in range(0, len(rho), rows * threads):
-        parts = [(slice(first, first + rows),) for first in range(start, start + rows * threads, rows)]
-        for share in in_parallel(of_rows, parts, threads):
-            total = share if total is None else np.add(total, share, out=total)
-    assert total is not None
-    return total
+    return _sum_of_parts(of_rows, len(rho), min(2 * _ROW_BLOCK, math.ceil(len(rho) / threads)))
 
 
 @kernel
@@ -201,10 +205,11 @@ def _add_scores(
     second: np.ndarray,
     value: np.ndarray,
     scores: np.ndarray,
+    first_row: int,
+    end_row: int,
 ) -> None:
-    n_rows = features.shape[1]
-    for start in range(0, n_rows, _ROW_BLOCK):
-        low, high = unsigned(start), unsigned(min(start + _ROW_BLOCK, n_rows))
+    for start in range(first_row, end_row, _ROW_BLOCK):
+        low, high = unsigned(start), unsigned(min(start + _ROW_BLOCK, end_row))
         for t in range(len(value)):
             k, i, j, weight = output[t], first[t], second[t], value[t]
             if weight != 0 and j == MAIN:

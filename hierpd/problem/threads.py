@@ -1,6 +1,7 @@
 """Runs compiled calls side by side, on as many threads as NumPy's BLAS is allowed."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -38,19 +39,27 @@ def threads_taken() -> int:
 
 
 def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], threads: int) -> list[Any]:
-    """The results of `function` for each tuple of arguments. The calling thread takes its share."""
-    results = []
-    for start in range(0, len(calls), threads):
-        check_deadline()
-        own, *others = calls[start : start + threads]
-        replies: list[SimpleQueue[Any]] = [SimpleQueue() for _ in others]
-        for number, (arguments, reply) in enumerate(zip(others, replies, strict=True)):
-            _helper(os.getpid(), number).put((function, arguments, reply))
-        results.append(function(*own))
-        for reply in replies:
-            results.append(reply.get())
-            if isinstance(results[-1], Exception):
-                raise results[-1]
+    """The results of `function` for each tuple of arguments. Whichever thread is free takes the next."""
+    results: list[Any] = [None] * len(calls)
+    waiting = enumerate(calls)
+
+    def work() -> None:
+        for number, arguments in waiting:
+            results[number] = function(*arguments)
+
+    outcomes: SimpleQueue[Exception | None] = SimpleQueue()
+    helpers = range(min(threads, len(calls)) - 1)
+    for helper in helpers:
+        _helper(os.getpid(), helper).put((work, outcomes))
+    try:
+        for number, arguments in waiting:
+            check_deadline()
+            results[number] = function(*arguments)
+    finally:
+        deque(waiting, maxlen=0)  # After an interruption the helpers find nothing more to do.
+    for _ in helpers:
+        if error := outcomes.get():
+            raise error
     return results
 
 
@@ -67,11 +76,12 @@ def _helper(process: int, number: int) -> SimpleQueue[Any]:
     """
     inbox: SimpleQueue[Any] = SimpleQueue()
 
-    def answer(function: Callable[..., Any], arguments: tuple[Any, ...], reply: SimpleQueue[Any]) -> None:
+    def answer(work: Callable[[], None], outcomes: SimpleQueue[Exception | None]) -> None:
         try:
-            reply.put(function(*arguments))
+            work()
+            outcomes.put(None)
         except Exception as error:
-            reply.put(error)
+            outcomes.put(error)
 
     def serve() -> None:
         while True:

@@ -5,12 +5,11 @@ terms: xᵢ · Σ θⱼxⱼ. Tiles with nearby second features follow each other
 """
 
 import math
-from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.jit import inner, kernel, unsigned
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.problem.threads import in_parallel, n_threads
@@ -19,7 +18,7 @@ _WIDTH = 8
 """Terms in a tile: their sums all fit in the processor's registers."""
 _BUSIER = 1.5
 """A pair goes in a tile of its second feature if that has so many times the terms of the first."""
-_BLOCK = 256
+BLOCK = 256
 """Rows at a time. With these, a few hundred features stay in the second-level cache."""
 _LINE = 16
 """Single-precision numbers in a cache line. Loads that straddle two lines cost a fifth of the speed."""
@@ -36,38 +35,42 @@ class TiledColumns(TermColumns):
         self, features: np.ndarray, scale: np.ndarray, terms: Terms, n_outputs: int, n_rows: int
     ) -> None:
         super().__init__(terms, n_outputs, n_rows)
-        self._features = features
-        self._units = (
-            terms.value * scale[terms.first] * np.where(terms.second == MAIN, 1, scale[terms.second])
-        )
-        self._tiles, self._lanes = _tiled(terms)
+        self.features = features
+        self.units = terms.value * scale[terms.first] * np.where(terms.second == MAIN, 1, scale[terms.second])
+        self.tiles, self.lanes = _tiled(terms)
+        self.shape_of_lanes = len(self.tiles), _WIDTH
         self._score_places = np.arange(n_outputs * n_rows)
-        entries = len(self._tiles) * _WIDTH * n_rows
-        self._threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
-        self._threads = min(self._threads, max(entries // _WORTH_A_THREAD, 1))
-        n_parts = self._threads * (entries // (self._threads * _ENTRIES_PER_CALL) + 1)
+        entries = len(self.tiles) * _WIDTH * n_rows
+        self.threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
+        self.threads = min(self.threads, max(entries // _WORTH_A_THREAD, 1))
+        n_parts = self.threads * (entries // (self.threads * _ENTRIES_PER_CALL) + 1)
         bounds = [part * n_rows // n_parts // _LINE * _LINE for part in range(n_parts)] + [n_rows]
         self._parts = list(pairwise(bounds))
 
     def combine(self, values: np.ndarray) -> np.ndarray:
-        weights = np.zeros((len(self._tiles), _WIDTH), self._features.dtype)
-        scores = np.zeros(self.shape, self._features.dtype)
-        size = _normalise(values * self._units, self._lanes, weights)
-        calls = [(self._features, self._tiles, weights, scores, *part) for part in self._parts]
-        in_parallel(_combine, calls, self._threads)
+        weights = np.zeros(self.shape_of_lanes, self.features.dtype)
+        scores = np.zeros(self.shape, self.features.dtype)
+        size = normalise(values * self.units, self.lanes, weights)
+        calls = [(self.features, self.tiles, weights, scores, *part) for part in self._parts]
+        in_parallel(add_scores, calls, self.threads)
         return np.multiply(scores, size, dtype=float)
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:
-        return self._units * self._products(self._features, vectors)
+        return self.units * self._products(self.features, vectors)
 
     def squared_norms(self, weights: np.ndarray) -> np.ndarray:
-        return self._units**2 * self._products(np.square(self._features), weights)
+        return self.units**2 * self._products(np.square(self.features), weights)
 
     def _products(self, features: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         scaled = np.empty(self.shape, features.dtype)
-        size = _normalise(vectors.ravel(), self._score_places, scaled)
-        calls = [(features, self._tiles, scaled, *part) for part in self._parts]
-        return size * reduce(np.add, in_parallel(_correlate, calls, self._threads)).take(self._lanes)
+        size = normalise(vectors.ravel(), self._score_places, scaled)
+        products = np.zeros((len(self._parts), *self.shape_of_lanes))
+        calls = [
+            (features, self.tiles, scaled, own, *part)
+            for own, part in zip(products, self._parts, strict=True)
+        ]
+        in_parallel(add_correlations, calls, self.threads)
+        return size * products.sum(axis=0).take(self.lanes)
 
 
 def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +90,7 @@ def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _normalise(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> float:
+def normalise(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> float:
     """Writes the values into [-1, 1], where single precision is safe, and returns the factor taken out."""
     size, flat = 1e-300, out.reshape(-1)
     for value in values:
@@ -105,7 +108,7 @@ def _tiled(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     swap = is_main | (degree[terms.second] > _BUSIER * degree[terms.first])
     common, other = np.where(swap, terms.second, terms.first), np.where(swap, terms.first, terms.second)
     run = terms.output * (common.max(initial=0) + 2) + common
-    order = np.lexsort((other, run))
+    order = np.argsort(run * (other.max(initial=0) + 1) + other)
     rank = np.arange(len(order)) - np.searchsorted(run[order], run[order])
     lane = rank % _WIDTH
     tile, opener = np.cumsum(lane == 0) - 1, order[lane == 0]
@@ -118,13 +121,22 @@ def _tiled(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(tiles[by_locality]), lanes
 
 
+@inner
+def _ones(x: np.ndarray, first_row: int, end_row: int) -> np.ndarray:
+    """The common feature of main effects, in these rows."""
+    ones = np.empty((1, x.shape[1]), x.dtype)
+    for row in range(first_row, end_row):
+        ones[0, row] = 1
+    return ones
+
+
 @kernel
-def _combine(
+def add_scores(
     x: np.ndarray, tiles: np.ndarray, weights: np.ndarray, scores: np.ndarray, first_row: int, end_row: int
 ) -> None:
-    ones = np.ones((1, x.shape[1]), x.dtype)
-    for start in range(first_row, end_row, _BLOCK):
-        low, high = unsigned(start), unsigned(min(start + _BLOCK, end_row))
+    ones = _ones(x, first_row, end_row)
+    for start in range(first_row, end_row, BLOCK):
+        low, high = unsigned(start), unsigned(min(start + BLOCK, end_row))
         for t in range(len(tiles)):
             output, i, a, b, c, d, e, f, g, h = tiles[t]
             wa, wb, wc, wd, we, wf, wg, wh = weights[t]
@@ -136,12 +148,12 @@ def _combine(
 
 
 @kernel
-def _correlate(
-    x: np.ndarray, tiles: np.ndarray, vectors: np.ndarray, first_row: int, end_row: int
-) -> np.ndarray:
-    ones, zero, products = np.ones((1, x.shape[1]), x.dtype), x.dtype.type(0), np.zeros((len(tiles), _WIDTH))
-    for start in range(first_row, end_row, _BLOCK):
-        low, high = unsigned(start), unsigned(min(start + _BLOCK, end_row))
+def add_correlations(
+    x: np.ndarray, tiles: np.ndarray, vectors: np.ndarray, products: np.ndarray, first_row: int, end_row: int
+) -> None:
+    ones, zero = _ones(x, first_row, end_row), x.dtype.type(0)
+    for start in range(first_row, end_row, BLOCK):
+        low, high = unsigned(start), unsigned(min(start + BLOCK, end_row))
         for t in range(len(tiles)):
             output, i, a, b, c, d, e, f, g, h = tiles[t]
             common = ones[0] if i == MAIN else x[i]
@@ -154,4 +166,3 @@ def _correlate(
                 sg, sh = sg + weight * x[g, row], sh + weight * x[h, row]
             for lane, total in enumerate((sa, sb, sc, sd, se, sf, sg, sh)):
                 products[t, lane] += total
-    return products

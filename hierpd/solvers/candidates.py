@@ -1,5 +1,7 @@
 """Chooses the next working set from a certified point."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hierpd.problem.certificate import Certificate
@@ -21,13 +23,20 @@ _FIRST_IN_LINE = 1e100
 """The pull of a row that is in already, where the others wait their turn as wholes."""
 
 
+class Selection(NamedTuple):
+    keys: np.ndarray
+    is_settled: bool
+    """So few others want to enter that these are likely to hold every term of the optimum."""
+    is_cut: bool
+    """Some candidates found no room."""
+
+
 def next_keys(
     problem: Problem, point: Point, certificate: Certificate, penalty: Penalty, room: int, inflation: float
-) -> tuple[np.ndarray, bool]:
+) -> Selection:
     """The non-zero terms, up to `room` of the most promising others, and the main effects of their rows.
 
-    The round aims at `inflation` times λ. The flag says that so few others want to enter that the selection
-    is as good as settled.
+    The round aims at `inflation` times λ.
     """
     n_features, kept = problem.design.n_features, point.support.keys[point.values != 0]
     prices, tension = penalty.lam1 * problem.row_factors, certificate.tension
@@ -46,15 +55,14 @@ def next_keys(
         nearly,
         n_features,
     )
-    is_settled = certificate.dual_norm < 1 + _SETTLED
     if not penalty.rows_enter_whole:
         room = min(room, _SPARE_TERMS + int(_PER_VIOLATOR * np.count_nonzero(merit > 1)))
-    if len(keys) > room:
+    if is_cut := len(keys) > room:
         order = np.argpartition(-merit, room)
         keys = keys[merit >= merit[order[room]]] if penalty.rows_enter_whole else keys[order[:room]]
     keys = _with_mains(np.concatenate([kept, keys]), len(tension), n_features, penalty.strong)
     keys.sort()
-    return keys, is_settled
+    return Selection(keys, certificate.dual_norm < 1 + _SETTLED, is_cut)
 
 
 @kernel

@@ -31,7 +31,7 @@ class GramBuilder:
     """Where the Hessian is constant, only new columns cost anything."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._may_be_rough = problem, True
+        self._problem, self._may_be_rough, self._was_rough = problem, True, False
         self.forget()
 
     def forget(self) -> None:
@@ -59,7 +59,7 @@ class GramBuilder:
             gram = (
                 self._extended(keys, columns, curvature)
                 if is_constant
-                else self._fresh(columns, curvature, roughly and self._may_be_rough)
+                else self._fresh(columns, parts, curvature, roughly and self._may_be_rough)
             )
             scale = gram.diagonal()
 
@@ -90,7 +90,7 @@ class GramBuilder:
 
     def learn(self, model: Subproblem, target: np.ndarray) -> None:
         """Once the ridge of a rough Hessian could hold back a step, the rest of the path gets exact ones."""
-        if self._may_be_rough and self._problem.loss.n_outputs > 1:
+        if self._may_be_rough and self._was_rough:
             step = target - model.centre
             from_ridge = _SINGLE_PRECISION_RIDGE * model.scale @ step**2
             self._may_be_rough = from_ridge <= _HARMLESS_RIDGE * step @ times_hessian(model, step)
@@ -102,9 +102,8 @@ class GramBuilder:
             vectors = np.concatenate([vectors, unpenalised.responses(curvature, output)])
         return self._problem.design.correlate(columns, vectors)
 
-    def _fresh(self, columns: Terms, curvature: Curvature, roughly: bool) -> np.ndarray:
+    def _fresh(self, columns: Terms, parts: list[Terms], curvature: Curvature, roughly: bool) -> np.ndarray:
         design, blocks = self._problem.design, curvature.blocks
-        parts = _by_output(columns, len(blocks))
         within = [design.gram(part, part, blocks[k, k]) for k, part in enumerate(parts)]
         if len(parts) == 1:
             return within[0]
@@ -117,6 +116,7 @@ class GramBuilder:
                 gram[spans[k], spans[other]], gram[spans[other], spans[k]] = block, block.T
         elif roughly:
             diagonal = np.concatenate([block.diagonal() for block in within])
+            self._was_rough = True
             gram = self._rough_ties(columns, curvature.ties, np.sqrt(diagonal))
             within = [block + np.diag(_SINGLE_PRECISION_RIDGE * block.diagonal()) for block in within]
         else:  # One large product gives all the blocks between outputs, far sooner than one for each.

@@ -41,6 +41,8 @@ SOLVERS = {
     "active-set": Solver(ActiveSet),
 }
 AUTO_AS_PRINTED, AUTO_WITHOUT_GRAM = "pd", "fista"
+INTERIOR_POINT = "interior-point"
+"""Only `auto` chooses it."""
 STURDIEST = {MAX_L1: "active-set", MAX_LINF: "active-set", LASSO: "active-set", EUCLIDEAN: "admm"}
 """For each penalty, the solver that bad conditioning slows least."""
 

@@ -17,6 +17,7 @@ _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning."""
 _NEAR_ROUNDING = 1e-9
 """Under this gap slow progress is put down to rounding, which no other method would escape."""
+_FAR_GAP = 1e-5
 _ITERATIONS_BEFORE_FINISHING, _ITERATIONS_ALONE = 60, 400
 
 _ROUGH, _FINE, _AIM = 0.05, 1e-4, 0.15
@@ -53,6 +54,11 @@ class Schedule:
             self.step == 1
         ):  # After a short step the subproblem is a poor guide, and a lower λ would make it worse.
             self.inflation = max(1.0, _CONTINUATION * min(self.inflation, now.dual_norm))
+
+    def wants_a_full_solve(self, now: Certificate, is_provisional: bool) -> bool:
+        """Whether a method that always goes all the way would pay. Rough rounds do for a provisional
+        subproblem, while they make progress. After an idle round the other method gets its turn."""
+        return now.gap > _FAR_GAP and (self.effort > 1 or not is_provisional) and self.idle_rounds % 2 == 0
 
     def restart(self) -> None:
         """A method that takes over gets a fresh start."""

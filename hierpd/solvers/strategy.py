@@ -12,7 +12,7 @@ from hierpd.options import Options
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
 from hierpd.solvers.gram import BYTES_PER_ENTRY
-from hierpd.solvers.registry import AUTO_WITHOUT_GRAM, SOLVERS, STURDIEST, Method
+from hierpd.solvers.registry import AUTO_WITHOUT_GRAM, INTERIOR_POINT, SOLVERS, STURDIEST, Method
 
 _GRAM_FOR_NAMED = 1200
 """Terms up to which a first-order method that was asked for has the Gram matrix, and so a finishing step."""
@@ -29,6 +29,9 @@ _UNFINISHED = 4
 """A round that ran into its cap is taken to need so many times as long."""
 _PATIENCE = 3
 """A round without the Gram matrix may cost so many times one with it."""
+_FEW_SAMPLES, _TERMS_PER_SAMPLE, _ENTRIES_PER_TERM = 1000, 5, 10
+"""The interior-point method serves up to so many samples L, and from so many terms for each. Its L × L matrix
+may have so many entries for each term."""
 
 # Nanoseconds. Only their ratios matter much, and the benchmark's `switching` suite checks the outcome.
 _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
@@ -56,18 +59,26 @@ class Strategy:
         self._is_automatic = options.solver_traits.is_automatic
         self.first_name = self._sturdiest if self._is_automatic else options.solver
         self._methods: dict[str, Method] = {}
-        self._iterations_a_round = 0.0
+        self._iterations_a_round, self._tol = 0.0, options.tol
+        self._suits_interior_point = (
+            penalty.shares_out_pairs
+            and problem.loss.n_outputs == 1
+            and problem.design.n_rows <= _FEW_SAMPLES
+            and bool(problem.row_factors.all())
+        )
 
-    def choose(self, size: int, is_struggling: bool) -> Choice:
-        """`is_struggling` says that the rounds at this λ have been many, or have brought little."""
+    def choose(self, size: int, is_struggling: bool, goes_far: bool) -> Choice:
+        """`is_struggling` says that the rounds at this λ have been many, or have brought little. `goes_far`
+        says that this round could take a large gap all the way down."""
         if is_struggling and not self._is_alone and _fits(size, _GRAM_AS_LAST_RESORT):
             return self._choice(self._sturdiest, with_gram=True)
         if self._is_automatic:
-            return self._quicker(size)
+            choice = self._quicker(size)
+            return (goes_far and not choice.with_gram and self._interior_point(size)) or choice
         return self._choice(self.first_name, with_gram=size <= _GRAM_FOR_NAMED)
 
     def learn(self, choice: Choice, iterations: int, max_iterations: int) -> None:
-        if not choice.with_gram:
+        if not choice.with_gram and choice.name != INTERIOR_POINT:
             needed = iterations * (_UNFINISHED if iterations >= max_iterations else 1)
             self._iterations_a_round = (needed + (self._iterations_a_round or needed)) / 2
 
@@ -91,6 +102,17 @@ class Strategy:
         if round_cost < _WORTH_SWITCHING or break_even < self._expected_iterations(size):
             return self._choice(self._sturdiest, with_gram=True)
         return without_gram._replace(worthwhile_iterations=_PATIENCE * break_even)
+
+    def _interior_point(self, size: int) -> Choice | None:
+        n_samples = self._problem.design.n_rows
+        is_wide = size >= _TERMS_PER_SAMPLE * n_samples and _ENTRIES_PER_TERM * size >= n_samples**2
+        if not (self._suits_interior_point and is_wide):
+            return None
+        from hierpd.solvers.interior_point import InteriorPoint  # Only these fits pay for SciPy's import.
+
+        method = self._methods.setdefault(INTERIOR_POINT, InteriorPoint(self._tol))
+        assert isinstance(method, InteriorPoint)
+        return None if method.has_failed else Choice(INTERIOR_POINT, method, with_gram=False, finishes=False)
 
     def _cost_with_gram(self, size: int) -> float:
         loss, design = self._problem.loss, self._problem.design

@@ -42,6 +42,10 @@ class Round(NamedTuple):
     max_iterations: int
     """For a first-order method, which may stop sooner once its residual has shrunk by `reduction`."""
     reduction: float
+    operator: object
+    """The `GramFree` behind `times`, if there is no Gram matrix."""
+    row_weights: np.ndarray
+    """Zeros. A method that knows how the rows share their pairs leaves that here, for the certificate."""
 
     @property
     def has_gram(self) -> bool:

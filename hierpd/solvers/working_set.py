@@ -15,12 +15,14 @@ from typing import Self
 import numpy as np
 
 from hierpd.options import Options
-from hierpd.problem.certificate import Certificate, certify, uncertified
+from hierpd.problem.certificate import certify, uncertified
 from hierpd.problem.deadline import OutOfTime, deadline
+from hierpd.problem.gradient import Gradient
 from hierpd.problem.jit import clock
 from hierpd.problem.loss import Curvature, step_length
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
+from hierpd.problem.sharing import Sharing
 from hierpd.problem.support import Support
 from hierpd.problem.threads import taking_threads_from_blas
 from hierpd.solvers.candidates import next_keys
@@ -37,6 +39,12 @@ _MIN_ROOM = 64
 _ROOM_FOR_ROWS, _ROOM_WITHOUT_GRAM = 2, 8
 """That room is so many times larger where rows enter whole, each with hundreds of pairs. Without a Gram
 matrix a term too many costs little."""
+_PAIRS_PER_PLACE, _MOST_PLACES = 1000, 2000
+"""Where rows enter whole there is also a place for every so many pairs, as a round then costs less than
+the full gradient that follows it."""
+_SHARE_OF_TOL = 0.3
+"""A dual norm that exceeds 1 by this share of `tol` adds less than that to the gap."""
+_TALL = 2000
 _COSTLY = 100
 """With fewer terms, a fresh Hessian costs next to nothing."""
 _NEAR_OPTIMUM = 1e-4
@@ -55,6 +63,7 @@ class WorkingSetRun:
         if problem.loss.is_quadratic and problem.n_possible_terms <= _MIN_ROOM:
             self._schedule.inflation = 1.0  # One round can hold every term, so none need aim higher.
         self._max_time = options.max_time or math.inf
+        self._sharing = Sharing(enough=_SHARE_OF_TOL * options.tol)
         self._fresh_model: Subproblem | None = None
         self.methods_used: list[str] = []
 
@@ -63,9 +72,7 @@ class WorkingSetRun:
         try:
             with deadline(clock() + self._max_time + _GRACE_SECONDS), self._threads():
                 start.extrapolate(problem, penalty)
-                self._settle(
-                    start.point, certify(problem, penalty, start.point, start.gradient, start.weights)
-                )
+                self._settle(start.point, start.gradient, self._sharing)
         except OutOfTime:
             self._certificate = uncertified(problem, penalty, start.point)
         return self
@@ -77,28 +84,37 @@ class WorkingSetRun:
         before = self._certificate
         self._schedule.prepare(before)
         with suppress(OutOfTime), deadline(budget.deadline + _GRACE_SECONDS), self._threads():
-            point = self._improved(budget)
-            self._settle(point, certify(self._problem, self._penalty, point, None, before.weights))
+            point, sharing = self._improved(budget)
+            self._settle(point, None, sharing)
             budget.gradients += 1
             self._schedule.judge(before, self._certificate)
         return not self._schedule.has_stalled
 
     def _threads(self) -> AbstractContextManager[None]:
-        """A round without a Gram matrix is likely to follow another, and to run on threads of its own."""
-        return nullcontext() if self._start.had_gram else taking_threads_from_blas()
+        """BLAS keeps its threads for large factorisations and wide products. We spread rows better."""
+        start, is_tall = self._start, self._problem.design.n_rows >= _TALL
+        has_little_to_factorise = not start.had_gram or (is_tall and len(start.point.values) < _TALL / 4)
+        return taking_threads_from_blas() if has_little_to_factorise else nullcontext()
 
-    def _settle(self, point: Point, certificate: Certificate) -> None:
-        start, self._certificate = self._start, certificate
+    def _settle(self, point: Point, known: Gradient | None, sharing: Sharing) -> None:
+        start = self._start
+        sharing = sharing._replace(earlier=start.weights)
+        certificate = self._certificate = certify(self._problem, self._penalty, point, known, sharing)
         start.point, start.gradient, start.weights = point, certificate.gradient, certificate.weights
 
-    def _improved(self, budget: Budget) -> Point:
-        """The point after one round."""
-        problem, point, schedule = self._problem, self._start.point, self._schedule
-        room = max(_MIN_ROOM, int(np.count_nonzero(point.values))) << schedule.idle_rounds
+    def _room(self) -> int:
+        """For new terms in the next working set."""
+        room, schedule = max(_MIN_ROOM, int(np.count_nonzero(self._start.point.values))), self._schedule
         if self._penalty.rows_enter_whole:
+            room = max(room, min(self._problem.n_possible_terms // _PAIRS_PER_PLACE, _MOST_PLACES))
             room *= schedule.effort * (_ROOM_FOR_ROWS if self._start.had_gram else _ROOM_WITHOUT_GRAM)
-        keys, is_complete = next_keys(
-            problem, point, self._certificate, self._penalty, room, schedule.inflation
+        return room << schedule.idle_rounds
+
+    def _improved(self, budget: Budget) -> tuple[Point, Sharing]:
+        """The point after one round, and what its certificate should know."""
+        problem, point, schedule = self._problem, self._start.point, self._schedule
+        keys, is_settled, is_cut = next_keys(
+            problem, point, self._certificate, self._penalty, self._room(), schedule.inflation
         )
         support, centre = (
             problem.support(keys, self._penalty.strong),
@@ -106,14 +122,16 @@ class WorkingSetRun:
         )
         if not len(support):
             budget.iterations += 1
-            return point
-        choice = self._choose(len(support))
+            return point, self._sharing
+        is_provisional = is_cut or schedule.inflation > 1
+        choice = self._choose(len(support), schedule.wants_a_full_solve(self._certificate, is_provisional))
         curvature, penalty = problem.loss.curvature(point.scores), self._penalty.scaled(schedule.inflation)
         times: Callable[[np.ndarray], np.ndarray]
         scores_of: Callable[[np.ndarray], np.ndarray]
         if choice.with_gram:
             model = self._with_gram(curvature, support, centre, penalty)
             times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
+            operator = None
         else:
             self._start.grams.forget()
             self._fresh_model = None
@@ -126,14 +144,19 @@ class WorkingSetRun:
         if schedule.idle_rounds:
             self._is_near_rounding = self._certificate.gap <= _ROUNDING_MARGIN * _gradient_noise(model, point)
 
-        reduction = schedule.reduction(self._certificate.gap, is_complete and problem.loss.is_quadratic)
+        reduction = schedule.reduction(self._certificate.gap, is_settled and problem.loss.is_quadratic)
         max_iterations = int(min(schedule.max_iterations(choice.finishes), choice.worthwhile_iterations))
-        target = self._minimise(
-            choice, Round(model, times, _NO_DUALS, max_iterations, reduction), keys, budget
+        task = Round(
+            model, times, _NO_DUALS, max_iterations, reduction, operator, np.zeros(len(support.rows))
         )
+        target = self._minimise(choice, task, keys, budget)
         if choice.with_gram:
             self._start.grams.learn(model, target)
-        return self._towards(target, support, model, curvature, scores_of)
+        sharing = Sharing(
+            proposed=task.row_weights if task.row_weights.any() else None,
+            enough=math.inf if is_provisional and not is_settled else self._sharing.enough,
+        )
+        return self._towards(target, support, model, curvature, scores_of), sharing
 
     def _with_gram(
         self, curvature: Curvature, support: Support, centre: np.ndarray, penalty: Penalty
@@ -149,9 +172,9 @@ class WorkingSetRun:
         self._fresh_model = grams.build(point, curvature, support, centre, penalty, roughly=True)
         return self._fresh_model
 
-    def _choose(self, size: int) -> Choice:
+    def _choose(self, size: int, goes_far: bool) -> Choice:
         start = self._start
-        choice = start.strategy.choose(size, self._schedule.is_struggling)
+        choice = start.strategy.choose(size, self._schedule.is_struggling, goes_far)
         start.was_exact, start.had_gram = choice.method.is_exact or choice.finishes, choice.with_gram
         if choice.name != start.dual_owner:
             start.duals, start.dual_owner = np.zeros_like(start.duals), choice.name

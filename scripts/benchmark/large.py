@@ -11,7 +11,7 @@ import hierpd
 from hierpd.problem.threads import in_parallel
 from hierpd.solvers import strategy
 from scripts.benchmark import adelie_peer, cases, large_cases
-from scripts.benchmark.measure import Timing, in_turns, median_seconds, timer
+from scripts.benchmark.measure import Timing, in_turns, median_seconds, median_turn, timer
 from scripts.benchmark.scale import full_gradient
 from scripts.benchmark.worker import RELEASE, Worker, in_slices
 
@@ -54,7 +54,12 @@ def _release(case, most):
 
 
 def _weak_fit(case, most):
-    return measured(case), Timing(measured(case, constraint="weak").seconds)
+    _compile(released=False)
+    with Worker() as strong, Worker() as weak:
+        run = strong.prepare(case).run()
+        weak.prepare(case, constraint="weak").run()
+        own, other = in_turns(strong.seconds, weak.seconds, least=25)
+    return run._replace(seconds=own), Timing(other)
 
 
 _TARGETS = {
@@ -86,13 +91,15 @@ def thousands_of_terms(report):
 
 def two_threads(report):
     report.table("Two threads", "problem", "one thread", "two", "speed-up", "of two plain matrix products")
-    _compile(released=False)
-    for case, turns in (("noisy", 5), ("dense", 1)):
+    # Rounding alone moves noisy's count of iterations by a tenth, so each turn rounds differently.
+    nudges = [{"nudge": turn * 1e-12} for turn in range(15)]
+    for case, turns in (("noisy", nudges), ("dense", [{}])):
         with Worker() as one, Worker(threads=2) as two:
-            pair = two.prepare(case), one.prepare(case)
-            runs = [in_slices(*pair, _TWO_THREADS) for _ in range(turns)]
-        runs.sort(key=lambda run: run[1].seconds / run[0].seconds)
-        parallel, serial = (Timing(run.seconds) for run in runs[turns // 2])
+            for worker in (one, two):
+                worker.prepare("compiling").run()
+            pairs = ([worker.prepare(case, **turn) for worker in (two, one)] for turn in turns)
+            times = [[run.seconds for run in in_slices(*pair, _TWO_THREADS)] for pair in pairs]
+        parallel, serial = map(Timing, median_turn(times))
         report.row(case, serial, parallel, report.speedup(parallel, serial, _TWO_THREADS), _second_core())
 
 

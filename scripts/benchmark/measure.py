@@ -51,6 +51,10 @@ def in_turns(ours, theirs, least=3):
     times = []
     while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 2) or len(times) % 2 == 0:
         times.append((ours(), theirs()))
+    return median_turn(times)
+
+
+def median_turn(times):
     return sorted(times, key=lambda turn: turn[0] / turn[1])[len(times) // 2]
 
 

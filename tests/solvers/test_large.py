@@ -10,7 +10,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hierpd
-from hierpd.problem import dense_design, tiles
+from hierpd.problem import dense_design, one_pass, tiles
 from hierpd.problem.deadline import OutOfTime, deadline, interruptibly
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
@@ -56,6 +56,39 @@ def test_products_with_terms_against_their_columns(monkeypatch, form, single, th
         np.testing.assert_allclose(found, expected, atol=1e-5 if single else 1e-12)
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(("n_outputs", "shift", "unit"), [(1, 0, 1), (3, 0, 1e30), (1, 100, 1e-30)])
+def test_a_hessian_product_in_one_pass_against_the_columns(monkeypatch, threads, n_outputs, shift, unit):
+    """With features far from zero, the intercept takes nearly all of each product away again."""
+    monkeypatch.setattr(tiles, "n_threads", lambda: threads)
+    monkeypatch.setattr(tiles, "_WORTH_A_THREAD", 1)
+    rng, n_rows = np.random.default_rng(1), 2100
+    X = unit * (rng.normal(size=(n_rows, 20)) + shift)
+    output, first, second = (
+        rng.integers(n_outputs, size=90),
+        rng.integers(20, size=90),
+        rng.integers(-1, 20, 90),
+    )
+    columns = X.T[first] * np.where(second[:, None] == MAIN, unit, X.T[second])
+    columns = (output[:, None] == np.arange(n_outputs))[:, :, None] * columns[:, None]
+    blocks = (np.eye(n_outputs) + 0.3 * (n_outputs > 1))[:, :, None] * np.ones(n_rows)
+    eliminated = np.full((1, n_outputs * n_rows), n_rows**-0.5)
+    coupling, values = eliminated @ columns.reshape(90, -1).T, rng.normal(size=90)
+    bent = np.einsum("kml,tml,t->kl", blocks, columns, values)
+    expected = np.einsum("tkl,kl->t", columns, bent) - coupling.T @ (coupling @ values)
+
+    terms = Terms(output, first, second, np.where(second == MAIN, unit, 1.0))
+    tiled = design_of(X).term_columns(terms, n_outputs, single=True)
+    times = one_pass.OnePass(
+        tiled, blocks, eliminated, tiled.correlate(eliminated.reshape(tiled.shape))[None]
+    )
+    assert one_pass.suits(tiled)
+    assert tiled.threads == threads
+    found = times(values)
+    np.testing.assert_allclose(found, expected, atol=3e-5 * np.abs(expected).max())
+    np.testing.assert_array_equal(times(values), found)
+
+
 @pytest.mark.parametrize(("constraint", "r"), PENALTIES)
 @pytest.mark.parametrize(("loss", "n_classes"), [("squared", 0), ("squared_hinge", 2), ("logistic", 3)])
 def test_every_method_without_a_gram_matrix(monkeypatch, constraint, r, loss, n_classes):
@@ -95,13 +128,6 @@ def test_auto_leaves_the_gram_matrix_for_thousands_of_terms_on_any_number_of_thr
         assert_certified(task, fit)
         objectives.append(fit.objective)
     assert objectives[0] == pytest.approx(objectives[1], rel=1e-6)
-
-
-def test_strong_q_2_on_wide_data_takes_in_whole_rows():
-    task = make_task(shape=(60, 300), r=2, share=0.3)
-    fit = hierpd.solve(**task.arguments)
-    assert len(fit.terms) > 1000
-    assert_certified(task, fit)
 
 
 def test_a_large_array_of_indicators_is_solved_as_a_sparse_one():

@@ -34,9 +34,14 @@ class Penalty(NamedTuple):
     def scaled(self, factor: float) -> "Penalty":
         return Penalty(self.kind, self.strong, self.lam1 * factor, self.lam2 * factor)
 
-    def tension(self, gradient: Gradient, factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def tension(self, gradient: Gradient, factors: np.ndarray) -> np.ndarray:
         """How hard the gradient pulls on each row. The largest is the dual norm Ω°, where that tops 1."""
-        return _TENSIONS[self.kind](gradient, self.lam1 * factors, self.lam2, self.strong, weights)
+        return _TENSIONS[self.kind](gradient, self.lam1 * factors, self.lam2, self.strong)
+
+    @property
+    def shares_out_pairs(self) -> bool:
+        """Whether `tension` is a mere bound, which a better sharing of each pair by its rows would lower."""
+        return self.kind == EUCLIDEAN and self.strong
 
     @property
     def mains_pay_for_pairs(self) -> bool:

@@ -11,6 +11,8 @@ _DAMPING, _LONGEST_STEP, _MOMENTUM = 0.3, 0.5, 0.7
 _LEAST_RELIEF = 1e-3
 _TIGHT_ENOUGH = 0.3
 """Balancing ends once the bound's uncertainty is this share of its excess over 1."""
+_FAR = 1.01
+"""A point whose dual norm is known to top this is far from optimal, and a tighter bound would not help."""
 _LEAST_PROGRESS, _PATIENCE = 0.02, 3
 """It also ends once so many bounds in a row have cut that excess by less than this share."""
 _LOWEST_LOG = -600.0
@@ -46,20 +48,24 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
 
 
 @kernel
-def tension(
-    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
-) -> np.ndarray:
-    """For each row, the smallest t with ‖(gᵢ, soft(Gᵢ·, tλ₂))‖₂ ≤ tλ₁, where that is 1 or more.
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool) -> np.ndarray:
+    """For each row, the smallest t with ‖(gᵢ, soft(Gᵢ·, tλ₂))‖₂ ≤ tλ₁, where that is 1 or more."""
+    gradient, unit = _beyond(gradient, lam2)
+    return _row_ratios(gradient, lam1 / unit, lam2 / unit, strong, np.ones(len(lam1)))
 
-    Under strong hierarchy rows i and j may share out 2·soft(Gᵢⱼ) as they like, and any sharing bounds the
+
+@kernel
+def balanced_tension(
+    gradient: Gradient, lam1: np.ndarray, lam2: float, weights: np.ndarray, enough: float
+) -> np.ndarray:
+    """Under strong hierarchy rows i and j may share out 2·soft(Gᵢⱼ) as they like, and any sharing bounds the
     dual norm from above. They share in inverse proportion to their `weights`, which at an optimum are their
-    sizes over their λ₁. The rows that carry most are made heavier, in place, until the bound is tight.
+    sizes over their λ₁. The rows that carry most are made heavier, in place, until the bound is tight or
+    exceeds 1 by no more than `enough`.
     """
     gradient, unit = _beyond(gradient, lam2)
     lam1, lam2 = lam1 / unit, lam2 / unit
-    ratio = _row_ratios(gradient, lam1, lam2, strong, weights)
-    if not strong:
-        return ratio
+    ratio = _row_ratios(gradient, lam1, lam2, True, weights)
     trial, velocity, latest, setbacks = weights.copy(), np.zeros(len(weights)), ratio, 0
     for _ in range(_MAX_BALANCING_STEPS // _STEPS_PER_BOUND):
         # The weighted mean tends to the dual norm from below.
@@ -68,10 +74,11 @@ def tension(
             weighted += trial[i] * lam1[i] ** 2 * latest[i]
             total += trial[i] * lam1[i] ** 2
         mean = weighted / total if total > 0 else upper
-        if upper - 1 <= 1e-13 or abs(upper - mean) <= _TIGHT_ENOUGH * (upper - 1) or setbacks >= _PATIENCE:
+        is_tight = upper - 1 <= enough or abs(upper - mean) <= _TIGHT_ENOUGH * (upper - 1)
+        if is_tight or mean > _FAR or setbacks >= _PATIENCE:
             break
         _balance(gradient, lam1, lam2, max(mean, 1.0), trial, velocity)
-        latest = _row_ratios(gradient, lam1, lam2, strong, trial)
+        latest = _row_ratios(gradient, lam1, lam2, True, trial)
         setbacks = setbacks + 1 if upper - latest.max() < _LEAST_PROGRESS * (upper - 1) else 0
         if latest.max() < upper:
             ratio = latest

@@ -18,9 +18,7 @@ def prox(row: np.ndarray, metric: np.ndarray, lam: float) -> None:
 
 
 @kernel
-def tension(
-    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
-) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool) -> np.ndarray:
     """The larger of |gᵢ|/λ₁ and maxⱼ |Gᵢⱼ|/λ₂."""
     ratio = np.empty(len(gradient.main))
     for i in range(len(ratio)):

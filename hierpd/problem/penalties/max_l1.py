@@ -35,9 +35,7 @@ def project(point: np.ndarray, metric: np.ndarray) -> None:
 
 
 @kernel
-def tension(
-    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
-) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool) -> np.ndarray:
     """The larger of |gᵢ|/λ₁ and maxⱼ (|Gᵢⱼ| + mᵢⱼ)/(λ₁ + λ₂).
 
     mᵢⱼ is |gᵢ| under weak hierarchy, and (|gᵢ| + |gⱼ|)/2 under strong. Each row has its own λ₁, and

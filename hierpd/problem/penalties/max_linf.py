@@ -36,9 +36,7 @@ def project(point: np.ndarray, metric: np.ndarray) -> None:
 
 
 @kernel
-def tension(
-    gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool, weights: np.ndarray
-) -> np.ndarray:
+def tension(gradient: Gradient, lam1: np.ndarray, lam2: float, strong: bool) -> np.ndarray:
     """Dinkelbach steps, from 1 upwards, on (Σ_S |gᵢ| + Σ_E |Gᵢⱼ|)/(λ₁|S| + λ₂|E|).
 
     The entries E lie in the rows S, and under strong hierarchy in the columns S too. Each row gets the

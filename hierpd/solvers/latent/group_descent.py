@@ -74,6 +74,8 @@ class Descent:
             shift = problem.unpenalised.compensation(model.hessian.curvature, change)
             change += shift @ problem.unpenalised.basis
             penalty_change = float(model.penalty.lams @ (groups.norms(values) - start.norms))
-            step = step_length(problem.loss, start.scores, change, penalty_change)
+            step = step_length(
+                problem.loss, start.scores, change, penalty_change, (start.loss, start.residual)
+            )
             values, free = values + (1 - step) * (start.values - values), free + step * shift
         return LatentPoint.at(problem, start.expansion, groups, values, free)
