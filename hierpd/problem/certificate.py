@@ -25,6 +25,8 @@ class Certificate:
     """max(1, Ω°): the residual divided by this is dual feasible."""
     tension: np.ndarray
     gradient: Gradient
+    price: float
+    """The penalty's part of the objective."""
     weights: np.ndarray | None = None
     """Of the rows, by which they shared the load of their pairs. Only strong q = 2 has that freedom."""
 
@@ -67,14 +69,17 @@ def certify(
     loss_slack = problem.loss.duality_slack(point.scores, 1 / dual_norm) if dual_norm > 1 else 0.0
     gap = loss_slack + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
-    return Certificate(objective, problem.relative_gap(gap, objective), dual_norm, tension, gradient, weights)
+    relative_gap = problem.relative_gap(gap, objective)
+    return Certificate(objective, relative_gap, dual_norm, tension, gradient, regulariser, weights)
 
 
 def uncertified(problem: Problem, penalty: Penalty, point: Point) -> Certificate:
     """What is true of a point when there is no time for its gradient: no objective is under zero."""
     rows, no_pairs = np.zeros(len(problem.row_factors)), np.zeros(0, np.int64)
-    objective = point.loss + penalty_value(penalty, point.support.layout, point.values)
-    return Certificate(objective, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf))
+    price, nothing = penalty_value(penalty, point.support.layout, point.values), np.zeros(0)
+    return Certificate(
+        point.loss + price, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, nothing, np.inf), price
+    )
 
 
 def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tuple[float, Gradient | None]:

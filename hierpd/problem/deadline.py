@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from threading import Event, Thread
 from typing import TypeVar
@@ -21,8 +21,12 @@ class OutOfTime(Exception):
     """The work in hand was given up. Whoever set the deadline keeps the last finished result."""
 
 
+def deadline(moment: float) -> AbstractContextManager[None]:
+    return nullcontext() if moment == _DEADLINE.get() else _until(moment)
+
+
 @contextmanager
-def deadline(moment: float) -> Iterator[None]:
+def _until(moment: float) -> Iterator[None]:
     token = _DEADLINE.set(moment)
     try:
         yield

@@ -1,6 +1,5 @@
 """The interaction operator for an array."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise, product
@@ -10,6 +9,7 @@ import numpy as np
 from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
 from hierpd.problem.jit import kernel, unsigned
+from hierpd.problem.row_sums import sum_of_parts, weighted_product, weighted_square
 from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
@@ -24,6 +24,8 @@ _SINGLE_PRECISION_UP_TO = 20_000
 """Rows up to which single precision's error bound, which grows with them, still screens well."""
 _TILE = 2048
 """Columns of G that exist at one time."""
+_FEATURES_FOR_ONE_SQUARE, _ROWS_FOR_ONE_SQUARE = range(48, 400), 500
+"""There a symmetric product, with half the work, makes up for sorting the rows by their sign."""
 _CHUNK_ENTRIES = 2**19
 """Entries of explicit columns that exist at one time: they should stay in the cache."""
 _ROW_BLOCK = 1024
@@ -47,11 +49,14 @@ class DenseDesign(Design):
 
     def scores(self, terms: Terms, n_outputs: int) -> np.ndarray:
         scores = np.zeros((n_outputs, self.n_rows))
-        threads = threads_taken()
-        rows = list(pairwise(self.n_rows * part // threads for part in range(threads + 1)))
-        for part in _in_short_calls(terms, self.n_rows):
+        threads, n_rows = threads_taken(), self.n_rows
+        for part in _in_short_calls(terms, n_rows):
             fixed = self.features, part.output, part.first, part.second, part.value, scores
-            in_parallel(_add_scores, [(*fixed, *span) for span in rows], threads)
+            if threads == 1:
+                _add_scores(*fixed, 0, n_rows)
+            else:
+                spans = pairwise(n_rows * share // threads for share in range(threads + 1))
+                in_parallel(_add_scores, [(*fixed, *span) for span in spans], threads)
         return scores
 
     def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
@@ -110,18 +115,26 @@ class DenseDesign(Design):
             rho, scale = (rho / size).astype(np.float32), scale * np.sqrt(size)
             # A float32 inner product errs by under (L + 4)·2⁻²⁴·Σ|ρxᵢxⱼ|, and Cauchy–Schwarz splits that sum.
             error = np.sqrt((self.n_rows + 8) * 2.0**-23 * (_weighted_squares(features, rho) + 1e-25))
-            features = features[:, : self.n_rows]
+        for tile, top, left in self._tiles_of_pairs(features, rho):
+            first, second, magnitudes = _sift(tile, top, left, scale, error, sieve, cut[0])
+            yield first.copy(), second.copy(), magnitudes.copy()  # The views hold on to a tile's room.
+
+    def _tiles_of_pairs(self, features: np.ndarray, rho: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
+        """Parts of G that cover its upper triangle, each with its first row and column."""
+        if self.n_features in _FEATURES_FOR_ONE_SQUARE and self.n_rows >= _ROWS_FOR_ONE_SQUARE:
+            yield weighted_square(features, rho), 0, 0
+            return
+        features = features[:, : self.n_rows]  # Single precision has them padded.
         for top in range(0, self.n_features, self.strip):
             for left in range(top, self.n_features, _TILE):
-                tile = _weighted_product(features[top : top + self.strip], rho, features[left : left + _TILE])
-                first, second, magnitudes = _sift(tile, top, left, scale, error, sieve, cut[0])
-                yield first.copy(), second.copy(), magnitudes.copy()  # The views hold on to a tile's room.
+                strip, others = features[top : top + self.strip], features[left : left + _TILE]
+                yield weighted_product(strip, rho, others), top, left
 
     def all_scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return v @ self.features + np.einsum("il,il->l", theta @ self.features, self.features)
 
     def all_correlations(self, rho: np.ndarray) -> np.ndarray:
-        return _weighted_product(self.features, rho, self.features)
+        return weighted_product(self.features, rho, self.features)
 
     def squared_row_norms(self) -> np.ndarray:
         return np.einsum("il,il->l", self.features, self.features)
@@ -151,21 +164,7 @@ def _summed_over_rows(
     """A product of two sets of columns, by chunks of rows that fit the cache and are soon done."""
     rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_left + n_right, 1))
     rows = min(rows, _PRODUCTS_PER_CALL // max(n_left * n_right, 1) + 1)
-    return _sum_of_parts(of_rows, n_rows, rows)
-
-
-def _sum_of_parts(of_rows: Callable[[slice], np.ndarray], n_rows: int, most_rows: int) -> np.ndarray:
-    """On the threads that were taken from BLAS, with no more parts in memory than there are threads."""
-    if n_rows <= most_rows:
-        return of_rows(slice(0, n_rows))
-    threads, total = threads_taken(), None
-    rows = math.ceil(n_rows / (math.ceil(n_rows / (most_rows * threads)) * threads))
-    for start in range(0, n_rows, rows * threads):
-        parts = [(slice(first, first + rows),) for first in range(start, n_rows, rows)[:threads]]
-        for share in in_parallel(of_rows, parts, threads):
-            total = share if total is None else np.add(total, share, out=total)
-    assert total is not None
-    return total
+    return sum_of_parts(of_rows, n_rows, rows)
 
 
 def _transposed(X: np.ndarray) -> np.ndarray:
@@ -185,16 +184,6 @@ def _in_short_calls(terms: Terms, entries_per_term: int, entries: int = _ENTRIES
     for start in range(size, len(terms), size):
         check_deadline()
         yield terms.select(slice(start, start + size))
-
-
-def _weighted_product(left: np.ndarray, rho: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left · diag(ρ) · rightᵀ, a few thousand rows at a time so that tall data stays in cache."""
-
-    def of_rows(part: slice) -> np.ndarray:
-        return (left[:, part] * rho[part]) @ right[:, part].T
-
-    threads = threads_taken()
-    return _sum_of_parts(of_rows, len(rho), min(2 * _ROW_BLOCK, math.ceil(len(rho) / threads)))
 
 
 @kernel

@@ -65,6 +65,8 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], 
 
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which is found only once it is loaded)
+
     return ThreadpoolController().select(user_api="blas")
 
 

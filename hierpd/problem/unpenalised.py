@@ -1,5 +1,7 @@
 """The intercept, the covariates and the free main effects: columns whose coefficients carry no penalty."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hierpd.problem.loss import Curvature, Loss, step_length
@@ -8,6 +10,8 @@ from hierpd.problem.terms import MAIN, Terms
 _MAX_NEWTON_STEPS = 100
 _SETTLED = 1e-13
 """A Newton step that promises less than this share of the loss is the last."""
+_TRUSTED_STEPS, _SHORT = 3, 0.05
+"""The first steps need no line search if they move every score, and the loss's share, by less than this."""
 _DEPENDENT = 4e-15
 """A combination of unit columns that is shorter than this is zero but for rounding."""
 _RESOLVED = max(1e-12, 1e7 * float(np.finfo(np.longdouble).eps))
@@ -100,18 +104,25 @@ class Unpenalised:
     def inverse_root(self, curvature: Curvature) -> np.ndarray:
         """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened free coefficients."""
         if len(self) == 1 and not curvature.couples_rows:
-            hessian = curvature.summed(self.basis[0] ** 2)
+            hessian = curvature.summed(self._first_squared)
+            if (
+                len(hessian) == 1 and hessian.item() > 0
+            ):  # The usual case, which LAPACK's overhead would dominate.
+                return hessian**-0.5
         else:
             outputs = range(len(curvature.blocks))
             hessian = np.concatenate([self.basis @ self.responses(curvature, k).T for k in outputs])
         if not len(hessian):
             return hessian
-        # An intercept alone is the usual case, and LAPACK's overhead would dominate it.
-        values, vectors = (hessian[0], np.ones((1, 1))) if len(hessian) == 1 else np.linalg.eigh(hessian)
+        values, vectors = np.linalg.eigh(hessian)
         # Where rows are coupled, the Hessian is a difference, and its errors are relative to the blocks.
         largest = curvature.blocks.max() if curvature.couples_rows else values[-1]
         keep = values > 1e-14 * largest
         return vectors[:, keep] / np.sqrt(values[keep])
+
+    @cached_property
+    def _first_squared(self) -> np.ndarray:
+        return self.basis[0] ** 2
 
     def compensation(self, curvature: Curvature, change: np.ndarray) -> np.ndarray:
         """How the best free coefficients move, to second order, when the scores move by `change`."""
@@ -123,13 +134,21 @@ class Unpenalised:
 
         At the best free coefficients ρ is orthogonal to the basis, which a dual point must be.
         """
-        for _ in range(_MAX_NEWTON_STEPS):
+        value = None
+        for number in range(_MAX_NEWTON_STEPS):
             current = scores + free @ self.basis
             root = self.inverse_root(loss.curvature(current))
             residual = loss.residual(current)
             half_step = (residual @ self.basis.T).ravel() @ root
             change, decrement = (root @ half_step).reshape(free.shape), float(half_step @ half_step)
-            if loss.is_quadratic or decrement <= _SETTLED * (value := loss.value(current)):
+            if loss.is_quadratic:
                 return free + change, 0.0
-            free = free + step_length(loss, current, change @ self.basis, 0.0, (value, residual)) * change
+            value = loss.value(current) if value is None else value
+            if decrement <= _SETTLED * value:
+                return free + change, 0.0
+            shift = change @ self.basis
+            if number < _TRUSTED_STEPS and decrement < _SHORT * value and np.abs(shift).max() < _SHORT:
+                free = free + change
+            else:
+                free, value = free + step_length(loss, current, shift, 0.0) * change, None
         return free, decrement

@@ -3,12 +3,17 @@
 `half` holds R⁻ᵀr for a right-hand side r, so that one back substitution gives the Newton step (RᵀR)⁻¹r.
 """
 
-from functools import partial
+import ctypes
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cache, partial
 
 import numpy as np
+from numba.extending import get_cython_function_address
 
 from hierpd.problem.deadline import interruptibly
 from hierpd.problem.jit import inner, kernel, unsigned
+from hierpd.problem.threads import taking_threads_from_blas
 
 _RIDGE = 1e-13
 """Added to the diagonal, relative to a column's size, so that a column which depends on the others can be
@@ -17,21 +22,45 @@ short where the first coefficient reaches zero, and so the new column takes that
 _TINY = 1e-300
 LAPACK_FROM = 200
 """Columns from which LAPACK makes a whole factor sooner than appending them one by one does."""
+_WORTH_THREADS = 1500
 _LONG_FACTORISATION = 3000
 """Columns from which that takes a good part of a second."""
 
 
 def upper_factor(matrix: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    """Of `matrix`, which is used up, plus the diagonal `ridge`. That grows if rounding defeats it."""
-    if not np.isfinite(matrix.diagonal()).all():
+    """Of a symmetric `matrix` plus the diagonal `ridge`, which grows if rounding defeats it.
+
+    The factor takes the place of the upper triangle.
+    """
+    diagonal = matrix.diagonal().copy()
+    if not np.isfinite(diagonal).all():
         raise FloatingPointError("A Gram matrix overflowed.")
-    while True:
-        matrix[np.diag_indices(len(matrix))] += ridge + _TINY
-        factorise = partial(np.linalg.cholesky, matrix.T, upper=True)
-        try:
-            return interruptibly(factorise) if len(matrix) >= _LONG_FACTORISATION else factorise()
-        except np.linalg.LinAlgError:
-            ridge = 10 * ridge + _RIDGE * np.abs(matrix.diagonal())
+    matrix = np.require(matrix, float, ["C", "W"])
+    factorise = partial(_factorise_in_place, matrix)
+    # SciPy's BLAS has threads of its own, which would fight NumPy's for the cores.
+    with taking_threads_from_blas() if len(matrix) < _WORTH_THREADS else nullcontext():
+        while True:
+            diagonal += ridge + _TINY
+            np.fill_diagonal(matrix, diagonal)
+            if interruptibly(factorise) if len(matrix) >= _LONG_FACTORISATION else factorise():
+                return matrix
+            matrix[:] = np.tril(matrix) + np.tril(matrix, -1).T
+            ridge = 10 * ridge + _RIDGE * np.abs(diagonal)
+
+
+def _factorise_in_place(matrix: np.ndarray) -> bool:
+    """False unless it is positive definite. NumPy's copies would double the time, and SciPy's own wrapper
+    holds the interpreter's lock."""
+    size, failure = ctypes.c_int(len(matrix)), ctypes.c_int()
+    _dpotrf()(b"L", size, matrix.ctypes.data, ctypes.c_int(max(len(matrix), 1)), failure)
+    return failure.value == 0
+
+
+@cache
+def _dpotrf() -> Callable[..., None]:
+    number = ctypes.POINTER(ctypes.c_int)
+    signature = ctypes.CFUNCTYPE(None, ctypes.c_char_p, number, ctypes.c_void_p, number, number)
+    return signature(get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf"))
 
 
 def solve_positive(matrix: np.ndarray, ridge: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -59,7 +88,6 @@ def factor_of_sums(
 def _gram_of_sums(
     gram: np.ndarray, owners: np.ndarray, columns: np.ndarray, signs: np.ndarray, size: int
 ) -> np.ndarray:
-    """Its lower triangle, which is all that LAPACK reads."""
     matrix, summed, t = np.zeros((size, size)), np.empty(len(gram)), 0
     for owner in range(size):
         for f in range(len(gram)):
@@ -71,6 +99,8 @@ def _gram_of_sums(
             t += 1
         for earlier in range(t):
             matrix[owner, unsigned(owners[earlier])] += signs[earlier] * summed[unsigned(columns[earlier])]
+        for other in range(owner):
+            matrix[other, owner] = matrix[owner, other]
     return matrix
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hierpd.problem.jit import kernel
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
 from hierpd.solvers.active_set import PIVOTING, pivot
 from hierpd.solvers.cholesky import solve_positive
@@ -73,17 +74,32 @@ def _newton_step(model: Subproblem, values: np.ndarray, descent: np.ndarray) -> 
     prices = np.append(penalty.lam1 * layout.factors, 0.0)
     ends, w = layout.ends[free], values[free]
     stiffness = (prices * inverse)[ends].sum(axis=1)
-    radial = np.zeros((len(inverse), len(free)))
-    radial[ends, np.arange(len(free))[:, None]] = w[:, None] * inverse[ends] * np.sqrt(prices * inverse)[ends]
     hessian = model.hessian(free)
-    hessian -= radial.T @ radial
-    hessian[np.diag_indices(len(free))] += stiffness
+    _add_penalty_curvature(hessian, ends, w, stiffness, inverse * np.sqrt(prices * inverse))
     force = (
         descent[free] - stiffness * w - penalty.lam2 * (layout.copies * ~layout.is_main)[free] * np.sign(w)
     )
     step = np.zeros(len(values))
     step[free] = solve_positive(hessian, _RIDGE * (stiffness + model.scale[free]), force)
     return step, float(step[free] @ force)
+
+
+@kernel
+def _add_penalty_curvature(
+    hessian: np.ndarray, ends: np.ndarray, values: np.ndarray, stiffness: np.ndarray, radial: np.ndarray
+) -> None:
+    """A row's norm has the same curvature in every direction but along the row itself, where it has none."""
+    members = np.empty(len(values), np.int64)
+    for row in range(len(radial) - 1):
+        count = 0
+        for e in range(len(values)):
+            members[count] = e
+            count += ends[e, 0] == row or ends[e, 1] == row
+        for e in members[:count]:
+            for f in members[:count]:
+                hessian[e, f] -= (radial[row] * values[e]) * (radial[row] * values[f])
+    for e in range(len(values)):
+        hessian[e, e] += stiffness[e]
 
 
 def _trial_points(model: Subproblem, values: np.ndarray, step: np.ndarray) -> Iterator[np.ndarray]:

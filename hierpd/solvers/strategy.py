@@ -38,8 +38,8 @@ _PER_GRAM_PRODUCT, _PER_GRAM_ENTRY, _PER_CUBED_TERM = 0.03, 10.0, 0.02
 _PER_ITERATION, _PER_TERM, _PER_COLUMN_ENTRY = 80_000.0, 30.0, 0.08
 _BETWEEN_CLASSES = 0.2
 """The cost of a block of the Gram matrix between two classes, beside one within a class."""
-_NEWTON_STEPS = 3
-"""Factorisations that a round takes where no pivoting applies."""
+_WITHOUT_PIVOTS = 2
+"""The cost of a round's factorisations where no pivoting applies, beside that of a round of pivots."""
 
 
 class Choice(NamedTuple):
@@ -119,7 +119,7 @@ class Strategy:
         new_share = 0.5 if loss.is_quadratic else 1.0  # A constant Hessian keeps the columns that it has.
         dense_share = 1 / loss.n_outputs + _BETWEEN_CLASSES * (1 - 1 / loss.n_outputs)
         building = new_share * dense_share * size**2 * _PER_GRAM_PRODUCT * design.entries_per_product
-        factorisations = 1 if self._can_pivot else _NEWTON_STEPS
+        factorisations = 1 if self._can_pivot else _WITHOUT_PIVOTS
         return building + factorisations * (_PER_GRAM_ENTRY * size**2 + _PER_CUBED_TERM * size**3)
 
     def _cost_of_an_iteration(self, size: int) -> float:

@@ -153,7 +153,7 @@ class WorkingSetRun:
         if choice.with_gram:
             self._start.grams.learn(model, target)
         sharing = Sharing(
-            proposed=task.row_weights if task.row_weights.any() else None,
+            proposed=task.row_weights if operator and task.row_weights.any() else None,
             enough=math.inf if is_provisional and not is_settled else self._sharing.enough,
         )
         return self._towards(target, support, model, curvature, scores_of), sharing
@@ -208,22 +208,23 @@ class WorkingSetRun:
         """As far towards `target` as pays. Where that is worse than the centre, the centre."""
         problem, start, free = self._problem, self._start.point, self._start.point.free
         price_of = partial(penalty_value, model.penalty, model.layout)
-        price, term_scores = price_of(model.centre), scores_of(target)
+        first_price, price = self._schedule.inflation * self._certificate.price, price_of(target)
+        term_scores = scores_of(target)
         if not problem.loss.is_quadratic:
             change, shift = term_scores - start.term_scores, np.zeros_like(free)
             if len(problem.unpenalised):
                 shift = problem.unpenalised.compensation(curvature, change)
                 change += shift @ problem.unpenalised.basis
             step = self._schedule.step = step_length(
-                problem.loss, start.scores, change, price_of(target) - price, (start.loss, start.residual)
+                problem.loss, start.scores, change, price - first_price, (start.loss, start.residual)
             )
             free = free + step * shift
             if step < 1:
                 target = target + (1 - step) * (model.centre - target)
-                term_scores = scores_of(target)
+                price, term_scores = price_of(target), scores_of(target)
         point = problem.point(support, target, free, term_scores)
         rise = self._schedule.tolerated_rise(0.0 if self._start.was_exact else self._certificate.gap)
-        is_no_worse = point.loss + price_of(target) <= (start.loss + price) * (1 + rise)
+        is_no_worse = point.loss + price <= (start.loss + first_price) * (1 + rise)
         return point if is_no_worse else replace(start, support=support, values=model.centre)
 
 

@@ -9,9 +9,10 @@ from hierpd.datasets.downloads import data_folder
 from scripts.benchmark import cases, scale, speed
 from scripts.benchmark.cases import describe
 from scripts.benchmark.measure import ONE_THREAD, Timing, in_turns, python, seconds_of
-from scripts.benchmark.worker import RELEASE, Worker, released_code
+from scripts.benchmark.worker import RELEASE, Worker, in_slices, released_code
 
-_MOST = 1.15
+_MOST, _CLOSE_CALL, _TURNS_FOR_A_CLOSE_CALL = 1.15, 0.1, 41
+_LONG_SECONDS = 10
 
 
 def _ratio(report, ours, theirs, limit=_MOST):
@@ -32,6 +33,17 @@ def _calls():
         yield f"a path on {n_rows:,} × {n_features:,}", "path", {"X": X, "y": y}, ("auto",)
 
 
+def _side_by_side(today, release):
+    """The first run, which may load kernels, counts only if it is long."""
+    first = [run.seconds for run in in_slices(today, release, 1)]
+    if min(first) > _LONG_SECONDS:
+        return first
+    ours, theirs = in_turns(today.seconds, release.seconds, least=5)
+    if abs(ours / theirs - _MOST) < _CLOSE_CALL:  # On either side of the limit, the longer run decides.
+        return in_turns(today.seconds, release.seconds, least=_TURNS_FOR_A_CLOSE_CALL)
+    return ours, theirs
+
+
 def functions(report):
     report.table(f"Time over that of release {RELEASE}", "problem", "auto", *speed.FIRST_ORDER)
     ratios = []
@@ -40,12 +52,9 @@ def functions(report):
             cells = []
             for solver in solvers:
                 given = {name: value for name, value in arguments.items() if value is not None}
-                first = [
-                    worker.prepare("call", function=function, solver=solver, **given).seconds()
-                    for worker in (today, release)
-                ]
-                is_long = min(first) > 10 and function == "path"
-                ours, theirs = first if is_long else in_turns(today.seconds, release.seconds, least=5)
+                for worker in (today, release):
+                    worker.prepare("call", function=function, solver=solver, **given)
+                ours, theirs = _side_by_side(today, release)
                 ratios.append(ours / theirs)
                 cells.append(_ratio(report, ours, theirs))
             report.row(label, *cells, *[""] * (4 - len(cells)))

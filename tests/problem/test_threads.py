@@ -2,8 +2,10 @@
 
 from threading import Barrier, get_ident
 
+import numpy as np
 import pytest
 
+from hierpd.problem import row_sums
 from hierpd.problem.threads import in_parallel
 
 
@@ -30,3 +32,14 @@ def test_an_error_in_a_helper_reaches_the_caller_and_the_helper_lives_on():
     with pytest.raises(ZeroDivisionError):
         in_parallel(divide, [(0,), (0,)], threads=2)
     assert sorted(in_parallel(divide, [(2,), (2,)], threads=2)) == [0.5, 1]
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("signs", [(-1, 0, 1), (1,), (-1,), (0,)])
+def test_weighted_products_in_parts_against_the_whole(monkeypatch, threads, signs):
+    monkeypatch.setattr(row_sums, "threads_taken", lambda: threads)
+    rng = np.random.default_rng(0)
+    features, rho = rng.normal(size=(7, 4999)), rng.exponential(size=4999) * rng.choice(signs, 4999)
+    whole = np.einsum("il,l,jl->ij", features, rho, features)
+    np.testing.assert_allclose(row_sums.weighted_square(features, rho), whole, atol=1e-9)
+    np.testing.assert_allclose(row_sums.weighted_product(features[:3], rho, features), whole[:3], atol=1e-9)

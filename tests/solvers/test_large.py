@@ -15,6 +15,7 @@ from hierpd.problem.deadline import OutOfTime, deadline, interruptibly
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.solvers import active_set, strategy
+from hierpd.solvers.cholesky import upper_factor
 from scripts.benchmark.oracle import Task, objective_of_fit, optimum
 from tests.solvers.tasks import PENALTIES, make_task
 
@@ -200,3 +201,23 @@ def test_a_call_that_cannot_be_stopped_is_left_behind():
         with pytest.raises(KeyboardInterrupt):
             interruptibly(lambda: (_thread.interrupt_main(), release.wait()))
     release.set()
+
+
+@pytest.mark.parametrize("shape", [(600, 60), (600, 300)])
+def test_lambda_max_where_all_pairs_come_from_one_symmetric_product(shape):
+    """The second is screened in single precision."""
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=shape)
+    y = X[:, 7] * X[:, -2] + rng.normal(size=len(X))
+    mains, pairs = np.abs(y @ X), np.abs(X.T @ (y[:, None] * X))
+    by_pairs = (pairs + (mains + mains[:, None]) / 2).max() / 1.5
+    assert by_pairs > mains.max()
+    assert hierpd.lambda_max(X, y, constraint="strong") == pytest.approx(by_pairs, rel=1e-12)
+
+
+@pytest.mark.parametrize("defect", [0.0, 1e-9])
+def test_a_factorisation_that_fails_starts_again_from_the_whole_matrix(defect):
+    half = np.random.default_rng(4).normal(size=(60, 20))
+    matrix = half @ half.T - defect * np.eye(60)
+    factor = np.triu(upper_factor(matrix.copy(), np.zeros(60)))
+    np.testing.assert_allclose(factor.T @ factor, matrix, atol=1e-7)

@@ -33,6 +33,8 @@ from hierpd.solvers.cholesky import (
 )
 from hierpd.solvers.subproblem import Subproblem, descent_at
 
+_NOT_DECOMPOSED = -1
+
 
 class Atoms(NamedTuple):
     variables: np.ndarray
@@ -58,9 +60,10 @@ def begin(model: Subproblem, values: np.ndarray, may_enter: np.ndarray) -> Pivot
         np.empty((capacity, capacity)),
         np.zeros(capacity),
     )
-    size = _decompose(model, atoms, values)
-    tally = new_tally(size)
-    if size >= LAPACK_FROM:
+    tally = new_tally(_NOT_DECOMPOSED)
+    if n_variables >= LAPACK_FROM:
+        tally[SIZE] = _decompose(model, atoms, values)
+    if (size := tally.item(SIZE)) >= LAPACK_FROM:
         owners, place = np.nonzero(atoms.signs[:size])
         magnitudes = np.bincount(owners, model.scale[atoms.variables[owners, place]])
         parts = owners, atoms.columns[owners, place], atoms.signs[owners, place]
@@ -77,6 +80,8 @@ def _advance(
     may_enter: np.ndarray,
     max_steps: int,
 ) -> None:
+    if tally[SIZE] == _NOT_DECOMPOSED:  # For a small problem, a call from Python costs more than the work.
+        tally[SIZE] = _decompose(model, atoms, values)
     n_variables, size, steps, is_at_minimum = len(values), tally[SIZE], tally[STEPS], tally[IS_AT_MINIMUM] > 0
     descent, noise, work = np.empty(n_variables), np.empty(n_variables), np.empty(len(atoms.levels))
     for a in range(tally[FACTORED], size):
