@@ -66,7 +66,7 @@ def certify(
     # Written as two non-negative parts, the gap is not the small difference of two large objectives.
     regulariser = penalty_value(penalty, layout, point.values)
     penalty_slack = regulariser - float(np.vdot(point.residual, point.term_scores)) / dual_norm
-    loss_slack = problem.loss.duality_slack(point.scores, 1 / dual_norm) if dual_norm > 1 else 0.0
+    loss_slack = problem.loss.slack_at(point.scores, point.loss, 1 / dual_norm) if dual_norm > 1 else 0.0
     gap = loss_slack + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
     relative_gap = problem.relative_gap(gap, objective)
@@ -76,10 +76,9 @@ def certify(
 def uncertified(problem: Problem, penalty: Penalty, point: Point) -> Certificate:
     """What is true of a point when there is no time for its gradient: no objective is under zero."""
     rows, no_pairs = np.zeros(len(problem.row_factors)), np.zeros(0, np.int64)
-    price, nothing = penalty_value(penalty, point.support.layout, point.values), np.zeros(0)
-    return Certificate(
-        point.loss + price, 1.0, np.inf, rows, Gradient(rows, no_pairs, no_pairs, nothing, np.inf), price
-    )
+    no_gradient = Gradient(rows, no_pairs, no_pairs, np.zeros(0), np.inf)
+    price = penalty_value(penalty, point.support.layout, point.values)
+    return Certificate(point.loss + price, 1.0, np.inf, rows, no_gradient, price)
 
 
 def largest_lambda(problem: Problem, shape: Penalty, lam2: float | None) -> tuple[float, Gradient | None]:

@@ -81,6 +81,10 @@ class Loss(ABC):
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
         """The loss's share of the gap: at least the Fenchel–Young gap between the scores and shrink·ρ."""
 
+    def slack_at(self, scores: np.ndarray, value: float, shrink: float) -> float:
+        """`duality_slack`, for a caller that has the loss's `value` at these scores."""
+        return self.duality_slack(scores, shrink)
+
 
 def step_length(
     loss: Loss,

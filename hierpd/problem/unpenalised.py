@@ -72,6 +72,8 @@ class Unpenalised:
 
     def coefficients(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The intercepts (K,) and the covariates' coefficients (K, C) that `free` stands for."""
+        if not (len(self) or self.n_covariates):
+            return np.zeros(len(free)), free
         intercepts, coef = self._in_columns(free)
         return self.level + intercepts, coef[:, : self.n_covariates]
 
@@ -105,9 +107,8 @@ class Unpenalised:
         """W such that WWᵀ is the pseudo-inverse of the loss's Hessian in the flattened free coefficients."""
         if len(self) == 1 and not curvature.couples_rows:
             hessian = curvature.summed(self._first_squared)
-            if (
-                len(hessian) == 1 and hessian.item() > 0
-            ):  # The usual case, which LAPACK's overhead would dominate.
+            # An intercept alone is the usual case, and LAPACK's overhead would dominate it.
+            if len(hessian) == 1 and hessian.item() > 0:
                 return hessian**-0.5
         else:
             outputs = range(len(curvature.blocks))

@@ -15,8 +15,9 @@ from hierpd.problem.terms import MAIN
 _LEAST_MARGIN, _MAX_MARGIN, _MARGIN_FOR_ROWS = 0.02, 0.15, 0.03
 """Terms within a margin of entering are taken along, as they often enter once the others have moved. It
 follows the distance from the optimum between the first two bounds. Whole rows have too many such pairs."""
-_SPARE_TERMS, _PER_VIOLATOR = 10, 2.0
-"""Those in the margin stay in proportion to the terms that do want to enter."""
+_SPARE_TERMS, _PER_VIOLATOR, _PER_VIOLATOR_WITH_FRESH_HESSIAN = 10, 2.0, 0.75
+"""New terms stay in proportion to those that want to enter. Where each round builds its Hessian anew, a term
+too many costs more."""
 _SETTLED = 0.1
 """With a dual norm this near 1, the next subproblem is likely to hold every term of the optimum."""
 _FIRST_IN_LINE = 1e100
@@ -56,7 +57,8 @@ def next_keys(
         n_features,
     )
     if not penalty.rows_enter_whole:
-        room = min(room, _SPARE_TERMS + int(_PER_VIOLATOR * np.count_nonzero(merit > 1)))
+        per_violator = _PER_VIOLATOR if problem.loss.is_quadratic else _PER_VIOLATOR_WITH_FRESH_HESSIAN
+        room = min(room, _SPARE_TERMS + int(per_violator * np.count_nonzero(merit > 1)))
     if is_cut := len(keys) > room:
         order = np.argpartition(-merit, room)
         keys = keys[merit >= merit[order[room]]] if penalty.rows_enter_whole else keys[order[:room]]

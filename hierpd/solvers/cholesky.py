@@ -23,6 +23,7 @@ _TINY = 1e-300
 LAPACK_FROM = 200
 """Columns from which LAPACK makes a whole factor sooner than appending them one by one does."""
 _WORTH_THREADS = 1500
+"""Columns from which a factorisation gains more from threads than it loses to a second pool of them."""
 _LONG_FACTORISATION = 3000
 """Columns from which that takes a good part of a second."""
 

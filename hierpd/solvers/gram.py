@@ -17,6 +17,8 @@ from hierpd.solvers.subproblem import Subproblem, distinct_columns, times_hessia
 
 BYTES_PER_ENTRY = 40
 """The matrix, its factor, and their copies in the making."""
+_ALWAYS_FITS = 500
+"""Terms."""
 _COUPLED_ENTRIES = 2**21
 """Entries of explicit columns that exist at one time."""
 _SINGLE_PRECISION_RIDGE = 1e-5
@@ -48,8 +50,9 @@ class GramBuilder:
     ) -> Subproblem:
         """`roughly` allows a Hessian with errors of single precision. The slope is always exact."""
         problem, size = self._problem, len(support)
-        fix = "Use the solver 'auto', or raise lambda or lambda2."
-        require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
+        if size > _ALWAYS_FITS:
+            fix = "Use the solver 'auto', or raise lambda or lambda2."
+            require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
         keys, columns, column_of = distinct_columns(support, problem.design.n_features, penalty.strong)
         parts = _by_output(columns, problem.loss.n_outputs)
         if curvature.couples_rows:
@@ -63,11 +66,12 @@ class GramBuilder:
             )
             scale = gram.diagonal()
 
-        products = np.concatenate([self._products(point, curvature, k, part) for k, part in enumerate(parts)])
+        by_output = [self._products(point, curvature, k, part) for k, part in enumerate(parts)]
+        products = by_output[0] if len(parts) == 1 else np.concatenate(by_output)
         if len(problem.unpenalised):  # The free coefficients follow w, which leaves the Schur complement.
             coupling = products[:, 1:] @ problem.unpenalised.inverse_root(curvature)
             gram = _downdated(gram, np.ascontiguousarray(coupling.T))
-        slope, scale, diagonal = products[column_of, 0], scale[column_of], gram.diagonal()[column_of]
+        slope, scale, diagonal = products[:, 0][column_of], scale[column_of], gram.diagonal()[column_of]
         return Subproblem(gram, column_of, slope, centre, scale, diagonal, penalty, support.layout)
 
     def reused(

@@ -50,7 +50,7 @@ class InteriorPoint:
         self.has_failed = False
 
     def minimise(self, task: Round, budget: Budget) -> np.ndarray:
-        assert isinstance(task.operator, GramFree)
+        assert task.operator is not None
         newton = _Newton(task.model, task.operator)
         for _ in range(_MAX_STEPS):
             if not budget.iterations_left:

@@ -1,7 +1,7 @@
 """The loss on a working set, to second order. For the squared loss that is exact."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.support import Layout, Support
 from hierpd.problem.terms import MAIN, Terms
+
+if TYPE_CHECKING:
+    from hierpd.solvers.gram_free import GramFree
 
 
 class Subproblem(NamedTuple):
@@ -42,8 +45,8 @@ class Round(NamedTuple):
     max_iterations: int
     """For a first-order method, which may stop sooner once its residual has shrunk by `reduction`."""
     reduction: float
-    operator: object
-    """The `GramFree` behind `times`, if there is no Gram matrix."""
+    operator: "GramFree | None"
+    """The steps of `times`, if there is no Gram matrix."""
     row_weights: np.ndarray
     """Zeros. A method that knows how the rows share their pairs leaves that here, for the certificate."""
 

@@ -67,4 +67,6 @@ class WarmStart:
 
 def carried(rows: np.ndarray, old_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """The rows of the variables `old_keys`, for `keys`. A new key has the position -1, and gets zeros."""
-    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[positions(keys, old_keys)]
+    padded = np.zeros((len(rows) + 1, *rows.shape[1:]))
+    padded[:-1] = rows
+    return padded[positions(keys, old_keys)]

@@ -44,7 +44,8 @@ _PAIRS_PER_PLACE, _MOST_PLACES = 1000, 2000
 the full gradient that follows it."""
 _SHARE_OF_TOL = 0.3
 """A dual norm that exceeds 1 by this share of `tol` adds less than that to the gap."""
-_TALL = 2000
+_TALL, _QUICK_TO_FACTORISE = 2000, 500
+"""Rows from which, and terms up to which, a round is mostly sums over the rows."""
 _COSTLY = 100
 """With fewer terms, a fresh Hessian costs next to nothing."""
 _NEAR_OPTIMUM = 1e-4
@@ -91,10 +92,10 @@ class WorkingSetRun:
         return not self._schedule.has_stalled
 
     def _threads(self) -> AbstractContextManager[None]:
-        """BLAS keeps its threads for large factorisations and wide products. We spread rows better."""
+        """Our own threads share out sums over rows. BLAS keeps its threads for other work."""
         start, is_tall = self._start, self._problem.design.n_rows >= _TALL
-        has_little_to_factorise = not start.had_gram or (is_tall and len(start.point.values) < _TALL / 4)
-        return taking_threads_from_blas() if has_little_to_factorise else nullcontext()
+        sums_rows = not start.had_gram or (is_tall and len(start.point.values) < _QUICK_TO_FACTORISE)
+        return taking_threads_from_blas() if sums_rows else nullcontext()
 
     def _settle(self, point: Point, known: Gradient | None, sharing: Sharing) -> None:
         start = self._start
@@ -126,21 +127,13 @@ class WorkingSetRun:
         is_provisional = is_cut or schedule.inflation > 1
         choice = self._choose(len(support), schedule.wants_a_full_solve(self._certificate, is_provisional))
         curvature, penalty = problem.loss.curvature(point.scores), self._penalty.scaled(schedule.inflation)
-        times: Callable[[np.ndarray], np.ndarray]
-        scores_of: Callable[[np.ndarray], np.ndarray]
-        if choice.with_gram:
-            model = self._with_gram(curvature, support, centre, penalty)
-            times, scores_of = partial(times_hessian, model), partial(problem.term_scores, support)
-            operator = None
+        operator = None if choice.with_gram else self._without_gram(curvature, support)
+        if operator:
+            model = operator.subproblem(point, centre, penalty)
         else:
-            self._start.grams.forget()
-            self._fresh_model = None
-            operator = GramFree(problem, curvature, support, penalty.strong, schedule.may_approximate)
-            model, times, scores_of = (
-                operator.subproblem(point, centre, penalty),
-                operator.times,
-                operator.scores,
-            )
+            model = self._with_gram(curvature, support, centre, penalty)
+        times = operator.times if operator else partial(times_hessian, model)
+        scores_of = operator.scores if operator else partial(problem.term_scores, support)
         if schedule.idle_rounds:
             self._is_near_rounding = self._certificate.gap <= _ROUNDING_MARGIN * _gradient_noise(model, point)
 
@@ -157,6 +150,13 @@ class WorkingSetRun:
             enough=math.inf if is_provisional and not is_settled else self._sharing.enough,
         )
         return self._towards(target, support, model, curvature, scores_of), sharing
+
+    def _without_gram(self, curvature: Curvature, support: Support) -> GramFree:
+        self._start.grams.forget()
+        self._fresh_model = None
+        return GramFree(
+            self._problem, curvature, support, self._penalty.strong, self._schedule.may_approximate
+        )
 
     def _with_gram(
         self, curvature: Curvature, support: Support, centre: np.ndarray, penalty: Penalty

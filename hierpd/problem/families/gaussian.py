@@ -33,7 +33,10 @@ class Squared(RowwiseLoss):
         return self.curvature_at_zero()
 
     def duality_slack(self, scores: np.ndarray, shrink: float) -> float:
-        return (1 - shrink) ** 2 * self.value(scores)
+        return self.slack_at(scores, self.value(scores), shrink)
+
+    def slack_at(self, scores: np.ndarray, value: float, shrink: float) -> float:
+        return (1 - shrink) ** 2 * value
 
 
 class Gaussian(Family):
