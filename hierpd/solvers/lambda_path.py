@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,10 +21,19 @@ from hierpd.solvers.warm_start import WarmStart
 from hierpd.solvers.working_set import WorkingSetRun
 
 _LIMIT_TOL = 1e-12
+_BYTES_TO_REUSE = 2**24
+
+
+@cache
+def _let_rounds_reuse_memory() -> None:
+    """glibc hands freed memory back to the system until it has seen a block this large come and go. Each
+    round would then fetch its pages anew, which can take a tenth of a small fit."""
+    np.empty(_BYTES_TO_REUSE, np.uint8)
 
 
 class PenalisedPath:
     def __init__(self, penalty_of: Callable[[Options], Penalty], problem: Problem, options: Options) -> None:
+        _let_rounds_reuse_memory()
         self._problem, self._options = problem.with_free_features(), options
         self._shape, self._posed = penalty_of(options), problem
         strategy = Strategy(self._problem, self._shape, options)
