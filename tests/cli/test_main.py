@@ -139,6 +139,17 @@ def test_help_shows_no_type_after_a_flag(cli, command):
     assert "bool" not in shown.lower()
 
 
+def test_ctrl_c_inside_an_exec_still_ends_with_our_status(tmp_path):
+    """Dataclasses, named tuples and numba all make their code that way."""
+    (tmp_path / "unlucky.py").write_text(
+        "import runpy, hierpd.cli\n"
+        "hierpd.cli.app = lambda *_, **__: exec('raise KeyboardInterrupt')\n"
+        "runpy.run_module('hierpd', run_name='__main__')\n"
+    )
+    ended = subprocess.run([sys.executable, "-m", "unlucky"], cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "Interrupted.\n")
+
+
 def test_on_windows_a_dropped_ctrl_c_is_raised_again_without_os_kill(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.delattr("os.kill")
