@@ -33,10 +33,10 @@ def _calls():
         yield f"a path on {n_rows:,} × {n_features:,}", "path", {"X": X, "y": y}, ("auto",)
 
 
-def _side_by_side(today, release):
-    """The first run, which may load kernels, counts only if it is long."""
+def _side_by_side(today, release, function):
+    """The first run may compile, so it counts only for a long path, whose kernels the solves have made."""
     first = [run.seconds for run in in_slices(today, release, 1)]
-    if min(first) > _LONG_SECONDS:
+    if function == "path" and min(first) > _LONG_SECONDS:
         return first
     ours, theirs = in_turns(today.seconds, release.seconds, least=5)
     if abs(ours / theirs - _MOST) < _CLOSE_CALL:  # On either side of the limit, the longer run decides.
@@ -54,7 +54,7 @@ def functions(report):
                 given = {name: value for name, value in arguments.items() if value is not None}
                 for worker in (today, release):
                     worker.prepare("call", function=function, solver=solver, **given)
-                ours, theirs = _side_by_side(today, release)
+                ours, theirs = _side_by_side(today, release, function)
                 ratios.append(ours / theirs)
                 cells.append(_ratio(report, ours, theirs))
             report.row(label, *cells, *[""] * (4 - len(cells)))
