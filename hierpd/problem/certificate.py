@@ -1,5 +1,6 @@
 """The duality gap of a point, and λ_max, which is the same computation at zero."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,8 @@ def certify(
         tension, weights = (
             balancer.tension(gradient) if balancer else (penalty.tension(gradient, problem.row_factors), None)
         )
-        dual_norm = max(1.0, float(tension.max()))
+        strongest = float(tension.max())
+        dual_norm = max(1.0, strongest)
         if not gradient.floor > dual_norm * unit * (1 + 1e-14):
             break
         gradient = None
@@ -69,7 +71,7 @@ def certify(
     loss_slack = problem.loss.slack_at(point.scores, point.loss, 1 / dual_norm) if dual_norm > 1 else 0.0
     gap = loss_slack + abs(penalty_slack) + point.free_slack
     objective = point.loss + regulariser
-    relative_gap = problem.relative_gap(gap, objective)
+    relative_gap = 1.0 if math.isnan(strongest) else problem.relative_gap(gap, objective)
     return Certificate(objective, relative_gap, dual_norm, tension, gradient, regulariser, weights)
 
 
