@@ -61,14 +61,15 @@ def begin(model: Subproblem, values: np.ndarray, may_enter: np.ndarray) -> Pivot
         np.zeros(capacity),
     )
     tally = new_tally(_NOT_DECOMPOSED)
+    advance = partial(_advance, model, atoms, tally, values, may_enter)
     if n_variables >= LAPACK_FROM:
-        tally[SIZE] = _decompose(model, atoms, values)
+        advance(0)
     if (size := tally.item(SIZE)) >= LAPACK_FROM:
         owners, place = np.nonzero(atoms.signs[:size])
         magnitudes = np.bincount(owners, model.scale[atoms.variables[owners, place]])
         parts = owners, atoms.columns[owners, place], atoms.signs[owners, place]
         atoms.factor[:size, :size], tally[FACTORED] = factor_of_sums(model.gram, *parts, magnitudes), size
-    return tally, partial(_advance, model, atoms, tally, values, may_enter)
+    return tally, advance
 
 
 @kernel
@@ -80,8 +81,11 @@ def _advance(
     may_enter: np.ndarray,
     max_steps: int,
 ) -> None:
-    if tally[SIZE] == _NOT_DECOMPOSED:  # For a small problem, a call from Python costs more than the work.
+    """With no steps it only finds the atoms. A kernel for that alone would cost a call, and compiling."""
+    if tally[SIZE] == _NOT_DECOMPOSED:
         tally[SIZE] = _decompose(model, atoms, values)
+    if max_steps == 0:
+        return
     n_variables, size, steps, is_at_minimum = len(values), tally[SIZE], tally[STEPS], tally[IS_AT_MINIMUM] > 0
     descent, noise, work = np.empty(n_variables), np.empty(n_variables), np.empty(len(atoms.levels))
     for a in range(tally[FACTORED], size):
@@ -160,7 +164,7 @@ def _factorise(model: Subproblem, atoms: Atoms, a: int, gain: float, work: np.nd
     append_column(atoms.factor, atoms.half, a, work, magnitude, gain)
 
 
-@kernel
+@inner
 def _decompose(model: Subproblem, atoms: Atoms, values: np.ndarray) -> int:
     """Writes `values` as atoms at the least cost.
 
