@@ -77,7 +77,7 @@ def _share_lambda(
     shares = np.zeros(n_rows + 1)  # The spare last place serves the variables with one end.
     pulls, softness = np.empty(n_slots), np.empty(n_slots)
     for slot in range(n_slots):
-        e = layout.members[slot]
+        e = unsigned(layout.members[slot])
         pulls[slot], softness[slot] = abs(point[e]) * metric[e], 1 / metric[e]
     for row in range(n_rows):
         shares[row] = duals[layout.mains[row], 0]
@@ -88,10 +88,11 @@ def _share_lambda(
         for row in range(n_rows):
             first, lam, share = layout.starts[row], penalty.lam1 * layout.factors[row], shares[row]
             surplus, rate = (lam - share - pulls[first]) * softness[first], softness[first]
-            for slot in range(first + 1, layout.starts[row + 1]):
-                excess = pulls[slot] - share - shares[layout.partners[slot]]
-                surplus += max(excess, 0.0) * softness[slot]
-                rate += (excess > 0) * softness[slot]
+            for slot in range(unsigned(first + 1), unsigned(layout.starts[row + 1])):
+                excess = pulls[slot] - share - shares[unsigned(layout.partners[slot])]
+                weight = softness[slot] * (0.5 + np.copysign(0.5, excess))  # A branch would be mispredicted.
+                surplus += excess * weight
+                rate += weight
             shares[row] = min(max(share + surplus / rate, 0.0), lam)
             moved += rate * (shares[row] - share) ** 2
 
