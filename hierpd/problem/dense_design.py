@@ -70,17 +70,17 @@ class DenseDesign(Design):
     def explicit(self, terms: Terms) -> np.ndarray:
         return _chunk(self.features, terms, 0, self._unweighted)
 
-    def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
-        if not single:
-            return TiledColumns(self.features, np.ones(self.n_features), terms, n_outputs, self.n_rows)
+    def term_columns(self, terms: Terms, n_outputs: int) -> TermColumns:
+        return TiledColumns(self.features, terms, n_outputs)
+
+    def quick_columns(self, exact: TermColumns) -> TermColumns:
+        assert isinstance(exact, TiledColumns)
         is_used = np.zeros(self.n_features + 1, bool)  # MAIN, which is -1, finds the spare last place.
-        is_used[terms.first] = is_used[terms.second] = True
+        is_used[exact.terms.first] = is_used[exact.terms.second] = True
         used = np.flatnonzero(is_used[:-1])
         if 2 * len(used) > self.n_features:
-            return TiledColumns(*self._single_precision, terms, n_outputs, self.n_rows)
-        place = np.append(np.cumsum(is_used[:-1]) - 1, MAIN)
-        renumbered = Terms(terms.output, place[terms.first], place[terms.second], terms.value)
-        return TiledColumns(*in_single_precision(self.features[used]), renumbered, n_outputs, self.n_rows)
+            return exact.with_features(*self._single_precision, np.arange(self.n_features))
+        return exact.with_features(*in_single_precision(self.features[used]), np.cumsum(is_used[:-1]) - 1)
 
     def is_constant(self) -> bool:
         return all(feature.min() == feature.max() for feature in self.features)
@@ -164,7 +164,7 @@ def _summed_over_rows(
     """A product of two sets of columns, by chunks of rows that fit the cache and are soon done."""
     rows = max(_ROW_BLOCK, _CHUNK_ENTRIES // max(n_left + n_right, 1))
     rows = min(rows, _PRODUCTS_PER_CALL // max(n_left * n_right, 1) + 1)
-    return sum_of_parts(of_rows, n_rows, rows)
+    return sum_of_parts(of_rows, n_rows, rows, n_left * n_right)
 
 
 def _transposed(X: np.ndarray) -> np.ndarray:

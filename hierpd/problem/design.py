@@ -84,8 +84,12 @@ class Design(ABC):
         return self.explicit(Terms(features, features, np.full(len(features), MAIN), np.ones(len(features))))
 
     @abstractmethod
-    def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
-        """For repeated products. With `single` they may be made in single precision."""
+    def term_columns(self, terms: Terms, n_outputs: int) -> TermColumns:
+        """For repeated products."""
+
+    def quick_columns(self, exact: TermColumns) -> TermColumns:
+        """The same columns, whose products may be made in single precision."""
+        return exact
 
     @abstractmethod
     def is_constant(self) -> bool:

@@ -15,7 +15,6 @@ import numba
 import platformdirs
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -148,16 +147,3 @@ def kernel(function: Function) -> Function:
         finally:
             _numba.config.CACHE_DIR = configured
     return cast(Function, compiled)
-
-
-@intrinsic
-def _fetch_and_add_one(_: Any, counter: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        return builder.atomic_rmw("add", array.data, context.get_constant(numba.int64, 1), "monotonic")
-
-    return numba.int64(counter), generate
-
-
-claim_next: Any = _fetch_and_add_one
-"""In a kernel: returns counter[0] and adds 1 to it, so that no two threads get the same number."""

@@ -9,17 +9,25 @@ from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.threads import in_parallel, threads_taken
 
 _ROWS_IN_CACHE = 2048
+_RESULTS_IN_CACHE = 2**17
+"""Entries."""
 
 
-def sum_of_parts(of_rows: Callable[[slice], np.ndarray], n_rows: int, most_rows: int) -> np.ndarray:
-    """On the threads that were taken from BLAS, with no more parts in memory than there are threads."""
+def sum_of_parts(
+    of_rows: Callable[[slice], np.ndarray], n_rows: int, most_rows: int, result_size: int
+) -> np.ndarray:
+    """On the threads that were taken from BLAS. If the results are large, each thread holds one at a time.
+
+    The parts come in pairs, and are the same for any number of threads, so that the rounding is too.
+    """
     if n_rows <= most_rows:
         return of_rows(slice(0, n_rows))
+    rows = math.ceil(n_rows / (2 * math.ceil(n_rows / (2 * most_rows))))
+    parts = [(slice(first, first + rows),) for first in range(0, n_rows, rows)]
     threads, total = threads_taken(), None
-    rows = math.ceil(n_rows / (math.ceil(n_rows / (most_rows * threads)) * threads))
-    for start in range(0, n_rows, rows * threads):
-        parts = [(slice(first, first + rows),) for first in range(start, n_rows, rows)[:threads]]
-        for share in in_parallel(of_rows, parts, threads):
+    at_once = threads * (_RESULTS_IN_CACHE // max(result_size, 1) + 1)
+    for start in range(0, len(parts), at_once):
+        for share in in_parallel(of_rows, parts[start : start + at_once], threads):
             total = share if total is None else np.add(total, share, out=total)
     assert total is not None
     return total
@@ -31,7 +39,7 @@ def weighted_product(left: np.ndarray, rho: np.ndarray, right: np.ndarray) -> np
     def of_rows(part: slice) -> np.ndarray:
         return (left[:, part] * rho[part]) @ right[:, part].T
 
-    return sum_of_parts(of_rows, len(rho), _most_rows(len(rho)))
+    return sum_of_parts(of_rows, len(rho), _ROWS_IN_CACHE, len(left) * len(right))
 
 
 def weighted_square(features: np.ndarray, rho: np.ndarray) -> np.ndarray:
@@ -42,11 +50,7 @@ def weighted_square(features: np.ndarray, rho: np.ndarray) -> np.ndarray:
         positive, negative = roots[:, :n_positive], roots[:, n_positive:]
         return positive @ positive.T - negative @ negative.T
 
-    return sum_of_parts(of_rows, len(rho), _most_rows(len(rho)))
-
-
-def _most_rows(n_rows: int) -> int:
-    return min(_ROWS_IN_CACHE, math.ceil(n_rows / threads_taken()))
+    return sum_of_parts(of_rows, len(rho), _ROWS_IN_CACHE, len(features) ** 2)
 
 
 @kernel

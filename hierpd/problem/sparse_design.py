@@ -53,7 +53,7 @@ class SparseDesign(Design):
     def explicit(self, terms: Terms) -> np.ndarray:
         return self._columns(terms).toarray()
 
-    def term_columns(self, terms: Terms, n_outputs: int, single: bool = False) -> TermColumns:
+    def term_columns(self, terms: Terms, n_outputs: int) -> TermColumns:
         return _SparseColumns(self._columns(terms), terms, n_outputs)
 
     def is_constant(self) -> bool:

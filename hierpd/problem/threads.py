@@ -47,20 +47,29 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], 
         for number, arguments in waiting:
             results[number] = function(*arguments)
 
-    outcomes: SimpleQueue[Exception | None] = SimpleQueue()
-    helpers = range(min(threads, len(calls)) - 1)
-    for helper in helpers:
-        _helper(os.getpid(), helper).put((work, outcomes))
     try:
+        wait_for_helpers = start_helpers(work, min(threads, len(calls)) - 1)
         for number, arguments in waiting:
             check_deadline()
             results[number] = function(*arguments)
     finally:
         deque(waiting, maxlen=0)  # After an interruption the helpers find nothing more to do.
-    for _ in helpers:
-        if error := outcomes.get():
-            raise error
+    wait_for_helpers()
     return results
+
+
+def start_helpers(work: Callable[[], None], n_helpers: int) -> Callable[[], None]:
+    """So many threads call `work`. Returns a function that waits for them, and raises their errors."""
+    outcomes: SimpleQueue[Exception | None] = SimpleQueue()
+    for helper in range(n_helpers):
+        _helper(os.getpid(), helper).put((work, outcomes))
+
+    def wait() -> None:
+        for _ in range(n_helpers):
+            if error := outcomes.get():
+                raise error
+
+    return wait
 
 
 @cache

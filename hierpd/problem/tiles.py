@@ -5,7 +5,9 @@ terms: xᵢ · Σ θⱼxⱼ. Tiles with nearby second features follow each other
 """
 
 import math
+from copy import copy
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -24,34 +26,45 @@ _LINE = 16
 """Single-precision numbers in a cache line. Loads that straddle two lines cost a fifth of the speed."""
 _WORTH_A_THREAD = 1_500_000
 """Entries that take longer to multiply than a thread takes to wake."""
-_ENTRIES_PER_CALL = 1_000_000_000
+MOST_SHARES = 8
+"""Threads that a sum over rows is made to keep busy."""
+ENTRIES_PER_CALL = 1_000_000_000
 """A fraction of a second, since compiled code cannot be interrupted."""
 
 
 class TiledColumns(TermColumns):
-    """Feature i of X is `scale[i]` times row i of `features`, which may be single precision and padded."""
+    """`features` is Xᵀ. A term's column is its unit times the product of its rows of `features`."""
 
-    def __init__(
-        self, features: np.ndarray, scale: np.ndarray, terms: Terms, n_outputs: int, n_rows: int
-    ) -> None:
-        super().__init__(terms, n_outputs, n_rows)
-        self.features = features
-        self.units = terms.value * scale[terms.first] * np.where(terms.second == MAIN, 1, scale[terms.second])
+    def __init__(self, features: np.ndarray, terms: Terms, n_outputs: int) -> None:
+        super().__init__(terms, n_outputs, features.shape[1])
+        self.features, self.units, n_rows = features, terms.value, features.shape[1]
         self.tiles, self.lanes = _tiled(terms)
         self.shape_of_lanes = len(self.tiles), _WIDTH
         self._score_places = np.arange(n_outputs * n_rows)
-        entries = len(self.tiles) * _WIDTH * n_rows
-        self.threads = n_threads() if entries >= 2 * _WORTH_A_THREAD else 1
-        self.threads = min(self.threads, max(entries // _WORTH_A_THREAD, 1))
-        n_parts = self.threads * (entries // (self.threads * _ENTRIES_PER_CALL) + 1)
-        bounds = [part * n_rows // n_parts // _LINE * _LINE for part in range(n_parts)] + [n_rows]
-        self._parts = list(pairwise(bounds))
+        self.n_entries = len(self.tiles) * _WIDTH * n_rows
+        most_threads = max(self.n_entries // _WORTH_A_THREAD, 1)
+        self.threads = min(n_threads(), most_threads) if most_threads > 1 else 1
+        # Sums over rows are split by the problem's size alone, so that any number of threads round alike.
+        n_row_parts = max(min(most_threads, MOST_SHARES, n_rows // (2 * BLOCK)), 1)
+        n_parts = max(self.threads, self.n_entries // ENTRIES_PER_CALL + 1)
+        self._row_parts = _parts(n_rows, n_row_parts, BLOCK)
+        self._tile_parts = _parts(len(self.tiles), math.ceil(n_parts / n_row_parts), 1)
+        self._score_parts = self._row_parts if n_parts <= n_row_parts else _parts(n_rows, n_parts, _LINE)
+
+    def with_features(self, features: np.ndarray, scale: np.ndarray, place: np.ndarray) -> Self:
+        """The same columns, where feature i of X is `scale[place[i]]` times the row `place[i]` of these."""
+        twin, first, second = copy(self), self.terms.first, self.terms.second
+        twin.features = features
+        twin.units = self.units * scale[place[first]] * np.where(second == MAIN, 1, scale[place[second]])
+        named = self.tiles[:, 1:]
+        twin.tiles = np.column_stack([self.tiles[:, 0], np.where(named == MAIN, MAIN, place[named])])
+        return twin
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         weights = np.zeros(self.shape_of_lanes, self.features.dtype)
         scores = np.zeros(self.shape, self.features.dtype)
         size = normalise(values * self.units, self.lanes, weights)
-        calls = [(self.features, self.tiles, weights, scores, *part) for part in self._parts]
+        calls = [(self.features, self.tiles, weights, scores, *part) for part in self._score_parts]
         in_parallel(add_scores, calls, self.threads)
         return np.multiply(scores, size, dtype=float)
 
@@ -64,13 +77,20 @@ class TiledColumns(TermColumns):
     def _products(self, features: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         scaled = np.empty(self.shape, features.dtype)
         size = normalise(vectors.ravel(), self._score_places, scaled)
-        products = np.zeros((len(self._parts), *self.shape_of_lanes))
+        products = np.zeros((len(self._row_parts), *self.shape_of_lanes))
         calls = [
-            (features, self.tiles, scaled, own, *part)
-            for own, part in zip(products, self._parts, strict=True)
+            (features, self.tiles[first:end], scaled, own[first:end], *rows)
+            for own, rows in zip(products, self._row_parts, strict=True)
+            for first, end in self._tile_parts
         ]
         in_parallel(add_correlations, calls, self.threads)
         return size * products.sum(axis=0).take(self.lanes)
+
+
+def _parts(length: int, n_parts: int, step: int) -> list[tuple[int, int]]:
+    """Spans of about equal length that start at multiples of `step`."""
+    starts = [part * length // (n_parts * step) * step for part in range(n_parts)]
+    return list(pairwise([*starts, length]))
 
 
 def in_single_precision(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -39,6 +39,8 @@ class Iteration(NamedTuple):
     """Takes so many more iterations, or fewer if the residual falls to the given goal."""
     finish: Callable[[], np.ndarray]
     """The iterate, with its zeros exact. It also leaves the round's duals for the next."""
+    longest_without_gram: int = 1
+    """The most iterations that `advance` may be asked for where there is no Gram matrix."""
 
 
 Iterate = Callable[[int], np.ndarray]
@@ -71,8 +73,10 @@ class FirstOrder:
         model, left, goal = task.model, task.max_iterations, None
         metric, residual = diagonal_metric(model), 0.0
         iteration = self.start(task, metric, budget)
-        longest = min(_MAX_SPELL, _ENTRIES_PER_SPELL // model.gram.size + 1) if task.has_gram else 1
-        while (count := min(left, longest, budget.iterations_left)) > 0:
+        longest = (
+            _ENTRIES_PER_SPELL // model.gram.size + 1 if task.has_gram else iteration.longest_without_gram
+        )
+        while (count := min(left, longest, _MAX_SPELL, budget.iterations_left)) > 0:
             spell = iteration.advance(1 if goal is None else count, goal or 0.0)
             budget.iterations += spell.iterations
             left, residual = left - spell.iterations, spell.residual

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.jit import inner, kernel
+from hierpd.problem.one_pass import Pass, times_in_one_pass
 from hierpd.problem.penalties.whole_prox import whole_prox
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.first_order import (
@@ -48,10 +49,14 @@ class Fista(FirstOrder):
             model.centre.copy(), model.slope.copy(), last_move, last_product, trial, move, numbers
         )
         _propose(model, metric, arrays, task.duals)
+        state, one_pass = (model, metric, arrays, task.duals), task.operator and task.operator.one_pass
 
         def advance(count: int, goal: float) -> Spell:
-            product = arrays.move if task.has_gram else task.times(arrays.move)
-            spell = Spell(*_iterate(model, metric, arrays, task.duals, product, count, goal))
+            if one_pass:
+                spell = Spell(*one_pass.run(_iterate_in_one_pass, *state, count, goal))
+            else:
+                product = arrays.move if task.has_gram else task.times(arrays.move)
+                spell = Spell(*_iterate(*state, product, count, goal))
             budget.gradients += spell.iterations
             return spell
 
@@ -60,7 +65,7 @@ class Fista(FirstOrder):
             budget.inner_iterations += int(numbers[_SWEEPS]) * model.penalty.strong
             return arrays.values
 
-        return Iteration(advance, finish)
+        return Iteration(advance, finish, one_pass.products_per_run if one_pass else 1)
 
 
 @kernel
@@ -79,6 +84,25 @@ def _iterate(
         if len(model.gram):
             product = times_hessian(model, arrays.move)
         residual = _judge(metric, arrays, product)
+        _propose(model, metric, arrays, duals)
+        taken += 1
+    return taken, residual
+
+
+@kernel
+def _iterate_in_one_pass(
+    rows: Pass,
+    model: Subproblem,
+    metric: np.ndarray,
+    arrays: _Arrays,
+    duals: np.ndarray,
+    count: int,
+    goal: float,
+) -> tuple[int, float]:
+    """Apart from `_iterate`, so that only large fits pay for compiling it."""
+    taken, residual = 0, np.inf
+    while taken < count and not residual <= goal:
+        residual = _judge(metric, arrays, times_in_one_pass(rows, arrays.move))
         _propose(model, metric, arrays, duals)
         taken += 1
     return taken, residual

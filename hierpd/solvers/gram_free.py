@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hierpd.problem import one_pass
 from hierpd.problem.loss import Curvature
+from hierpd.problem.one_pass import OnePass, suits_one_pass
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import Support
@@ -26,7 +26,7 @@ class GramFree:
         self.design, self.support, self._curvature, self._strong = design, support, curvature, strong
         _, columns, self._column_of = distinct_columns(support, design.n_features, strong)
         self._exact = design.term_columns(columns, n_outputs)
-        self._quick = design.term_columns(columns, n_outputs, single=True) if single else self._exact
+        self._quick = design.quick_columns(self._exact) if single else self._exact
         responses = np.hstack([unpenalised.responses(curvature, k) for k in range(n_outputs)])
         # With these rows U, the Hessian in the scores is H − UᵀU once the free coefficients follow.
         self._eliminated = unpenalised.inverse_root(curvature).T @ responses
@@ -34,10 +34,10 @@ class GramFree:
         self._coupling = np.empty((len(few), len(columns)))
         for products, direction in zip(self._coupling, few, strict=True):
             products[:] = self._quick.correlate(direction.reshape(self._quick.shape))
-        self._in_one_pass = None
+        self.one_pass = None
         is_simple = len(few) == len(self._eliminated) and not curvature.couples_rows
-        if is_simple and isinstance(self._quick, TiledColumns) and one_pass.suits(self._quick):
-            self._in_one_pass = one_pass.OnePass(self._quick, curvature.blocks, few, self._coupling)
+        if is_simple and isinstance(self._quick, TiledColumns) and suits_one_pass(self._quick):
+            self.one_pass = OnePass(self._quick, self._column_of, curvature.blocks, few, self._coupling)
 
     def subproblem(self, point: Point, centre: np.ndarray, penalty: Penalty) -> Subproblem:
         scale = self._quick.squared_norms(np.einsum("kkl->kl", self._curvature.blocks))
@@ -56,8 +56,8 @@ class GramFree:
         )
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        if self._in_one_pass:
-            return self._by_variable(self._in_one_pass(self._by_column(vector)))
+        if self.one_pass:
+            return self.one_pass(vector)
         return self.correlate(self.bend(self.combine(vector)))
 
     def combine(self, vector: np.ndarray) -> np.ndarray:

@@ -102,7 +102,7 @@ class _Newton:
         """Solves for each variance's relative change, with the scores eliminated."""
         before, variances, slack = self.now, self.variances, self._slack
         self._refresh_inverse()
-        effects = self._space.row_sums(before.values[self._model.layout.members] * before.shares)
+        effects = self._space.effects_of_rows(before.values[self._model.layout.members] * before.shares)
         barrier = _BARRIER_FALL * np.mean(variances * slack)
         force = barrier - variances * before.room - effects @ (self._yielding_hessian @ self._lag)
         change = self._solve(effects, force)

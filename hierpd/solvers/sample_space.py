@@ -45,7 +45,7 @@ class SampleSpace:
             total += half.T @ half
         return total * size**2
 
-    def row_sums(self, slot_values: np.ndarray) -> np.ndarray:
+    def effects_of_rows(self, slot_values: np.ndarray) -> np.ndarray:
         """For each row of the penalty, the sum of its slots' columns with these weights."""
         layout = self._layout
         weights, size = _in_unit_range(slot_values * self._units[layout.members])

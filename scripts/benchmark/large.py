@@ -91,14 +91,12 @@ def thousands_of_terms(report):
 
 def two_threads(report):
     report.table("Two threads", "problem", "one thread", "two", "speed-up", "of two plain matrix products")
-    # Rounding alone moves noisy's count of iterations by a tenth, so each turn rounds differently.
-    nudges = [{"nudge": turn * 1e-12} for turn in range(15)]
-    for case, turns in (("noisy", nudges), ("dense", [{}])):
+    for case, turns in (("noisy", 15), ("dense", 1)):
         with Worker() as one, Worker(threads=2) as two:
             for worker in (one, two):
                 worker.prepare("compiling").run()
-            pairs = ([worker.prepare(case, **turn) for worker in (two, one)] for turn in turns)
-            times = [[run.seconds for run in in_slices(*pair, _TWO_THREADS)] for pair in pairs]
+                worker.prepare(case)
+            times = [[run.seconds for run in in_slices(two, one, _TWO_THREADS)] for _ in range(turns)]
         parallel, serial = map(Timing, median_turn(times))
         report.row(case, serial, parallel, report.speedup(parallel, serial, _TWO_THREADS), _second_core())
 

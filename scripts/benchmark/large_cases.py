@@ -47,9 +47,9 @@ def noisy_rows(n_rows=5000, n_features=200):
     return X, signal + signal.std() * rng.standard_normal(n_rows)
 
 
-def noisy(nudge=0.0):
+def noisy():
     X, y = noisy_rows()
-    return lambda: hierpd.path(X, y * (1 + nudge), fit_intercept=True, squares=False)
+    return lambda: hierpd.path(X, y, fit_intercept=True, squares=False)
 
 
 def dense_rows():

@@ -3,6 +3,7 @@
 import _thread
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 import hierpd
 from hierpd.problem import dense_design, one_pass, tiles
 from hierpd.problem.deadline import OutOfTime, deadline, interruptibly
+from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.solvers import active_set, strategy
@@ -39,16 +41,19 @@ def assert_certified(task, fit):
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(("single", "threads"), [(False, 1), (True, 1), (True, 3)])
-def test_products_with_terms_against_their_columns(monkeypatch, form, single, threads):
+@pytest.mark.parametrize(("n_rows", "n_features"), [(700, 90), (1700, 40)])
+def test_products_with_terms_against_their_columns(monkeypatch, form, single, threads, n_rows, n_features):
     monkeypatch.setattr(tiles, "n_threads", lambda: threads)
     monkeypatch.setattr(tiles, "_WORTH_A_THREAD", 1)
     rng = np.random.default_rng(1)
-    X = rng.normal(size=(700, 90)) * 10.0 ** rng.integers(-20, 20, 90)
+    X = rng.normal(size=(n_rows, n_features)) * 10.0 ** rng.integers(-20, 20, n_features)
     output, first, second = rng.integers(3, size=300), rng.integers(9, size=300), rng.integers(-1, 40, 300)
     columns = X.T[first] * np.where(second[:, None] == MAIN, 1, X.T[second])
     norms = np.linalg.norm(columns, axis=1)
-    columns, values, vectors = columns / norms[:, None], rng.normal(size=300), rng.uniform(size=(3, 700))
-    products = design_of(form(X)).term_columns(Terms(output, first, second, 1 / norms), 3, single)
+    columns, values, vectors = columns / norms[:, None], rng.normal(size=300), rng.uniform(size=(3, n_rows))
+    design = design_of(form(X))
+    products = design.term_columns(Terms(output, first, second, 1 / norms), 3)
+    products = design.quick_columns(products) if single else products
     for found, expected in [
         (products.combine(values), ((output == np.arange(3)[:, None]) * values) @ columns),
         (products.correlate(vectors), (columns * vectors[output]).sum(axis=1)),
@@ -74,20 +79,44 @@ def test_a_hessian_product_in_one_pass_against_the_columns(monkeypatch, threads,
     columns = (output[:, None] == np.arange(n_outputs))[:, :, None] * columns[:, None]
     blocks = (np.eye(n_outputs) + 0.3 * (n_outputs > 1))[:, :, None] * np.ones(n_rows)
     eliminated = np.full((1, n_outputs * n_rows), n_rows**-0.5)
-    coupling, values = eliminated @ columns.reshape(90, -1).T, rng.normal(size=90)
+    column_of, vector = rng.integers(90, size=150), rng.normal(size=150)
+    coupling, values = eliminated @ columns.reshape(90, -1).T, np.bincount(column_of, vector, 90)
     bent = np.einsum("kml,tml,t->kl", blocks, columns, values)
     expected = np.einsum("tkl,kl->t", columns, bent) - coupling.T @ (coupling @ values)
 
     terms = Terms(output, first, second, np.where(second == MAIN, unit, 1.0))
-    tiled = design_of(X).term_columns(terms, n_outputs, single=True)
-    times = one_pass.OnePass(
-        tiled, blocks, eliminated, tiled.correlate(eliminated.reshape(tiled.shape))[None]
-    )
-    assert one_pass.suits(tiled)
+    design = design_of(X)
+    tiled = design.quick_columns(design.term_columns(terms, n_outputs))
+    coupling = tiled.correlate(eliminated.reshape(tiled.shape))[None]
+    times = one_pass.OnePass(tiled, column_of, blocks, eliminated, coupling)
+    assert one_pass.suits_one_pass(tiled)
     assert tiled.threads == threads
-    found = times(values)
-    np.testing.assert_allclose(found, expected, atol=3e-5 * np.abs(expected).max())
-    np.testing.assert_array_equal(times(values), found)
+    found = times(vector)
+    np.testing.assert_allclose(found, expected[column_of], atol=3e-5 * np.abs(expected).max())
+    for _ in range(50):
+        times(rng.normal(size=150))
+        np.testing.assert_array_equal(times(vector), found)
+
+
+@pytest.mark.parametrize("constraint", ["weak", "strong"])
+def test_threads_that_share_a_spell_of_fista_take_the_steps_of_one(monkeypatch, constraint):
+    task, fits = crowded_task(2100, 12, 0.01, constraint=constraint, fit_intercept=True), []
+    least = hierpd.solve(**task.arguments, solver="active-set").objective
+    monkeypatch.setattr(strategy, "_GRAM_FOR_NAMED", 0)
+    monkeypatch.setattr(tiles, "_WORTH_A_THREAD", 1)
+    for threads in (1, 3):
+        monkeypatch.setattr(tiles, "n_threads", partial(int, threads))
+        fits.append(hierpd.solve(**task.arguments, solver="fista", finish=False))
+    assert_certified(task, fits[1])
+    assert fits[1].objective == pytest.approx(least, rel=1e-6)
+    assert fits[0].iterations == fits[1].iterations
+    np.testing.assert_array_equal(fits[0].terms.value, fits[1].terms.value)
+
+
+def test_a_gradient_that_is_not_a_number_certifies_nothing(monkeypatch):
+    monkeypatch.setattr(Penalty, "tension", lambda _, gradient, factors: np.full(len(factors), np.nan))
+    with pytest.warns(hierpd.ConvergenceWarning):
+        assert hierpd.solve(np.eye(3), np.arange(3.0), 0.1, max_iter=5).gap == 1
 
 
 @pytest.mark.parametrize(("constraint", "r"), PENALTIES)

@@ -42,7 +42,7 @@ class NumberColumns:
 
     @cached_property
     def quick(self) -> TermColumns:
-        return self._design.term_columns(self.terms, self._n_outputs, single=True)
+        return self._design.quick_columns(self.exact)
 
     def scores(self, effects: np.ndarray, single: bool) -> np.ndarray:
         shift = np.bincount(self.terms.output, self.shifts * effects, self._n_outputs)
