@@ -86,7 +86,9 @@ class FirstOrder:
         values = iteration.finish()
         if np.isfinite(values).all() and np.isfinite(task.duals).all():
             # An entry smaller than its share of the residual is zero for all that the method can tell.
-            return np.where(values**2 * metric * len(values) < _NEGLIGIBLE * residual**2, 0.0, values)
+            squares = values**2 * metric
+            least = np.fmax(_NEGLIGIBLE * residual**2 / len(values), task.dust**2 * squares.max())
+            return np.where(squares < least, 0.0, values)
         task.duals[:] = 0
         return model.centre
 

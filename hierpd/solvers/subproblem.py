@@ -49,6 +49,8 @@ class Round(NamedTuple):
     """The steps of `times`, if there is no Gram matrix."""
     row_weights: np.ndarray
     """Zeros. A method that knows how the rows share their pairs leaves that here, for the certificate."""
+    dust: float = 0.0
+    """A first-order method drops the terms whose effect is under this share of the largest."""
 
     @property
     def has_gram(self) -> bool:

@@ -139,14 +139,13 @@ class WorkingSetRun:
 
         reduction = schedule.reduction(self._certificate.gap, is_settled and problem.loss.is_quadratic)
         max_iterations = int(min(schedule.max_iterations(choice.finishes), choice.worthwhile_iterations))
-        task = Round(
-            model, times, _NO_DUALS, max_iterations, reduction, operator, np.zeros(len(support.rows))
-        )
+        row_weights = np.zeros(len(support.rows))
+        task = Round(model, times, _NO_DUALS, max_iterations, reduction, operator, row_weights, schedule.dust)
         target = self._minimise(choice, task, keys, budget)
         if choice.with_gram:
             self._start.grams.learn(model, target)
         sharing = Sharing(
-            proposed=task.row_weights if operator and task.row_weights.any() else None,
+            proposed=row_weights if operator and row_weights.any() else None,
             enough=math.inf if is_provisional and not is_settled else self._sharing.enough,
         )
         return self._towards(target, support, model, curvature, scores_of), sharing

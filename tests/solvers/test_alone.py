@@ -30,6 +30,15 @@ def test_a_method_alone_finds_the_optimum_and_its_zeros(solver, constraint, r):
 
 
 @pytest.mark.parametrize("solver", FIRST_ORDER)
+def test_a_tiny_term_that_the_optimum_has_is_kept(solver):
+    X = np.linalg.qr(np.random.default_rng(0).normal(size=(30, 3)))[0]
+    v = np.array([1, 3e-9, 0])
+    fit = hierpd.solve(X, X @ (v + 1e-4 * np.sign(v)), 1e-4, lam2=1.0, solver=solver, finish=False)
+    assert fit.converged
+    assert np.array_equal(np.sign(fit.v.ravel()), np.sign(v))
+
+
+@pytest.mark.parametrize("solver", FIRST_ORDER)
 def test_reference_optima_alone(real_data, solver):
     if "HIERPD_OPTIMA" not in os.environ:
         pytest.skip("needs a table of optimal objectives: set HIERPD_OPTIMA to its path")
