@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Packages are installed without bytecode, and each new process would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint check-install benchmark reproduce-paper
 
