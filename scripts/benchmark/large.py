@@ -98,7 +98,9 @@ def two_threads(report):
                 worker.prepare(case)
             times = [[run.seconds for run in in_slices(two, one, _TWO_THREADS)] for _ in range(turns)]
         parallel, serial = map(Timing, median_turn(times))
-        report.row(case, serial, parallel, report.speedup(parallel, serial, _TWO_THREADS), _second_core())
+        gain = serial.seconds / parallel.seconds
+        verdict = report.judged(f"{gain:.2f}×", f"≥ {_TWO_THREADS}", gain >= _TWO_THREADS)
+        report.row(case, serial, parallel, verdict, _second_core())
 
 
 def _second_core():

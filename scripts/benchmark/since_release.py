@@ -8,11 +8,12 @@ from statistics import geometric_mean
 from hierpd.datasets.downloads import data_folder
 from scripts.benchmark import cases, scale, speed
 from scripts.benchmark.cases import describe
-from scripts.benchmark.measure import ONE_THREAD, Timing, in_turns, python, seconds_of
-from scripts.benchmark.worker import RELEASE, Worker, in_slices, released_code
+from scripts.benchmark.measure import ONE_THREAD, Timing, in_turns, median_turn, python, seconds_of
+from scripts.benchmark.worker import RELEASE, Command, Worker, in_slices, released_code
 
 _MOST, _CLOSE_CALL, _TURNS_FOR_A_CLOSE_CALL = 1.15, 0.1, 41
 _LONG_SECONDS = 10
+_TODAY = Path(__file__).parents[2]
 
 
 def _ratio(report, ours, theirs, limit=_MOST):
@@ -64,30 +65,36 @@ def functions(report):
     )
 
 
-def _command(words, code, is_first_run=False):
+def _command(words, code):
     with tempfile.TemporaryDirectory() as folder:
-        cache = {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")} if is_first_run else {}
-        run = partial(python, "-m", "hierpd", *words, cwd=folder, PYTHONPATH=str(code), **ONE_THREAD, **cache)
-        return seconds_of(run)
+        return seconds_of(
+            partial(python, "-m", "hierpd", *words, cwd=folder, PYTHONPATH=str(code), **ONE_THREAD)
+        )
+
+
+def _first_runs():
+    """Seconds of today's `hierpd run` and of the release's, each with no compiled kernels."""
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        commands = [
+            Command(("-m", "hierpd", "run"), folder, {"PYTHONPATH": str(code), "NUMBA_CACHE_DIR": folder})
+            for folder, code in ((ours, _TODAY), (theirs, released_code()))
+        ]
+        return [run.seconds for run in in_slices(*commands, 1)]
 
 
 def whole_commands(report):
     report.table(f"Whole commands against release {RELEASE}", "command", "today", "release", "ratio")
+    ours, theirs = median_turn([_first_runs() for _ in range(3)])
+    report.row("`hierpd run`, the first time", Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1))
     fit = ("fit", data_folder().resolve() / "tables" / "winequality-red.csv", "--target", "quality")
     sweep = ("sweep", "--set", "dataset.preset=dataset100-030", "--set", "repeats=1")
-    for label, words, new_words, is_first_run in [
-        ("`hierpd run`, the first time", ("run",), (), True),
-        ("`hierpd run`", ("run",), (), False),
-        ("`hierpd fit` of the red wine table, without the tests", fit, ("--splits", 0), False),
-        ("`hierpd sweep` on Dataset100", sweep, (), False),
+    for label, words, new_words in [
+        ("`hierpd run`", ("run",), ()),
+        ("`hierpd fit` of the red wine table, without the tests", fit, ("--splits", 0)),
+        ("`hierpd sweep` on Dataset100", sweep, ()),
     ]:
-        calls = [
-            partial(_command, (*words, *new_words), Path(__file__).parents[2], is_first_run),
-            partial(_command, words, released_code(), is_first_run),
-        ]
-        for call in calls * (not is_first_run):
+        calls = [partial(_command, (*words, *new_words), _TODAY), partial(_command, words, released_code())]
+        for call in calls:
             call()
-        ours, theirs = in_turns(*calls, least=3 if is_first_run else 5)
-        report.row(
-            label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs, 1 if is_first_run else _MOST)
-        )
+        ours, theirs = in_turns(*calls, least=5)
+        report.row(label, Timing(ours), Timing(theirs), _ratio(report, ours, theirs))

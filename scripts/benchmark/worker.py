@@ -13,6 +13,8 @@ from select import select
 from time import perf_counter
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from scripts.benchmark.measure import ONE_THREAD, peak_bytes
 
 RELEASE = "937c415"
@@ -56,8 +58,8 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
-        if threads == 1 and hasattr(os, "sched_setaffinity"):  # A shared machine's cores differ in speed.
-            os.sched_setaffinity(self._process.pid, {min(os.sched_getaffinity(0))})
+        if threads == 1:
+            _pin(self._process)
 
     def __enter__(self):
         return self
@@ -81,17 +83,8 @@ class Worker:
     def slices(self, length):
         """`run`, paused after each slice. Yields how far it is, as not converged until it ends."""
         self._send(None)
-        seconds = 0.0
-        while True:
-            start = perf_counter()
-            has_ended = select([self._process.stdout], [], [], length)[0]
-            seconds += perf_counter() - start
-            if has_ended:
-                yield Measured(*self._answer())._replace(seconds=seconds)
-                return
-            self._process.send_signal(signal.SIGSTOP)
-            yield Measured(seconds, False, 0, "", 0.0)
-            self._process.send_signal(signal.SIGCONT)
+        for seconds, has_ended in _paused(self._process, length, self._process.stdout):
+            yield Measured(*self._answer())._replace(seconds=seconds) if has_ended else _unfinished(seconds)
 
     def _send(self, request):
         pickle.dump(request, self._process.stdin)
@@ -102,6 +95,54 @@ class Worker:
             return pickle.load(self._process.stdout)
         except EOFError:
             raise RuntimeError("A worker failed. Its error is printed above.") from None
+
+
+class Command(NamedTuple):
+    """A new Python process on one thread, for `in_slices`."""
+
+    arguments: tuple
+    folder: str
+    environment: dict
+
+    def slices(self, length):
+        ended, own_end = os.pipe()  # It closes when the process ends.
+        process = subprocess.Popen(
+            [sys.executable, *self.arguments],
+            cwd=self.folder,
+            env=os.environ | ONE_THREAD | self.environment,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[own_end],
+        )
+        os.close(own_end)
+        _pin(process)
+        for seconds, _ in _paused(process, length, ended):
+            yield _unfinished(seconds)
+        os.close(ended)
+        if process.wait():
+            raise RuntimeError("A command failed. Its error is printed above.")
+
+
+def _pin(process):
+    """A shared machine's cores differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(process.pid, {min(os.sched_getaffinity(0))})
+
+
+def _paused(process, length, output):
+    """After each slice, the seconds that the process has run, and whether its output is ready."""
+    seconds, is_ready = 0.0, False
+    while not is_ready:
+        start = perf_counter()
+        process.send_signal(signal.SIGCONT)
+        is_ready = bool(select([output], [], [], length)[0])
+        seconds += perf_counter() - start
+        if not is_ready:
+            process.send_signal(signal.SIGSTOP)
+        yield seconds, is_ready
+
+
+def _unfinished(seconds):
+    return Measured(seconds, False, 0, "", 0.0)
 
 
 def in_slices(ours, theirs, expected_ratio, cutoff_ratio=math.inf):
@@ -124,7 +165,8 @@ def _serve():
     while True:
         request, answer = pickle.load(sys.stdin.buffer), None
         if request:
-            call = getattr(large_cases, request[0])(**request[1])
+            with threadpool_limits(1):  # BLAS would round the data differently on more threads.
+                call = getattr(large_cases, request[0])(**request[1])
         else:
             start = perf_counter()
             fits = call()
