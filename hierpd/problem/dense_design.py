@@ -67,6 +67,13 @@ class DenseDesign(Design):
         products = [_correlate(self.features, p.first, p.second, p.value, vectors) for p in parts]
         return products[0] if len(products) == 1 else np.concatenate(products)
 
+    def main_correlations(self, rho: np.ndarray) -> np.ndarray:
+        def of_rows(part: slice) -> np.ndarray:
+            return rho[:, part] @ self.matrix[part]
+
+        rows = max(_CHUNK_ENTRIES // self.n_features, 2 * _ROW_BLOCK)
+        return sum_of_parts(of_rows, self.n_rows, rows, len(rho) * self.n_features)
+
     def explicit(self, terms: Terms) -> np.ndarray:
         return _chunk(self.features, terms, 0, self._unweighted)
 

@@ -65,6 +65,10 @@ class Design(ABC):
     def correlate(self, terms: Terms, vectors: np.ndarray) -> np.ndarray:
         """Inner products of the terms' columns with the rows of `vectors`: (terms, vectors)."""
 
+    def main_correlations(self, rho: np.ndarray) -> np.ndarray:
+        """g = Xᵀρ for each output: (K, N)."""
+        return rho @ self.matrix
+
     @abstractmethod
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
         """Weighted inner products between two sets of columns."""

@@ -42,7 +42,7 @@ def full_gradient(
     """
     if structure.has_pairs and structure.has_chosen_pairs:
         return _chosen_gradient(design, rho, structure, cut)
-    main = _penalised_magnitudes(rho @ design.matrix, structure)
+    main = _penalised_magnitudes(design.main_correlations(rho), structure)
     if not structure.has_pairs:
         nothing = np.zeros(0, np.int64)
         return Gradient(main.ravel(), nothing, nothing, np.zeros(0), 0.0)

@@ -34,7 +34,7 @@ from hierpd.problem.tiles import (
 )
 
 _FEWEST_BLOCKS = 2
-_ENTRIES_PER_RUN = 200_000_000
+_ENTRIES_PER_RUN = 600_000_000
 """With a costly prox between the products, that is still a fraction of a second."""
 
 
@@ -208,7 +208,7 @@ def _total(state: Pass, size: float) -> np.ndarray:
     """Also mends the rounding error in the predicted U·scores, which features far from zero would magnify."""
     job, hessian = state.job, state.hessian
     products, factor = job.products.reshape(len(job.products), -1), size * hessian.size
-    by_lane, total = np.zeros(products.shape[1]), np.empty(len(state.units))
+    by_lane, total = np.zeros(products.shape[1], products.dtype), np.empty(len(state.units))
     for number in range(len(products)):
         for lane in range(len(by_lane)):
             by_lane[lane] += products[number, lane]

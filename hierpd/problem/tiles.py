@@ -72,7 +72,10 @@ class TiledColumns(TermColumns):
         return self.units * self._products(self.features, vectors)
 
     def squared_norms(self, weights: np.ndarray) -> np.ndarray:
-        return self.units**2 * self._products(np.square(self.features), weights)
+        squares = np.empty_like(self.features)
+        parts = _parts(len(squares), self.threads, 1)
+        in_parallel(np.square, [(self.features[a:b], squares[a:b]) for a, b in parts], self.threads)
+        return self.units**2 * self._products(squares, weights)
 
     def _products(self, features: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         scaled = np.empty(self.shape, features.dtype)
