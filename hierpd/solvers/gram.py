@@ -17,8 +17,6 @@ from hierpd.solvers.subproblem import Subproblem, distinct_columns, times_hessia
 
 BYTES_PER_ENTRY = 40
 """The matrix, its factor, and their copies in the making."""
-_ALWAYS_FITS = 500
-"""Terms."""
 _COUPLED_ENTRIES = 2**21
 """Entries of explicit columns that exist at one time."""
 _SINGLE_PRECISION_RIDGE = 1e-5
@@ -50,9 +48,8 @@ class GramBuilder:
     ) -> Subproblem:
         """`roughly` allows a Hessian with errors of single precision. The slope is always exact."""
         problem, size = self._problem, len(support)
-        if size > _ALWAYS_FITS:
-            fix = "Use the solver 'auto', or raise lambda or lambda2."
-            require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
+        fix = "Use the solver 'auto', or raise lambda or lambda2."
+        require_memory(BYTES_PER_ENTRY * size**2, f"Pivoting on {size:,} terms", fix)
         keys, columns, column_of = distinct_columns(support, problem.design.n_features, penalty.strong)
         parts = _by_output(columns, problem.loss.n_outputs)
         if curvature.couples_rows:

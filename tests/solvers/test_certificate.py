@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hierpd
+from hierpd.problem.penalties import Penalty
 from scripts.benchmark.oracle import objective_of_fit, optimum
 from tests.solvers.tasks import PENALTIES, lambda_max, make_task, random_task
 
@@ -26,6 +27,12 @@ def test_the_gap_bounds_the_distance_from_the_optimum(seed):
         assert (fit.trace["objective"] * (1 - fit.trace["gap"]) <= least * (1 + 1e-9)).all()
         informative += (fit.trace["gap"] < 0.9).sum()
     assert informative
+
+
+def test_a_gradient_that_is_not_a_number_certifies_nothing(monkeypatch):
+    monkeypatch.setattr(Penalty, "tension", lambda _, gradient, factors: np.full(len(factors), np.nan))
+    with pytest.warns(hierpd.ConvergenceWarning):
+        assert hierpd.solve(np.eye(3), np.arange(3.0), 0.1, max_iter=5).gap == 1
 
 
 @pytest.mark.parametrize(("constraint", "r"), PENALTIES)

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 import hierpd
 from hierpd.problem import dense_design, one_pass, tiles
 from hierpd.problem.deadline import OutOfTime, deadline, interruptibly
-from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.solvers import active_set, strategy
@@ -111,12 +110,6 @@ def test_threads_that_share_a_spell_of_fista_take_the_steps_of_one(monkeypatch, 
     assert fits[1].objective == pytest.approx(least, rel=1e-6)
     assert fits[0].iterations == fits[1].iterations
     np.testing.assert_array_equal(fits[0].terms.value, fits[1].terms.value)
-
-
-def test_a_gradient_that_is_not_a_number_certifies_nothing(monkeypatch):
-    monkeypatch.setattr(Penalty, "tension", lambda _, gradient, factors: np.full(len(factors), np.nan))
-    with pytest.warns(hierpd.ConvergenceWarning):
-        assert hierpd.solve(np.eye(3), np.arange(3.0), 0.1, max_iter=5).gap == 1
 
 
 @pytest.mark.parametrize(("constraint", "r"), PENALTIES)
