@@ -11,7 +11,7 @@ _GOOD_FALL, _GOOD_GAIN = 0.7, 1e-3
 """A round is good if it cuts the best gap to this share, or gains this share of the gap in objective."""
 _LEAST_FALL, _LEAST_GAIN = 0.95, 1e-12
 """A round is idle if it does not even cut the gap to this share, or gain this share of the objective."""
-_IDLE_WITHOUT_DUST, _MAX_IDLE_ROUNDS = 3, 12
+_IDLE_FOR_FINER_DUST, _MAX_IDLE_ROUNDS = 3, 12
 _SUSPICIOUS_EFFORT, _MAX_EFFORT = 8, 4096
 _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning."""
@@ -41,12 +41,12 @@ class Schedule:
     is_struggling: bool = False
     may_approximate: bool = True
     """Whether the Hessian may be used again, or applied in single precision. Slow progress ends that."""
-    may_drop_dust: bool = True
-    """Idle rounds end that, since the optimum may have such terms."""
+    dust_fineness: float = 1.0
+    """Idle rounds raise this, gently at first, since the optimum may have such terms."""
 
     @property
     def dust(self) -> float:
-        return min(_DUST * self.tol, _COARSEST_DUST) if self.may_drop_dust else 0.0
+        return min(_DUST * self.tol, _COARSEST_DUST) / self.dust_fineness
 
     @property
     def has_stalled(self) -> bool:
@@ -95,5 +95,6 @@ class Schedule:
             self.effort = min(2 * self.effort, _MAX_EFFORT)
         is_idle = not (now.gap < _LEAST_FALL * self.best_gap or gain > _LEAST_GAIN)
         self.idle_rounds = self.idle_rounds + 1 if is_idle else 0
-        self.may_drop_dust &= self.idle_rounds < _IDLE_WITHOUT_DUST
+        if self.idle_rounds >= _IDLE_FOR_FINER_DUST:
+            self.dust_fineness *= self.idle_rounds
         self.best_gap = min(self.best_gap, now.gap)
