@@ -11,8 +11,8 @@ import hierpd
 from scripts.benchmark import cases, large_cases
 from scripts.benchmark.measure import Timing, seconds_of
 
-_MOMENTS = (0.5, 1.5, 4.0, 7.0)
-"""Seconds into a call. Each of the fits below would take longer than the last."""
+_MOMENTS, _LONGEST_SECONDS = (0.05, 0.15, 0.4, 0.7), 10
+"""Shares of a fit's duration, which counts up to so many seconds."""
 _MOST_SECONDS = 2
 
 
@@ -48,8 +48,10 @@ def delays(report):
     for name, prepare in _FITS.items():
         fit = prepare()
         with warnings.catch_warnings(action="ignore"):
-            fit(max_time=_MOMENTS[-1])  # Compiling is not timed.
-            overrun = max(seconds_of(partial(fit, max_time=moment)) - moment for moment in _MOMENTS)
-        delay = max(_delay_of_ctrl_c(fit, moment) for moment in _MOMENTS)
+            # The first call may compile, so the shorter one counts.
+            durations = [seconds_of(partial(fit, max_time=_LONGEST_SECONDS)) for _ in range(2)]
+            moments = [share * min(*durations, _LONGEST_SECONDS) for share in _MOMENTS]
+            overrun = max(seconds_of(partial(fit, max_time=moment)) - moment for moment in moments)
+        delay = max(_delay_of_ctrl_c(fit, moment) for moment in moments)
         cells = (report.judged(Timing(s), f"≤ {_MOST_SECONDS}", s <= _MOST_SECONDS) for s in (overrun, delay))
         report.row(name, *cells)
