@@ -22,6 +22,9 @@ _PAIRS_PER_TERM = 200
 """The same for the size of G beside the number of terms, since every term gets a second look."""
 _SINGLE_PRECISION_UP_TO = 20_000
 """Rows up to which single precision's error bound, which grows with them, still screens well."""
+_LARGEST_IN_SINGLE, _SMALLEST_IN_SINGLE, _SHORTEST_COLUMN_IN_SINGLE = 1e6, 1e-20, 1e-10
+"""Bounds on X, on a row's share of the largest weight, and on a column's squared length. They keep a Gram
+matrix in single precision from overflow, from slow subnormal numbers, and from losing a whole column."""
 _TILE = 2048
 """Columns of G that exist at one time."""
 _FEATURES_FOR_ONE_SQUARE, _ROWS_FOR_ONE_SQUARE = range(48, 400), 500
@@ -93,10 +96,7 @@ class DenseDesign(Design):
         return all(feature.min() == feature.max() for feature in self.features)
 
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
-        features, n_columns = self.features, len(left) + len(right)
-        if self.n_features <= 2 * n_columns and 2 * np.count_nonzero(weights) < self.n_rows:
-            weighty = np.flatnonzero(weights)
-            features, weights = _in_rows(features, weighty), weights[weighty]
+        features, weights = self._weighty_rows(weights, len(left) + len(right))
         if left is right:
             return _scaled_gram(features, left, np.sqrt(weights)[None])
 
@@ -105,6 +105,28 @@ class DenseDesign(Design):
             return weighted @ _chunk(features, right, part.start, self._unweighted[:, : weighted.shape[1]]).T
 
         return _summed_over_rows(of_rows, len(weights), len(left), len(right))
+
+    def rough_gram(self, terms: Terms, weights: np.ndarray) -> np.ndarray | None:
+        heaviest = weights.max()
+        if self._largest_entry > _LARGEST_IN_SINGLE or heaviest == 0:
+            return None
+        features, weights = self._weighty_rows(weights, 2 * len(terms))
+        shares = np.where(weights > _SMALLEST_IN_SINGLE * heaviest, weights / heaviest, 0.0)
+        gram = _scaled_gram(features, terms, np.sqrt(shares)[None], np.float32)
+        if gram.diagonal().min() < _SHORTEST_COLUMN_IN_SINGLE:
+            return None
+        return heaviest * gram.astype(float)
+
+    @cached_property
+    def _largest_entry(self) -> float:
+        return max(self.features.max(), -self.features.min())
+
+    def _weighty_rows(self, weights: np.ndarray, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
+        """The features and the weights, without the rows of weight zero if that pays for the copy."""
+        if self.n_features > 2 * n_columns or 2 * np.count_nonzero(weights) >= self.n_rows:
+            return self.features, weights
+        weighty = np.flatnonzero(weights)
+        return _in_rows(self.features, weighty), weights[weighty]
 
     def scaled_gram(self, terms: Terms, scales: np.ndarray, single: bool = False) -> np.ndarray:
         return _scaled_gram(self.features, terms, scales, np.float32 if single else float)

@@ -73,6 +73,10 @@ class Design(ABC):
     def gram(self, left: Terms, right: Terms, weights: np.ndarray) -> np.ndarray:
         """Weighted inner products between two sets of columns."""
 
+    def rough_gram(self, terms: Terms, weights: np.ndarray) -> np.ndarray | None:
+        """`gram` of the terms with themselves, in single precision. None where that is slower or unsafe."""
+        return None
+
     @abstractmethod
     def scaled_gram(self, terms: Terms, scales: np.ndarray, single: bool = False) -> np.ndarray:
         """Inner products of the terms' columns, each times its output's row of `scales`, (K, L).

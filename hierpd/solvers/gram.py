@@ -105,6 +105,10 @@ class GramBuilder:
 
     def _fresh(self, columns: Terms, parts: list[Terms], curvature: Curvature, roughly: bool) -> np.ndarray:
         design, blocks = self._problem.design, curvature.blocks
+        if roughly and len(parts) == 1 and (gram := design.rough_gram(columns, blocks[0, 0])) is not None:
+            self._was_rough = True
+            np.fill_diagonal(gram, (1 + _SINGLE_PRECISION_RIDGE) * gram.diagonal())
+            return gram
         within = [design.gram(part, part, blocks[k, k]) for k, part in enumerate(parts)]
         if len(parts) == 1:
             return within[0]

@@ -179,6 +179,37 @@ def test_a_rough_hessian_between_classes_costs_neither_accuracy_nor_rounds(monke
     assert sum(len(fit.trace["gap"]) for fit in rough) <= 1.3 * sum(len(fit.trace["gap"]) for fit in exact)
 
 
+@pytest.mark.parametrize("loss", ["logistic", "squared_hinge", "poisson"])
+@pytest.mark.parametrize(("shift", "unit"), [(0, 1), (0, 1e25), (30, 1)])
+def test_a_rough_hessian_of_one_output_costs_neither_accuracy_nor_rounds(monkeypatch, loss, shift, unit):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 18))
+    signal = ((X @ rng.normal(size=(18, 18))) * X).sum(axis=1) / 18
+    y = rng.poisson(np.exp(signal / 2)) if loss == "poisson" else signal > rng.logistic(size=600)
+    X = unit * (X + shift)
+    settings = {"loss": loss, "fit_intercept": True, "n_lams": 6, "lam_min_ratio": 1e-5}
+    rough = hierpd.path(X, y, **settings)
+    monkeypatch.setattr("hierpd.solvers.working_set._COSTLY", np.inf)
+    exact = hierpd.path(X, y, **settings)
+    assert len(rough[-1].terms.folded()) > 100
+    assert [fit.objective for fit in rough] == pytest.approx([fit.objective for fit in exact], rel=2e-6)
+    assert sum(len(fit.trace["gap"]) for fit in rough) <= 1.3 * sum(len(fit.trace["gap"]) for fit in exact)
+
+
+@pytest.mark.parametrize("weight", [1e-200, 1, 1e200])
+@pytest.mark.parametrize(("unit", "is_in_range"), [(1e-12, False), (1e-2, True), (1e5, True), (1e12, False)])
+def test_a_gram_matrix_in_single_precision_is_close_or_withheld(weight, unit, is_in_range):
+    rng = np.random.default_rng(0)
+    X, weights = unit * rng.normal(size=(3000, 6)), weight * rng.random(3000) * (rng.random(3000) < 0.3)
+    first, second = np.triu_indices(6)
+    gram = design_of(X).rough_gram(Terms(0 * first, first, second, np.ones(len(first))), weights)
+    assert (gram is not None) == is_in_range
+    if is_in_range:
+        columns = X[:, first] * X[:, second]
+        expected = columns.T @ (weights[:, None] * columns)
+        np.testing.assert_allclose(gram, expected, rtol=0, atol=1e-6 * expected.max())
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_fista_alone_settles_the_rows_that_enter_together(monkeypatch, seed):
     """Just under λ_max, strong q = 2 has tiny rows, of which none would leave zero alone."""
