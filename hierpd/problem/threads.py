@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from queue import SimpleQueue
@@ -15,6 +15,8 @@ from threadpoolctl import ThreadpoolController
 from hierpd.problem.deadline import check_deadline
 
 _TAKEN_FROM_BLAS = ContextVar("threads", default=1)
+_TALL = 2000
+"""Rows from which a gradient is mostly sums over them."""
 
 
 def n_threads() -> int:
@@ -31,6 +33,10 @@ def taking_threads_from_blas() -> Iterator[None]:
             yield
     finally:
         _TAKEN_FROM_BLAS.reset(token)
+
+
+def taking_threads_if_tall(n_rows: int) -> AbstractContextManager[None]:
+    return taking_threads_from_blas() if n_rows >= _TALL else nullcontext()
 
 
 def threads_taken() -> int:

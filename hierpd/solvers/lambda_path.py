@@ -10,6 +10,7 @@ from hierpd.options import Options
 from hierpd.problem.certificate import largest_lambda
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
+from hierpd.problem.threads import taking_threads_if_tall
 from hierpd.solvers.driver import Outcome, Snapshot, drive
 from hierpd.solvers.gram import GramBuilder
 from hierpd.solvers.paper.full_problem import PaperRun
@@ -40,7 +41,9 @@ class PenalisedPath:
         self._start = WarmStart(strategy, GramBuilder(self._problem), self._problem.origin())
 
     def lambda_max(self, lam2: float | None) -> float:
-        lam, self._start.gradient = largest_lambda(self._problem, self._shape, lam2)
+        # BLAS's threads would spin on through the first rounds of the path.
+        with taking_threads_if_tall(self._problem.design.n_rows):
+            lam, self._start.gradient = largest_lambda(self._problem, self._shape, lam2)
         self._start.point, self._start.solved = self._problem.origin(), []
         return lam
 

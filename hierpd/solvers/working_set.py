@@ -24,7 +24,7 @@ from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.sharing import Sharing
 from hierpd.problem.support import Support
-from hierpd.problem.threads import taking_threads_from_blas
+from hierpd.problem.threads import taking_threads_from_blas, taking_threads_if_tall
 from hierpd.solvers.candidates import next_keys
 from hierpd.solvers.driver import Budget, Snapshot
 from hierpd.solvers.finishing import finish
@@ -44,8 +44,8 @@ _PAIRS_PER_PLACE, _MOST_PLACES = 1000, 2000
 the full gradient that follows it."""
 _SHARE_OF_TOL = 0.3
 """A dual norm that exceeds 1 by this share of `tol` adds less than that to the gap."""
-_TALL, _QUICK_TO_FACTORISE = 2000, 500
-"""Rows from which, and terms up to which, a round is mostly sums over the rows."""
+_QUICK_TO_FACTORISE = 500
+"""Terms up to which a round on tall data is mostly sums over the rows."""
 _COSTLY = 100
 """With fewer terms, a fresh Hessian costs next to nothing."""
 _NEAR_OPTIMUM = 1e-4
@@ -93,9 +93,10 @@ class WorkingSetRun:
 
     def _threads(self) -> AbstractContextManager[None]:
         """Our own threads share out sums over rows. BLAS keeps its threads for other work."""
-        start, is_tall = self._start, self._problem.design.n_rows >= _TALL
-        sums_rows = not start.had_gram or (is_tall and len(start.point.values) < _QUICK_TO_FACTORISE)
-        return taking_threads_from_blas() if sums_rows else nullcontext()
+        if not self._start.had_gram:
+            return taking_threads_from_blas()
+        is_small = len(self._start.point.values) < _QUICK_TO_FACTORISE
+        return taking_threads_if_tall(self._problem.design.n_rows) if is_small else nullcontext()
 
     def _settle(self, point: Point, known: Gradient | None, sharing: Sharing) -> None:
         start = self._start
