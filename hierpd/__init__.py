@@ -18,10 +18,10 @@ _HOMES = {
     "HierarchicalRegressorCV": "hierpd.estimators.regressors",
     "confirm": "hierpd.estimators.confirming",
     "lambda_max": "hierpd.modelling.api",
-    "load_sweep": "hierpd.experiments.results",
+    "load_sweep": "hierpd.experiments.results.results_file",
     "path": "hierpd.modelling.api",
     "register_dataset": "hierpd.datasets.catalog",
-    "register_solver": "hierpd.plugins.register",
+    "register_solver": "hierpd.options.plugins.register",
     "solve": "hierpd.modelling.api",
 }
 __all__ = sorted(_HOMES)
@@ -37,12 +37,12 @@ if TYPE_CHECKING:
     from hierpd.estimators.regressors import HierarchicalRegressorCV as HierarchicalRegressorCV
     from hierpd.estimators.survival import HierarchicalCox as HierarchicalCox
     from hierpd.estimators.survival import HierarchicalCoxCV as HierarchicalCoxCV
-    from hierpd.experiments.results import load_sweep as load_sweep
+    from hierpd.experiments.results.results_file import load_sweep as load_sweep
     from hierpd.modelling.api import lambda_max as lambda_max
     from hierpd.modelling.api import path as path
     from hierpd.modelling.api import solve as solve
     from hierpd.modelling.fit_result import Fit as Fit
-    from hierpd.plugins.register import register_solver as register_solver
+    from hierpd.options.plugins.register import register_solver as register_solver
 
 
 def __getattr__(name: str) -> Any:

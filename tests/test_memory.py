@@ -1,6 +1,6 @@
 import pytest
 
-from hierpd import memory
+from hierpd.runtime import memory
 
 GB = 10**9
 

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from hierpd.messages.notes import Notes
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features
 from hierpd.modelling.fitted_model import FittedModel
-from hierpd.notes import Notes
 
 _USUAL_RANGE = (0.025, 0.975)
 _LINE_QUANTILES = (0.1, 0.5, 0.9)

@@ -10,8 +10,8 @@ import numpy as np
 from hierpd.analysis.effect_sizes import EffectSizes
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.analysis.verdict import BASELINE_TITLES
-from hierpd.display import metric_name, metric_value
-from hierpd.notes import count, listing
+from hierpd.messages.display import metric_name, metric_value
+from hierpd.messages.notes import count, listing
 
 _SMALLEST_P_SHOWN = 1e-4
 

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from hierpd import storage
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES, losses_for, require_suitable
+from hierpd.messages.notes import Notes
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.features import Features
 from hierpd.modelling.model_spec import ModelSpec
-from hierpd.notes import Notes
-from hierpd.options import Options, config_value, options_among
-from hierpd.schema import Count, Positive, Section, Whole, one_of
+from hierpd.options.family_table import FAMILIES, losses_for, require_suitable
+from hierpd.options.fit_options import Options, config_value, options_among
+from hierpd.options.schema import Count, Positive, Section, Whole, one_of
 from hierpd.tables.reading_options import TableOptions, Texts
 from hierpd.tables.recipe import Recipe
 

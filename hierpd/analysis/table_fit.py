@@ -12,13 +12,13 @@ from hierpd.analysis.data_extent import PlotLayout, column_spans
 from hierpd.analysis.fit_request import FitRequest
 from hierpd.analysis.saved_model import ClassScores, PairResults, SavedModel
 from hierpd.errors import InputError
+from hierpd.messages.notes import Notes, quoted
 from hierpd.modelling.cross_validation import SearchSpec, Validated, cross_validate
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
 from hierpd.modelling.held_out import HeldOut
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.splits import Folds, make_folds
-from hierpd.notes import Notes, quoted
 from hierpd.tables.training import read_training_table
 
 
@@ -121,7 +121,7 @@ class _Steps:
         splits, alpha = self.request.confirming.splits, self.request.confirming.alpha
         if not splits:
             return PairResults(why_untested="Interactions were not tested, as --splits is 0.")
-        from hierpd.modelling.inference.confirmation import confirm_pairs  # It imports SciPy.
+        from hierpd.inference.confirmation import confirm_pairs  # It imports SciPy.
 
         def progress(done: int) -> None:
             self.progress(f"Testing interactions: {done} of {splits} splits")

@@ -14,8 +14,8 @@ from hierpd import storage
 from hierpd.analysis.model_file import load_model
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.errors import InputError
+from hierpd.messages.notes import Notes
 from hierpd.modelling.fitted_model import FittedModel
-from hierpd.notes import Notes
 from hierpd.tables.reading_options import FileOptions
 from hierpd.tables.recipe import NewRows, Recipe, read_new_rows
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hierpd.modelling.curve import Curve
-from hierpd.traits import MODELS
+from hierpd.options.traits import MODELS
 
 if TYPE_CHECKING:
     from hierpd.analysis.saved_model import SavedModel

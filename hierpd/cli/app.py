@@ -5,17 +5,7 @@ from typing import Annotated
 import typer
 
 from hierpd import __version__
-from hierpd.cli import (
-    config_command,
-    console,
-    data_command,
-    fit,
-    generate_command,
-    predict,
-    report,
-    run_command,
-    sweep_command,
-)
+from hierpd.cli import config, console, data, fit, generate, predict, report, run, sweep
 from hierpd.cli.help_text import GroupWithBareFlags
 
 app = typer.Typer(
@@ -43,12 +33,12 @@ def _options(
 
 
 # One line per command, in the order of the help.
-app.command()(run_command.run)
-app.command()(sweep_command.sweep)
+app.command()(run.run)
+app.command()(sweep.sweep)
 app.command()(report.plot)
 app.command()(report.report)
 app.command()(fit.fit)
 app.command()(predict.predict)
-app.command()(generate_command.generate)
-app.command()(config_command.config)
-app.add_typer(data_command.app, name="data")
+app.command()(generate.generate)
+app.command()(config.config)
+app.add_typer(data.app, name="data")

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hierpd.display import plain
+from hierpd.messages.display import plain
 
 _PIPE_WIDTH = 10_000
 

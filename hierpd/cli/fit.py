@@ -20,7 +20,7 @@ from hierpd.cli.table_parameters import (
     TableArgument,
     printed_notes,
 )
-from hierpd.family_table import TASKS
+from hierpd.options.family_table import TASKS
 
 _COLUMNS = "Columns, by name or number"
 

@@ -6,8 +6,8 @@ from typing import Any
 from hierpd.analysis import findings
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.cli import console
-from hierpd.display import metric_name, metric_value
-from hierpd.notes import count
+from hierpd.messages.display import metric_name, metric_value
+from hierpd.messages.notes import count
 
 _ROWS_SHOWN = {"confirmed": 50, "main-effects": 15}
 _OTHER_ROWS_SHOWN = 8

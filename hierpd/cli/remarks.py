@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from hierpd.notes import listing
-from hierpd.traits import traits_of_solver
+from hierpd.messages.notes import listing
+from hierpd.options.traits import traits_of_solver
 
 if TYPE_CHECKING:
-    from hierpd.experiments.records import Record
+    from hierpd.experiments.results.records import Record
 
 
 def remarks(records: Sequence["Record"], is_race: bool = False) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hierpd.cli import console
-from hierpd.notes import Notes
+from hierpd.messages.notes import Notes
 
 READING = "Reading the file (each is detected unless given)"
 

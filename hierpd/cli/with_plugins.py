@@ -9,7 +9,7 @@ from pathlib import Path
 @contextmanager
 def with_plugins(files: list[Path] | None) -> Iterator[None]:
     """What they print goes to standard error, where it cannot spoil `--json`."""
-    from hierpd.plugins.register import loaded
+    from hierpd.options.plugins.register import loaded
 
     with redirect_stdout(sys.stderr), loaded(files or ()):
         yield

@@ -8,9 +8,9 @@ from itertools import compress
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.family_table import losses_for
 from hierpd.modelling.data import Data
 from hierpd.modelling.splits import split_rows
+from hierpd.options.family_table import losses_for
 from hierpd.problem.terms import Terms
 from hierpd.storage import hash_arrays
 

@@ -9,7 +9,7 @@ from hierpd.datasets.plugin_dataset import options_of
 from hierpd.datasets.source import DatasetOptions
 from hierpd.datasets.synthetic import Synthetic
 from hierpd.datasets.user_table import UserTable
-from hierpd.plugins.register import DATASET, Function, match_name, plugins_of, registrar
+from hierpd.options.plugins.register import DATASET, Function, match_name, plugins_of, registrar
 
 DATASETS: dict[str, type[DatasetOptions]] = {
     "synthetic": Synthetic,

@@ -14,9 +14,9 @@ from hierpd import storage
 from hierpd.datasets.base import SPLITS, STORED_AS, Dataset
 from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError
-from hierpd.memory import require_memory
 from hierpd.modelling.data import Data
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.memory import require_memory
 
 HDF5_SUFFIXES, CSV_SUFFIX = (".h5", ".hdf5"), ".csv"
 TRUTH_SUFFIX, ABOUT_SUFFIX = ".truth.csv", ".about.json"

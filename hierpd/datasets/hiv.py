@@ -10,7 +10,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.datasets.source import DatasetOptions
 from hierpd.modelling.data import Data
 from hierpd.modelling.splits import split_rows
-from hierpd.schema import Count, one_of
+from hierpd.options.schema import Count, one_of
 
 _POSITIONS = 240
 _FILE_OF_DRUG = {

@@ -10,7 +10,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.datasets.source import DatasetOptions
 from hierpd.modelling.data import Data
 from hierpd.modelling.splits import split_rows
-from hierpd.schema import one_of
+from hierpd.options.schema import one_of
 
 _FEATURES = (
     *("jitter_local", "jitter_absolute", "jitter_rap", "jitter_ppq5", "jitter_ddp"),

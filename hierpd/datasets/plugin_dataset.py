@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field, create_model
 
-from hierpd.checks import flag, match_choice
 from hierpd.datasets.base import SPLITS, Dataset, split_in_three
 from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
-from hierpd.family_table import TASKS, losses_for
 from hierpd.modelling.arrays import checked
 from hierpd.modelling.data import Data
-from hierpd.plugins.plugin import Plugin
+from hierpd.options.checks import flag, match_choice
+from hierpd.options.family_table import TASKS, losses_for
+from hierpd.options.plugins.plugin import Plugin
 from hierpd.problem.terms import MAIN, Terms
 
 _ROW_KEYS = ("X", "y", "weights", "offset", "clusters", "strata")

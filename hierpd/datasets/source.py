@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from hierpd.datasets.base import Dataset
-from hierpd.schema import Section
+from hierpd.options.schema import Section
 
 
 class DatasetOptions(Section):

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from hierpd.datasets.base import SPLITS, Dataset
 from hierpd.datasets.source import DatasetOptions
-from hierpd.memory import require_memory
 from hierpd.modelling.data import Data
+from hierpd.options.schema import Count, NonNegative, Number, Whole, one_of
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.schema import Count, NonNegative, Number, Whole, one_of
+from hierpd.runtime.memory import require_memory
 
 _PRESET_FEATURES = {"Dataset30-345": 30, "Dataset100-030": 100}
 _SIZES = np.array([-5.0, -4, -3, -2, -1, 1, 2, 3, 4, 5])

@@ -8,8 +8,8 @@ import numpy as np
 
 from hierpd.datasets.base import Dataset, split_in_three
 from hierpd.datasets.source import DatasetOptions
+from hierpd.messages.notes import Notes
 from hierpd.modelling.scaling import Scaling
-from hierpd.notes import Notes
 from hierpd.tables.reading_options import TableOptions
 
 _TOLD_FROM_THE_TARGET = ("regression", "classification")

@@ -10,7 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.families import family_of
 
 

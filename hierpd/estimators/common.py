@@ -14,10 +14,8 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from hierpd.checks import flag, positive_integer, positive_number, proper_fraction
 from hierpd.errors import InputError, did_you_mean
 from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features
-from hierpd.family_table import losses_for, require_suitable
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
@@ -26,7 +24,9 @@ from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.scaled_problem import ScaledProblem
 from hierpd.modelling.splits import Folds, make_folds
-from hierpd.options import Options, options_among, warn_of_no_effect
+from hierpd.options.checks import flag, positive_integer, positive_number, proper_fraction
+from hierpd.options.family_table import losses_for, require_suitable
+from hierpd.options.fit_options import Options, options_among, warn_of_no_effect
 from hierpd.problem.families.family import Family
 from hierpd.problem.terms import Terms
 

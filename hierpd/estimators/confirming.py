@@ -10,10 +10,10 @@ from rich.progress import Progress
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
-from hierpd.checks import positive_integer
 from hierpd.errors import InputError
 from hierpd.estimators.common import Hierarchical
-from hierpd.modelling.inference.confirmation import confirm_pairs
+from hierpd.inference.confirmation import confirm_pairs
+from hierpd.options.checks import positive_integer
 
 
 def confirm(

@@ -8,13 +8,13 @@ from scipy import sparse
 from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import validate_data
 
-from hierpd.checks import positive_integer
 from hierpd.errors import InputError, did_you_mean
+from hierpd.messages.notes import Notes, quoted
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features, is_text
 from hierpd.modelling.row_inputs import as_offset, as_strata, as_weights
-from hierpd.notes import Notes, quoted
-from hierpd.options import Options
+from hierpd.options.checks import positive_integer
+from hierpd.options.fit_options import Options
 from hierpd.problem.families import family_of
 from hierpd.problem.families.poisson import log_exposure
 from hierpd.tables.frames import as_plain_frame

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hierpd.checks import positive_integer, positive_number, proper_fraction
 from hierpd.errors import InputError
 from hierpd.modelling.data import Data
 from hierpd.modelling.fit_result import Fit
 from hierpd.modelling.session import Session
-from hierpd.options import Options, lambda2_for
+from hierpd.options.checks import positive_integer, positive_number, proper_fraction
+from hierpd.options.fit_options import Options, lambda2_for
 from hierpd.solvers.solution import OnProgress
 
 

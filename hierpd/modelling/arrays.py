@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES
-from hierpd.memory import require_memory
 from hierpd.modelling.chosen_pairs import checked_structure
 from hierpd.modelling.data import Data
 from hierpd.modelling.row_inputs import as_covariates, as_offset, as_strata, as_weights
-from hierpd.options import Options
+from hierpd.options.family_table import FAMILIES
+from hierpd.options.fit_options import Options
 from hierpd.problem.array_checks import as_numbers
 from hierpd.problem.families import family_of
 from hierpd.problem.families.family import Family
 from hierpd.problem.problem import Problem, design_of
 from hierpd.problem.unpenalised import Unpenalised
+from hierpd.runtime.memory import require_memory
 
 
 def checked(data: Data, loss: str) -> Data:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hierpd.checks import positive_number
 from hierpd.errors import InputError, did_you_mean
-from hierpd.options import Options
+from hierpd.options.checks import positive_number
+from hierpd.options.fit_options import Options
 from hierpd.problem.array_checks import as_numbers
 from hierpd.problem.structure import NO_GROUP, Structure
 

@@ -10,7 +10,6 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from hierpd.errors import ConvergenceWarning, InputError
-from hierpd.memory import require_memory
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
 from hierpd.modelling.doubts import decisive_rows, separating_covariates, unseen_classes
@@ -25,6 +24,7 @@ from hierpd.modelling.search import search
 from hierpd.modelling.splits import Folds
 from hierpd.modelling.stopping import FoldsAgree, StoppingRule
 from hierpd.problem.terms import Terms
+from hierpd.runtime.memory import require_memory
 
 # Let λ₀ be the smallest λ at which a model of main effects alone is empty. The first terms of a path may be
 # products that fit a few outliers, so the search goes on at least until λ is this fraction of λ₀.

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hierpd.errors import InputError
+from hierpd.messages.notes import count, listing, quoted
 from hierpd.modelling.data import Data
-from hierpd.modelling.inference.refit import refit
+from hierpd.modelling.refit import refit
 from hierpd.modelling.resampling import Trial
 from hierpd.modelling.scaling import Scaling
 from hierpd.modelling.splits import Folds
-from hierpd.notes import count, listing, quoted
 from hierpd.problem.families.family import Family
 
 _ROWS_PER_OUTLIER, _MAX_OUTLIERS = 100, 3

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
-from hierpd.memory import require_memory
-from hierpd.notes import Notes, count, quoted
+from hierpd.messages.notes import Notes, count, quoted
+from hierpd.runtime.memory import require_memory
 
 MAX_LEVELS = 50
 _GAP_LEVEL = "(missing)"

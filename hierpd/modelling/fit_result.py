@@ -10,7 +10,7 @@ from hierpd.errors import ConvergenceWarning, InputError
 from hierpd.modelling.arrays import as_matrix
 from hierpd.modelling.predictor import Predictor
 from hierpd.modelling.row_inputs import as_covariates
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.solvers.solution import Solution
 
 

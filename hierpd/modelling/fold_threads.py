@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hierpd.problem.deadline import cancel_with
+from hierpd.runtime.deadline import cancel_with
 
 # Quicker steps are mostly Python, which threads only slow down by waiting for each other.
 _WORTH_THREADS_SECONDS = 0.05

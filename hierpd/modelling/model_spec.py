@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES
 from hierpd.modelling.chosen_pairs import by_name
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features
 from hierpd.modelling.scaling import Scaling
-from hierpd.options import Options
+from hierpd.options.family_table import FAMILIES
+from hierpd.options.fit_options import Options
 
 
 @dataclass(frozen=True)

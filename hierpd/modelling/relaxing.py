@@ -17,7 +17,7 @@ def blends(problem: Problem, fit: Fit, gammas: Sequence[float]) -> list[Fit]:
     """One fit for each γ. Their objective and gap stay those of the penalised `fit`."""
     if min(gammas) == 1:
         return [fit for _ in gammas]
-    from hierpd.modelling.inference.term_refit import refit_terms  # Only relaxing pays for SciPy's import.
+    from hierpd.modelling.term_refit import refit_terms  # Only relaxing pays for SciPy's import.
 
     refit = refit_terms(problem, fit.terms)
 

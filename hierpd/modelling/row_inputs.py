@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES
+from hierpd.options.family_table import FAMILIES
 from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families import family_of
 from hierpd.problem.families.family import Family

@@ -10,7 +10,7 @@ from hierpd.modelling.fit_result import Fit
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.session import Session
-from hierpd.options import lambda2_for
+from hierpd.options.fit_options import lambda2_for
 from hierpd.problem.terms import MAIN, Terms
 
 

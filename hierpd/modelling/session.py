@@ -10,7 +10,7 @@ from hierpd.modelling import relaxing
 from hierpd.modelling.arrays import build_problem, checked
 from hierpd.modelling.data import Data
 from hierpd.modelling.fit_result import Fit
-from hierpd.options import Options, lambda2_for
+from hierpd.options.fit_options import Options, lambda2_for
 from hierpd.problem.terms import Terms
 from hierpd.solvers.paths import open_path
 from hierpd.solvers.solution import OnProgress

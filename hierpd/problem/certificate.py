@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hierpd.options import lambda2_for
+from hierpd.options.fit_options import lambda2_for
 from hierpd.problem.gradient import Gradient, full_gradient
 from hierpd.problem.penalties import LASSO, Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem

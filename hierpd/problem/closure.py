@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.runtime.jit import kernel
 
 
 @kernel

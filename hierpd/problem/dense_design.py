@@ -6,15 +6,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
-from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.row_sums import sum_of_parts, weighted_product, weighted_square
 from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.problem.threads import in_parallel, threads_taken
 from hierpd.problem.tiles import TiledColumns, in_single_precision
+from hierpd.runtime.deadline import check_deadline
+from hierpd.runtime.jit import kernel, unsigned
+from hierpd.runtime.threads import in_parallel, threads_taken
 
 _SINGLE_PRECISION_FROM = 256
 """Features from which G is screened in single precision. With fewer, the second look costs what it saves."""

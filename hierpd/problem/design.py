@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import inner
 
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Features i, features j, and a number for each pair."""

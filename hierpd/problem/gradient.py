@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.memory import require_memory
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
-from hierpd.problem.jit import kernel
 from hierpd.problem.structure import Structure
 from hierpd.problem.terms import Terms
+from hierpd.runtime.deadline import check_deadline
+from hierpd.runtime.jit import kernel
+from hierpd.runtime.memory import require_memory
 
 _HUBS_PER_PASS = 32
 """Enough to multiply at full speed, and few enough that their rows of G stay small beside X."""

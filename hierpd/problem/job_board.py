@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from hierpd.problem.jit import inner
+from hierpd.runtime.jit import inner
 
 _IS_OPEN, _UNCLAIMED, _UNFINISHED = range(3)
 _PATIENCE = 2_000_000

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel, unsigned
 from hierpd.problem.job_board import (
     claim,
     new_board,
@@ -22,7 +21,6 @@ from hierpd.problem.job_board import (
     wait_for_jobs,
     wait_until_done,
 )
-from hierpd.problem.threads import start_helpers
 from hierpd.problem.tiles import (
     BLOCK,
     ENTRIES_PER_CALL,
@@ -32,6 +30,8 @@ from hierpd.problem.tiles import (
     add_scores,
     normalise,
 )
+from hierpd.runtime.jit import inner, kernel, unsigned
+from hierpd.runtime.threads import start_helpers
 
 _FEWEST_BLOCKS = 2
 _ENTRIES_PER_RUN = 600_000_000

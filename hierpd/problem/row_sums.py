@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
-from hierpd.problem.threads import in_parallel, threads_taken
+from hierpd.runtime.jit import kernel, unsigned
+from hierpd.runtime.threads import in_parallel, threads_taken
 
 _ROWS_IN_CACHE = 2048
 _RESULTS_IN_CACHE = 2**17

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from hierpd.problem.design import Design, Pairs, Sieve, pair_strength
-from hierpd.problem.jit import kernel
 from hierpd.problem.structure import may_interact
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import kernel
 
 _COST_OF_A_NON_ZERO = 30
 """In entries of a dense column."""

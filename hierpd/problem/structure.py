@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hierpd.problem.jit import inner
+from hierpd.runtime.jit import inner
 
 NO_GROUP = -1
 

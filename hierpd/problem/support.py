@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import inner, kernel
 
 NO_ROW = -1
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from hierpd.memory import require_memory
+from hierpd.runtime.memory import require_memory
 
 MAIN = -1
 """The value of `second` for a main effect."""

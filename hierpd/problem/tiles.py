@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel, unsigned
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
-from hierpd.problem.threads import in_parallel, n_threads
+from hierpd.runtime.jit import inner, kernel, unsigned
+from hierpd.runtime.threads import in_parallel, n_threads
 
 _WIDTH = 8
 """Terms in a tile: their sums all fit in the processor's registers."""

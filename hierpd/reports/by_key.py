@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hierpd.experiments.records import Record
-from hierpd.experiments.results import Results
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.results_file import Results
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.curves import MetricLine, MetricPanel, metric_panels, spread_caption

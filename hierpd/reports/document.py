@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from hierpd.display import metric_value, plain
+from hierpd.messages.display import metric_value, plain
 from hierpd.storage import Header
 
 OVER_REPEATS = "Mean ± standard deviation over repeats."

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable
 from urllib.parse import quote
 
-from hierpd.display import plain
+from hierpd.messages.display import plain
 from hierpd.reports.document import Document, Spread, Table
 from hierpd.storage import inert_cell
 

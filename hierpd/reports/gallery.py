@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from hierpd.display import metric_name
-from hierpd.experiments.records import Record
+from hierpd.experiments.results.records import Record
+from hierpd.messages.display import metric_name
 from hierpd.problem.terms import Terms
 from hierpd.reports.document import OVER_REPEATS, Picture
 from hierpd.reports.figures import coefficients, curves, graph, grids, heat_map

@@ -11,9 +11,9 @@ import pandas as pd
 from hierpd.analysis import findings
 from hierpd.analysis.model_file import load_model
 from hierpd.analysis.saved_model import SavedModel
-from hierpd.display import metric_name
+from hierpd.messages.display import metric_name
+from hierpd.messages.notes import count
 from hierpd.modelling.features import Features
-from hierpd.notes import count
 from hierpd.problem.terms import Terms
 from hierpd.reports import gallery
 from hierpd.reports.document import Document, Picture, Spread, Table, non_empty

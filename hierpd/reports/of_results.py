@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from hierpd.display import metric_name
-from hierpd.experiments.records import Record
-from hierpd.experiments.results import Results
-from hierpd.experiments.summary import GridPoint, labels
-from hierpd.notes import count, listing
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.results_file import Results
+from hierpd.experiments.results.summary import GridPoint, labels
+from hierpd.messages.display import metric_name
+from hierpd.messages.notes import count, listing
 from hierpd.reports.by_key import pictures_by_key
 from hierpd.reports.document import OVER_REPEATS, Document, Spread, Table, non_empty
 from hierpd.reports.gallery import gallery, numbered

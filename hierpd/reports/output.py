@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from hierpd import __version__, storage
-from hierpd.display import plain
+from hierpd.messages.display import plain
 from hierpd.reports import formats
 from hierpd.reports.document import Document
 from hierpd.reports.figures.canvas import render

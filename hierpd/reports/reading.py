@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hierpd import storage
 from hierpd.analysis import model_file
-from hierpd.experiments.results import KINDS, RESULTS, find_results, load_results
+from hierpd.experiments.results.results_file import KINDS, RESULTS, find_results, load_results
 from hierpd.reports.document import Document
 from hierpd.reports.of_model import model_document
 from hierpd.reports.of_results import run_document, sweep_document

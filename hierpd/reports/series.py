@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hierpd.display import in_order
-from hierpd.experiments.config import PROBLEM_KEYS
-from hierpd.experiments.records import Record
-from hierpd.experiments.summary import GridPoint, MethodGrid, summarise
-from hierpd.options import LAMBDA2_RATIO
+from hierpd.experiments.config.keys import PROBLEM_KEYS
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.summary import GridPoint, MethodGrid, summarise
+from hierpd.messages.display import in_order
+from hierpd.options.fit_options import LAMBDA2_RATIO
+from hierpd.options.traits import MODELS, ModelTraits, traits_of_solver
 from hierpd.reports.document import Spread
-from hierpd.traits import MODELS, ModelTraits, traits_of_solver
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)

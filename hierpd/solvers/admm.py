@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
 from hierpd.problem.penalties import of_row, row_prox
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.anderson import Anderson, accelerate
 from hierpd.solvers.cholesky import back_substitute, forward_substitute, upper_factor
 from hierpd.solvers.driver import Budget

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner
+from hierpd.runtime.jit import inner
 from hierpd.solvers.cholesky import back_substitute, forward_substitute
 
 _MEMORY = 16

@@ -6,11 +6,11 @@ import numpy as np
 
 from hierpd.problem.certificate import Certificate
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import key_of
 from hierpd.problem.terms import MAIN
+from hierpd.runtime.jit import inner, kernel
 
 _LEAST_MARGIN, _MAX_MARGIN, _MARGIN_FOR_ROWS = 0.02, 0.15, 0.03
 """Terms within a margin of entering are taken along, as they often enter once the others have moved. It

@@ -11,9 +11,9 @@ from functools import cache, partial
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from hierpd.problem.deadline import interruptibly
-from hierpd.problem.jit import inner, kernel, unsigned
-from hierpd.problem.threads import taking_threads_from_blas
+from hierpd.runtime.deadline import interruptibly
+from hierpd.runtime.jit import inner, kernel, unsigned
+from hierpd.runtime.threads import taking_threads_from_blas
 
 _RIDGE = 1e-13
 """Added to the diagonal, relative to a column's size, so that a column which depends on the others can be

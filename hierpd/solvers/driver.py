@@ -8,12 +8,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.certificate import Certificate
-from hierpd.problem.deadline import check_cancelled
-from hierpd.problem.jit import clock
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.deadline import check_cancelled
+from hierpd.runtime.jit import clock
 from hierpd.solvers.solution import OnProgress, Progress, Solution
 
 DEFAULT_MAX_ITER = 1_000_000

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
 from hierpd.problem.penalties import EUCLIDEAN, penalty_value, row_values
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.active_set import PIVOTING, pivot
 from hierpd.solvers.cholesky import solve_positive
 from hierpd.solvers.driver import Budget

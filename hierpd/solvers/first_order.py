@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import row_values
+from hierpd.runtime.jit import inner, kernel
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.subproblem import Round, Subproblem
 

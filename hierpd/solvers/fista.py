@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.one_pass import Pass, times_in_one_pass
 from hierpd.problem.penalties.whole_prox import whole_prox
+from hierpd.runtime.jit import inner, kernel
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.first_order import (
     FIRST_LIPSCHITZ,

@@ -5,14 +5,14 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from hierpd.memory import require_memory
-from hierpd.problem.deadline import check_deadline
-from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.loss import Curvature, TiedCurvature
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.support import Support, positions
 from hierpd.problem.terms import Terms
+from hierpd.runtime.deadline import check_deadline
+from hierpd.runtime.jit import kernel, unsigned
+from hierpd.runtime.memory import require_memory
 from hierpd.solvers.subproblem import Subproblem, distinct_columns, times_hessian
 
 BYTES_PER_ENTRY = 40

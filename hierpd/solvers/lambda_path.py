@@ -6,11 +6,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.certificate import largest_lambda
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
-from hierpd.problem.threads import taking_threads_if_tall
+from hierpd.runtime.threads import taking_threads_if_tall
 from hierpd.solvers.driver import Outcome, Snapshot, drive
 from hierpd.solvers.gram import GramBuilder
 from hierpd.solvers.paper.full_problem import PaperRun

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.problem import Problem
 from hierpd.solvers.lambda_path import PenalisedPath
 from hierpd.solvers.latent import open_latent_path

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import conjugate_prox, of_row, split_price, split_totals
 from hierpd.problem.penalties.thresholds import soft
+from hierpd.runtime.jit import inner, kernel
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.first_order import (
     FIRST_LIPSCHITZ,

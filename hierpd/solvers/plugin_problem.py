@@ -3,11 +3,11 @@
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.options import Options
-from hierpd.problem.jit import kernel
+from hierpd.options.fit_options import Options
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.penalties.whole_prox import whole_prox
 from hierpd.problem.support import Layout
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.driver import Diverged
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hierpd.errors import InputError
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import DEFAULT_MAX_ITER, DEFAULT_PAPER_SECONDS, Diverged, Snapshot, drive

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.penalties import EUCLIDEAN, LASSO, MAX_L1, MAX_LINF, Penalty
 from hierpd.solvers.active_set import ActiveSet
 from hierpd.solvers.admm import Admm

@@ -5,11 +5,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.memory import require_memory
-from hierpd.options import Options
-from hierpd.problem.deadline import interruptibly
+from hierpd.options.fit_options import Options
 from hierpd.problem.problem import Problem
 from hierpd.problem.support import Support
+from hierpd.runtime.deadline import interruptibly
+from hierpd.runtime.memory import require_memory
 from hierpd.solvers.driver import Budget, Snapshot, drive
 from hierpd.solvers.solution import OnProgress, Solution
 

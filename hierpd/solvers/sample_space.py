@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Design
 from hierpd.problem.support import NO_ROW, Support
 from hierpd.problem.tiles import in_single_precision
+from hierpd.runtime.deadline import check_deadline
 
 _TERMS_AT_ONCE = 1024
 _NEGLIGIBLE_TRACE = 0.1

@@ -7,10 +7,10 @@ both from sizes and counts, never from the clock, so that a run can be repeated 
 
 from typing import NamedTuple
 
-from hierpd.memory import available_memory
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
+from hierpd.runtime.memory import available_memory
 from hierpd.solvers.gram import BYTES_PER_ENTRY
 from hierpd.solvers.registry import AUTO_WITHOUT_GRAM, INTERIOR_POINT, SOLVERS, STURDIEST, Method
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel, unsigned
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.support import Layout, Support
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import kernel, unsigned
 
 if TYPE_CHECKING:
     from hierpd.solvers.gram_free import GramFree

@@ -14,17 +14,17 @@ from typing import Self
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.certificate import certify, uncertified
-from hierpd.problem.deadline import OutOfTime, deadline
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import clock
 from hierpd.problem.loss import Curvature, step_length
 from hierpd.problem.penalties import Penalty, penalty_value
 from hierpd.problem.problem import Point, Problem
 from hierpd.problem.sharing import Sharing
 from hierpd.problem.support import Support
-from hierpd.problem.threads import taking_threads_from_blas, taking_threads_if_tall
+from hierpd.runtime.deadline import OutOfTime, deadline
+from hierpd.runtime.jit import clock
+from hierpd.runtime.threads import taking_threads_from_blas, taking_threads_if_tall
 from hierpd.solvers.candidates import next_keys
 from hierpd.solvers.driver import Budget, Snapshot
 from hierpd.solvers.finishing import finish

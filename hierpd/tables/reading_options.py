@@ -4,9 +4,9 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hierpd.checks import match_choice
-from hierpd.family_table import TASKS
-from hierpd.schema import Count, Section, one_of
+from hierpd.options.checks import match_choice
+from hierpd.options.family_table import TASKS
+from hierpd.options.schema import Count, Section, one_of
 from hierpd.tables.cells import tidy
 
 DecimalMark = Literal[".", ","]

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
+from hierpd.messages.notes import Notes, count, quoted
 from hierpd.modelling.features import Features
-from hierpd.notes import Notes, count, quoted
-from hierpd.tables.conversion import Converter, Reading
-from hierpd.tables.dates import ORDERS
-from hierpd.tables.levels import known_levels
-from hierpd.tables.raw_column import Gaps, RawColumn
+from hierpd.tables.columns.conversion import Converter, Reading
+from hierpd.tables.columns.dates import ORDERS
+from hierpd.tables.columns.levels import known_levels
+from hierpd.tables.columns.raw_column import Gaps, RawColumn
+from hierpd.tables.columns.screening import report_missing
+from hierpd.tables.files.source_table import SourceTable, find_column, read_table
 from hierpd.tables.reading_options import DateOrder, DecimalMark, FileOptions
-from hierpd.tables.screening import report_missing
-from hierpd.tables.source_table import SourceTable, find_column, read_table
 from hierpd.tables.targets import read_amounts, require_labels
 
 _FIRST_VALUES = 100

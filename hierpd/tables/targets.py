@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
-from hierpd.notes import Notes, count, listing, quoted, shortened
+from hierpd.messages.notes import Notes, count, listing, quoted, shortened
 from hierpd.problem.families.poisson import looks_like_counts
-from hierpd.tables.conversion import Converter
-from hierpd.tables.events import read_events
-from hierpd.tables.levels import read_levels
-from hierpd.tables.raw_column import RawColumn
+from hierpd.tables.columns.conversion import Converter
+from hierpd.tables.columns.events import read_events
+from hierpd.tables.columns.levels import read_levels
+from hierpd.tables.columns.raw_column import RawColumn
 from hierpd.tables.reading_options import TableOptions
 
 _MAX_CLASSES = 100

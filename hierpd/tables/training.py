@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
+from hierpd.messages.notes import Notes, count, listing, quoted
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import MAX_LEVELS, Features
-from hierpd.notes import Notes, count, listing, quoted
 from hierpd.tables.cells import MISSING
-from hierpd.tables.conversion import Converter, Reading
-from hierpd.tables.levels import read_levels
-from hierpd.tables.raw_column import Gaps, Kind, RawColumn
+from hierpd.tables.columns.conversion import Converter, Reading
+from hierpd.tables.columns.levels import read_levels
+from hierpd.tables.columns.raw_column import Gaps, Kind, RawColumn
+from hierpd.tables.columns.screening import (
+    report_codes_for_gaps,
+    report_missing,
+    report_outliers,
+    useful_columns,
+)
+from hierpd.tables.files.source_table import SourceTable, read_table
 from hierpd.tables.reading_options import TableOptions
 from hierpd.tables.recipe import Recipe
-from hierpd.tables.screening import report_codes_for_gaps, report_missing, report_outliers, useful_columns
-from hierpd.tables.source_table import SourceTable, read_table
 from hierpd.tables.targets import read_amounts, read_target, require_labels
 
 _OTHER_USES = ("target", "event", "exposure", "strata", "group", "weights", "ignore")

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import stats
 
 import hierpd
-from hierpd.modelling import inference
+from hierpd import inference
 from scripts.benchmark import simulations
 from scripts.benchmark.measure import Report
 from scripts.benchmark.simulations import SIMULATIONS

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import hierpd
-from hierpd.problem.threads import in_parallel
+from hierpd.runtime.threads import in_parallel
 from hierpd.solvers import strategy
 from scripts.benchmark import adelie_peer, cases, large_cases
 from scripts.benchmark.measure import Timing, in_turns, median_seconds, median_turn, timer

@@ -7,7 +7,7 @@ import numpy as np
 import hierpd
 from hierpd.modelling.data import Data
 from hierpd.modelling.session import Session
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from scripts.benchmark.measure import Timing, median_seconds, python
 
 SHAPES = [(1000, 30, 50), (1000, 300, 200), (10_000, 50, 100)]

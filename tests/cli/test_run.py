@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from hierpd.experiments.config import Config
-from hierpd.experiments.results import load_results
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results.results_file import load_results
 
 SMALL = "{features: 5, samples: 60}"
 
@@ -89,7 +89,7 @@ def test_baselines_choose_their_own_lambda(cli, model):
 
 
 def test_bad_input_is_found_before_solving(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("hierpd.experiments.run.CellFitter", None)
+    monkeypatch.setattr("hierpd.experiments.run.single.CellFitter", None)
     (tmp_path / "taken").touch()
     for arguments, said in [
         (["--out", "taken/results"], "Cannot write to taken"),

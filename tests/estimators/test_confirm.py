@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import hierpd
 from hierpd import HierarchicalClassifier, HierarchicalRegressor
-from hierpd.modelling.inference import confirmation
+from hierpd.inference import confirmation
 from scripts.benchmark import error_control, simulations
 
 SPLITS = 6

@@ -82,6 +82,6 @@ def test_bad_outcomes_are_named(estimator, y, keywords, message):
         estimator.fit(X, y, **keywords)
 
 
-@pytest.mark.filterwarnings("error::hierpd.options.NoEffectWarning")
+@pytest.mark.filterwarnings("error::hierpd.options.fit_options.NoEffectWarning")
 def test_a_cox_estimator_does_not_warn_of_its_own_defaults():
     assert HierarchicalCox().fit(X, SURVIVAL).converged_

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from hierpd.datasets.catalog import DATASETS
 from hierpd.errors import InputError
-from hierpd.experiments import builtin
-from hierpd.experiments.config import Config
-from hierpd.experiments.experiment import read_experiment
+from hierpd.experiments.config import builtin
+from hierpd.experiments.config.experiment import read_experiment
+from hierpd.experiments.config.keys import Config
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no sweep")
 CLEAN = "dataset:\n  name: hiv\n  bin_size: 10\nr: inf\nlambda: 10\ntol: 0.0001\nsquares: false\n"

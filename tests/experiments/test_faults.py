@@ -16,8 +16,9 @@ import pytest
 
 import hierpd
 from hierpd.cli import main
-from hierpd.experiments import cell_store, cluster
-from hierpd.experiments.processes import Worker
+from hierpd.experiments.results import cell_store
+from hierpd.experiments.run import cluster
+from hierpd.experiments.run.processes import Worker
 from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, stored_paths, sweep, wait_until
 
 LONG = GRID.replace("repeats: 2", "repeats: 15")
@@ -119,7 +120,7 @@ def test_a_worker_that_dies_costs_nothing(cli, unbroken, monkeypatch):
 
 def test_a_task_runs_every_blas_on_one_thread():
     code = (
-        "from hierpd.experiments.tasks import Task, solve_task; import hierpd, threadpoolctl\n"
+        "from hierpd.experiments.run.tasks import Task, solve_task; import hierpd, threadpoolctl\n"
         "solve_task(Task([], None)); hierpd.solve([[1.0], [2.0]], [1.0, 3.0], 0.1)\n"
         "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
     )

@@ -10,10 +10,11 @@ import pytest
 import hierpd
 from hierpd.datasets.catalog import DATASETS
 from hierpd.datasets.synthetic import Synthetic
-from hierpd.experiments import builtin, config, experiment, later_keys
-from hierpd.experiments.config import Config
-from hierpd.experiments.results import load_results
-from hierpd.options import NoEffectWarning
+from hierpd.experiments.config import builtin, experiment, later_keys
+from hierpd.experiments.config import keys as config
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results.results_file import load_results
+from hierpd.options.fit_options import NoEffectWarning
 from tests.experiments.sweeps import SMALL, sweep
 
 HERE = Path(__file__).parent

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import hierpd
-from hierpd.experiments.results import load_results
-from hierpd.plugins import register
+from hierpd.experiments.results.results_file import load_results
+from hierpd.options.plugins import register
 from tests.experiments.sweeps import SMALL, assert_same_results, sweep
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text("utf-8")

@@ -11,11 +11,11 @@ import pytest
 import hierpd
 from hierpd import storage
 from hierpd.errors import InputError
-from hierpd.experiments.config import Config
-from hierpd.experiments.fitting import CellFitter, cell_at
-from hierpd.experiments.record_tables import read_records
-from hierpd.experiments.records import Record
-from hierpd.experiments.results import find_results, load_results, save_results
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results.record_tables import read_records
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.results_file import find_results, load_results, save_results
+from hierpd.experiments.run.fitting import CellFitter, cell_at
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"

@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 import hierpd
-from hierpd.experiments.config import Config
-from hierpd.experiments.results import load_results
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results.results_file import load_results
 from tests.experiments.sweeps import SMALL, sweep
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.experiments import fitting
-from hierpd.experiments.config import Config
-from hierpd.experiments.results import load_results
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results.results_file import load_results
+from hierpd.experiments.run import fitting
 from tests.experiments.sweeps import GRID, SMALL, assert_same_results, stored_paths, sweep
 
 

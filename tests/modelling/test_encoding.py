@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+from hierpd.messages.notes import Notes
 from hierpd.modelling.features import MAX_LEVELS, Features
 from hierpd.modelling.scaling import Scaling
-from hierpd.notes import Notes
 
 
 def scaling(X, weights=None, features=None):

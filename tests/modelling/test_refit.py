@@ -5,8 +5,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import sparse
 
-from hierpd.modelling.inference.refit import refit
-from hierpd.modelling.inference.term_refit import refit_terms
+from hierpd.modelling.refit import refit
+from hierpd.modelling.term_refit import refit_terms
 from hierpd.problem.families import family_of
 from hierpd.problem.families.family import Target
 from hierpd.problem.problem import Problem, design_of

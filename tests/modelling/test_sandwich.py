@@ -5,10 +5,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from hierpd.modelling.inference.aggregation import Evidence, Readings
-from hierpd.modelling.inference.refit import refit
-from hierpd.modelling.inference.rivals import with_each_rival
-from hierpd.modelling.inference.sandwich import standard_errors
+from hierpd.inference.aggregation import Evidence, Readings
+from hierpd.inference.rivals import with_each_rival
+from hierpd.inference.sandwich import standard_errors
+from hierpd.modelling.refit import refit
 from hierpd.problem.families import family_of
 from hierpd.problem.families.family import Target
 

@@ -12,8 +12,8 @@ from hierpd.modelling.resampling import Split, resample
 from hierpd.modelling.search import search
 from hierpd.modelling.session import Session
 from hierpd.modelling.stopping import ErrorHasRisen
-from hierpd.options import Options
-from hierpd.problem.deadline import check_deadline
+from hierpd.options.fit_options import Options
+from hierpd.runtime.deadline import check_deadline
 
 
 def skewed(seed):

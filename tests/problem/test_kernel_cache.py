@@ -7,7 +7,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from hierpd.problem import jit
+from hierpd.runtime import jit
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def fresh_kernel(tmp_path, monkeypatch):
     """Defines the same kernel anew, as another process would."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     source = tmp_path / "doubling.py"
-    source.write_text("from hierpd.problem.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
+    source.write_text("from hierpd.runtime.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
     return lambda: runpy.run_path(str(source), run_name=__name__)["double"]
 
 

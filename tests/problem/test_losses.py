@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES
+from hierpd.options.family_table import FAMILIES
 from hierpd.problem.families import family_of
 from hierpd.problem.families.family import RowwiseLoss, Target
 

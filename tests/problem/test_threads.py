@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hierpd.problem import row_sums
-from hierpd.problem.threads import in_parallel
+from hierpd.runtime.threads import in_parallel
 
 
 def test_results_keep_their_order_over_several_threads():

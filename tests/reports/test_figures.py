@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from hierpd.display import metric_name
-from hierpd.experiments.results import load_results
+from hierpd.experiments.results.results_file import load_results
+from hierpd.messages.display import metric_name
+from hierpd.options.traits import SOLVERS
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas, coefficients, graph, grids, heat_map
 from hierpd.reports.figures.looks import NEGATIVE, look, looks
 from hierpd.reports.reading import read_document
 from hierpd.reports.series import series_of
-from hierpd.traits import SOLVERS
 
 THETA = Terms(
     np.zeros(4, int), np.array([0, 0, 0, 2]), np.array([MAIN, 1, 2, 0]), np.array([9.0, -3, 1, 0.5])

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import hierpd
-from hierpd.experiments import builtin
-from hierpd.experiments.experiment import read_experiment
-from hierpd.experiments.records import Record
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.config import builtin
+from hierpd.experiments.config.experiment import read_experiment
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports import output
 from hierpd.reports.reproduction import published, rules, sweeps
 from scripts import reproduce_paper

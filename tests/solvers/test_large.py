@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 import hierpd
 from hierpd.problem import dense_design, one_pass, tiles
-from hierpd.problem.deadline import OutOfTime, deadline, interruptibly
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.deadline import OutOfTime, deadline, interruptibly
 from hierpd.solvers import active_set, strategy
 from hierpd.solvers.cholesky import upper_factor
 from scripts.benchmark.oracle import Task, objective_of_fit, optimum
@@ -238,7 +238,7 @@ def test_a_path_that_extrapolates_gives_the_cold_fits():
 def test_work_that_outlasts_max_time_is_given_up_and_the_gap_stays_true(monkeypatch, checks):
     task = make_task(shape=(60, 300), share=0.1)
     least, readings = hierpd.solve(**task.arguments).objective, iter([-np.inf] * checks)
-    monkeypatch.setattr("hierpd.problem.deadline.clock", lambda: next(readings, np.inf))
+    monkeypatch.setattr("hierpd.runtime.deadline.clock", lambda: next(readings, np.inf))
     with pytest.warns(hierpd.ConvergenceWarning):
         fit = hierpd.solve(**task.arguments, max_time=0.3)
     assert fit.status == "max_time"

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.plugins import register
+from hierpd.options.plugins import register
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(60, 4))

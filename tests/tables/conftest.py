@@ -3,7 +3,7 @@ from dataclasses import asdict
 
 import pytest
 
-from hierpd.notes import Notes
+from hierpd.messages.notes import Notes
 from hierpd.tables.reading_options import FileOptions, TableOptions
 from hierpd.tables.recipe import Recipe, read_new_rows
 from hierpd.tables.training import read_training_table

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from hierpd.errors import InputError
-from hierpd.notes import Notes
-from hierpd.tables.events import read_events
+from hierpd.messages.notes import Notes
+from hierpd.tables.columns.events import read_events
 
 
 @pytest.mark.parametrize(

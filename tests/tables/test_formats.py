@@ -206,6 +206,6 @@ def test_a_sheet_is_picked_by_name(read):
 
 
 def test_a_file_too_large_for_memory_is_refused_unread(read, monkeypatch):
-    monkeypatch.setattr("hierpd.tables.typed_files.BYTES_PER_CELL", 10**15)
+    monkeypatch.setattr("hierpd.tables.files.typed_files.BYTES_PER_CELL", 10**15)
     with pytest.raises(InputError, match="fewer rows"):
         read(VARIANTS["parquet"])

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
+from hierpd.messages.notes import Notes
 from hierpd.modelling.features import Features
-from hierpd.notes import Notes
 from hierpd.tables.frames import as_plain_frame
 
 ARROW = pa.table(

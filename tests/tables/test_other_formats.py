@@ -67,8 +67,10 @@ def test_an_archive_too_large_for_memory_is_refused_before_it_is_unpacked(tmp_pa
     (tmp_path / "t.zip").write_bytes(zipped({"t.csv": rows * 3}))
     script = """
 import pathlib, psutil, resource
-from hierpd import InputError, notes
-from hierpd.tables import reading_options, source_table
+from hierpd import InputError
+from hierpd.messages import notes
+from hierpd.tables import reading_options
+from hierpd.tables.files import source_table
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 40 * 2**20,) * 2)
 for name in ("t.gz", "t.zip"):
     try:

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from hierpd import InputError
-from hierpd.tables.delimited import read_delimited
+from hierpd.tables.files.delimited import read_delimited
 from tests.tables.writers import WRITERS
 
 quick = settings(

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from hierpd.family_table import FAMILIES
+from hierpd.options.family_table import FAMILIES
 from hierpd.problem.families.family import Family
 
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.memory import require_memory
 from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families.family import EVENTS_PER_TERM, Family, RowwiseLoss, Target, Training
+from hierpd.runtime.memory import require_memory
 
 UNKNOWN = -1
 """The code of a label that is not among the classes."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.notes import listing, quoted
+from hierpd.messages.notes import listing, quoted
 from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families.family import EVENTS_PER_TERM, Family, Target, Training
 from hierpd.problem.families.logistic import LARGEST_EXPONENT, multinomial_slacks

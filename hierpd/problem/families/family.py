@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.family_table import FAMILIES
+from hierpd.options.family_table import FAMILIES
 from hierpd.problem.loss import Curvature, Loss
 
 EVENTS_PER_TERM = 5

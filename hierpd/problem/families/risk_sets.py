@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel, unsigned
+from hierpd.runtime.jit import inner, kernel, unsigned
 
 
 class RiskSets(NamedTuple):

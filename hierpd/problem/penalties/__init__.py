@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties import euclidean, lasso, max_l1, max_linf
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.problem.structure import Structure
 from hierpd.problem.support import Layout
+from hierpd.runtime.jit import inner, kernel
 
 MAX_L1, MAX_LINF, EUCLIDEAN, LASSO = range(4)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel, unsigned
+from hierpd.runtime.jit import inner, kernel, unsigned
 
 _MAX_BALANCING_STEPS, _STEPS_PER_BOUND = 3000, 10
 _DAMPING, _LONGEST_STEP, _MOMENTUM = 0.3, 0.5, 0.7

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties.thresholds import soft
+from hierpd.runtime.jit import inner, kernel
 
 
 @inner

@@ -4,8 +4,8 @@ import numpy as np
 
 from hierpd.problem.closure import best_subgraph
 from hierpd.problem.gradient import Gradient
-from hierpd.problem.jit import inner, kernel
 from hierpd.problem.penalties.thresholds import clip_level
+from hierpd.runtime.jit import inner, kernel
 
 
 @inner

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hierpd.problem.jit import inner
+from hierpd.runtime.jit import inner
 
 
 @inner

@@ -7,10 +7,10 @@ prox, as in Dykstra's method. With r = 1 or q = 2 a row's dual comes down to one
 
 import numpy as np
 
-from hierpd.problem.jit import inner, unsigned
 from hierpd.problem.penalties import EUCLIDEAN, MAX_L1, Penalty, of_row, row_term_prox
 from hierpd.problem.penalties.thresholds import soft
 from hierpd.problem.support import Layout
+from hierpd.runtime.jit import inner, unsigned
 
 _MAX_SWEEPS = 20
 _FLOOR, _LEAST_FLOOR = 0.01, 1e-13

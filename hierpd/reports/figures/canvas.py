@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from hierpd.display import plain
+from hierpd.messages.display import plain
 
 WIDTH = 7.2
 """Inches: the text width of a two-column page."""

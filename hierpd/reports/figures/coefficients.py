@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hierpd.experiments.records import term_names
+from hierpd.experiments.results.records import term_names
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import PALETTE

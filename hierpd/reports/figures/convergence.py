@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hierpd.experiments.records import Record
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import looks

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from hierpd.display import metric_name
+from hierpd.messages.display import metric_name
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.looks import looks
 from hierpd.reports.series import Series, higher_is_better, is_percentage

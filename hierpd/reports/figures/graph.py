@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from hierpd.notes import count
+from hierpd.messages.notes import count
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.coefficients import Coefficients

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.curves import metric_axis, suits_log_scale
 from hierpd.reports.series import Series, higher_is_better, is_percentage

@@ -4,8 +4,8 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hierpd.options.traits import MODELS
 from hierpd.reports.series import Series
-from hierpd.traits import MODELS
 
 POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"]

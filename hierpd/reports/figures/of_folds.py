@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 
 from hierpd.analysis.findings import curve_titles
 from hierpd.analysis.saved_model import SavedModel
-from hierpd.display import metric_name
+from hierpd.messages.display import metric_name
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.curves import band, metric_axis
 from hierpd.reports.figures.looks import look

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from hierpd.experiments.records import Record
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.document import Table
 from hierpd.reports.reproduction import published, rules
 from hierpd.reports.reproduction.races import BETAS, Race, races

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from hierpd.datasets.downloads import files_named
-from hierpd.experiments.results import RESULTS
-from hierpd.notes import listing
+from hierpd.experiments.results.results_file import RESULTS
+from hierpd.messages.notes import listing
+from hierpd.options.traits import traits_of_solver
 from hierpd.reports.document import Document, Spread, Table, non_empty
 from hierpd.reports.of_results import doubts_about
 from hierpd.reports.reproduction import published
@@ -14,7 +15,6 @@ from hierpd.reports.reproduction.races import race_table
 from hierpd.reports.reproduction.side_by_side import paper_tables
 from hierpd.reports.reproduction.sweeps import NAMES, Sweeps
 from hierpd.reports.series import group_by, was_helped
-from hierpd.traits import traits_of_solver
 
 PAPER_FOLDER = RESULTS / "paper"
 _AGREEING = 2  # published standard deviations

@@ -9,7 +9,8 @@ from typing import Any
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from hierpd.experiments.records import Record
+from hierpd.experiments.results.records import Record
+from hierpd.options.traits import traits_of_solver
 from hierpd.reports.document import Picture, Table
 from hierpd.reports.figures import canvas, convergence
 from hierpd.reports.figures.convergence import FLOOR_CAPTION, Runner
@@ -17,7 +18,6 @@ from hierpd.reports.figures.looks import look
 from hierpd.reports.reproduction import published, rules
 from hierpd.reports.reproduction.sweeps import Sweeps
 from hierpd.reports.series import solved_by
-from hierpd.traits import traits_of_solver
 
 BETAS = ("printed", "exact")
 _LINES: dict[str, dict[str, Any]] = {

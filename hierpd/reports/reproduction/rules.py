@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from hierpd.experiments.records import Record
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.figures.convergence import FLOOR, relative_trace
 from hierpd.reports.series import group_by, higher_is_better, is_percentage, was_helped
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 
-from hierpd.display import metric_name
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.summary import GridPoint
+from hierpd.messages.display import metric_name
 from hierpd.reports.document import OVER_REPEATS, QUOTED, Spread, Table
 from hierpd.reports.reproduction import published
 from hierpd.reports.reproduction.sweeps import Sweeps, at_weights, best_on_test, strongest_features, validated

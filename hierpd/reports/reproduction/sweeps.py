@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hierpd.errors import InputError
-from hierpd.experiments.records import Record
-from hierpd.experiments.results import Results, load_results
-from hierpd.experiments.summary import GridPoint
+from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.results_file import Results, load_results
+from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.reproduction import published
 from hierpd.reports.series import Series, higher_is_better, series_of
 

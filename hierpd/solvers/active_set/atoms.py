@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel, signed, unsigned
 from hierpd.problem.penalties import LASSO
+from hierpd.runtime.jit import inner, kernel, signed, unsigned
 from hierpd.solvers.active_set.pivoting import (
     FACTORED,
     IS_AT_MINIMUM,

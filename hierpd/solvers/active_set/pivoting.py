@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hierpd.problem.jit import inner
+from hierpd.runtime.jit import inner
 from hierpd.solvers.subproblem import Subproblem
 
 SIZE, FACTORED, STEPS, IS_AT_MINIMUM, IS_SETTLED, IS_DONE = range(6)

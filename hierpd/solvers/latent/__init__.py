@@ -1,6 +1,6 @@
 """glinternet's model (Lim and Hastie 2015): a group lasso in which each pair has its own main effects."""
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.problem import Problem
 from hierpd.solvers.solution import LambdaPath
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hierpd.memory import require_memory
-from hierpd.problem.jit import kernel
 from hierpd.problem.term_columns import TermColumns
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import kernel
+from hierpd.runtime.memory import require_memory
 from hierpd.solvers.latent.variables import Variables
 
 CONSTANT_PRODUCT = 1e-11

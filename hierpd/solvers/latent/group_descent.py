@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.loss import step_length
 from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import Budget

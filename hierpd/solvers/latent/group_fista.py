@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import kernel
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.latent.group_model import Goal, GroupIterate, GroupModel
 from hierpd.solvers.latent.group_prox import GroupPenalty, model_gap, prox
 

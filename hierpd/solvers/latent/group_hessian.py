@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.problem import Problem
+from hierpd.runtime.deadline import check_deadline
 from hierpd.solvers.latent.groups import Groups
 
 _GRAM_UP_TO_COLUMNS = 200

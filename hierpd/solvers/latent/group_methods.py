@@ -8,7 +8,7 @@ hands over, so it takes at most about twice as long as the better of the two.
 from collections.abc import Callable, Iterator
 from math import inf
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.solvers.latent.group_fista import fista
 from hierpd.solvers.latent.group_hessian import GroupHessian
 from hierpd.solvers.latent.group_model import GroupIterate, GroupModel

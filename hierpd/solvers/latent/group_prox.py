@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.jit import inner, kernel, unsigned
+from hierpd.runtime.jit import inner, kernel, unsigned
 
 _MAX_SWEEPS = 30
 _SWEEP_GAIN = 0.2

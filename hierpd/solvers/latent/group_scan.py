@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Pairs
+from hierpd.runtime.deadline import check_deadline
 from hierpd.solvers.latent.groups import Groups, group_keys
 from hierpd.solvers.latent.level_scan import LevelScan
 from hierpd.solvers.latent.product_scan import ProductScan

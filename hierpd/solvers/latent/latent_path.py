@@ -7,10 +7,10 @@ from math import inf
 
 import numpy as np
 
-from hierpd.options import Options
-from hierpd.problem.deadline import OutOfTime, deadline
-from hierpd.problem.jit import clock
+from hierpd.options.fit_options import Options
 from hierpd.problem.problem import Problem
+from hierpd.runtime.deadline import OutOfTime, deadline
+from hierpd.runtime.jit import clock
 from hierpd.solvers.driver import Outcome, drive
 from hierpd.solvers.latent.group_descent import Descent
 from hierpd.solvers.latent.group_scan import Scan, Scanner

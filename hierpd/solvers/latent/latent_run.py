@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hierpd.problem.deadline import OutOfTime, deadline
 from hierpd.problem.problem import Problem
+from hierpd.runtime.deadline import OutOfTime, deadline
 from hierpd.solvers.driver import Budget, Snapshot
 from hierpd.solvers.latent.group_descent import Descent
 from hierpd.solvers.latent.group_scan import Scan, Scanner

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hierpd.problem.design import Pairs
-from hierpd.problem.jit import kernel, unsigned
+from hierpd.runtime.jit import kernel, unsigned
 from hierpd.solvers.latent.variables import Variables
 
 

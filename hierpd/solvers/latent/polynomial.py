@@ -8,9 +8,9 @@ score is the quadratic form of PᵀEP in (1, x).
 import numpy as np
 from scipy import sparse
 
-from hierpd.memory import require_memory
-from hierpd.problem.jit import kernel
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.jit import kernel
+from hierpd.runtime.memory import require_memory
 from hierpd.solvers.latent.effects import Block
 from hierpd.solvers.latent.groups import Groups
 from hierpd.solvers.latent.variables import BASELINE, Factor, Variables

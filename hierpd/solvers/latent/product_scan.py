@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.problem.deadline import check_deadline
 from hierpd.problem.design import Pairs
-from hierpd.problem.jit import kernel
+from hierpd.runtime.deadline import check_deadline
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.latent.effects import CONSTANT_PRODUCT
 from hierpd.solvers.latent.variables import Variables
 

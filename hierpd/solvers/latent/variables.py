@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from hierpd.errors import InputError
-from hierpd.memory import require_memory
 from hierpd.problem.dense_design import DenseDesign
 from hierpd.problem.structure import Structure
+from hierpd.runtime.memory import require_memory
 
 BASELINE = -1
 """Stands for the feature of the level that has none: that of the rows where no indicator is on."""

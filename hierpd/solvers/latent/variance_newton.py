@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from hierpd.problem.deadline import check_deadline
+from hierpd.runtime.deadline import check_deadline
 from hierpd.solvers.latent.group_model import GroupIterate, GroupModel
 
 _LEAST_DAMPING, _DAMPING_AFTER_FAILURE, _MOST_DAMPING, _DAMPING_FACTOR = 1e-10, 1e-4, 1e6, 10.0

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.memory import require_memory
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.problem.certificate import certify
-from hierpd.problem.jit import kernel
 from hierpd.problem.penalties import Penalty, of_row, row_prox, split_prox
 from hierpd.problem.problem import Problem
+from hierpd.runtime.jit import kernel
+from hierpd.runtime.memory import require_memory
 from hierpd.solvers.driver import Budget, Diverged, Snapshot
 from hierpd.solvers.paper import smoothness
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.options import Options
+from hierpd.options.fit_options import Options
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
 from hierpd.solvers.paper.smoothness import lipschitz_constant, warn_if_over
 

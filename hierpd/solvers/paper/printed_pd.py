@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.options import Options
-from hierpd.problem.jit import kernel
+from hierpd.options.fit_options import Options
 from hierpd.problem.penalties import Penalty, conjugate_prox, of_row, split_price
+from hierpd.runtime.jit import kernel
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
 from hierpd.solvers.paper.smoothness import lipschitz_constant, warn_if_over
 

@@ -1,0 +1,114 @@
+"""Stored runs and sweeps: all that a report needs to read.
+
+results = load_results()     # the newest under results/; or give a file or a folder
+results.records              # one Record per cell and repeat, with its terms and its trace
+results.path                 # of a run that chose λ: the Records that it tried
+results.frame()              # the records as a DataFrame
+summarise(results.records)   # in summary.py: means over repeats, and the chosen λ
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hierpd import storage
+from hierpd.errors import InputError
+from hierpd.experiments.config import released
+from hierpd.experiments.config.later_keys import is_as_released
+from hierpd.experiments.results.record_tables import read_records, write_records
+from hierpd.experiments.results.records import Record, digest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULTS = Path("results")
+CELLS = "cells"
+KINDS = ("run", "sweep")
+_OUTCOME = ["status", "converged", "done", "message", "solver_used", "objective", "gap"]
+_OUTCOME += ["iterations", "inner_iterations", "seconds", "warm_started", "gamma_used"]
+_COUNTS = ("gradients", "finishing_steps")
+_NUMERIC_KEYS = ("r", "q", "lambda", "lambda2")
+
+
+@dataclass(frozen=True)
+class Results:
+    file: Path
+    header: storage.Header
+    records: list[Record]
+    path: list[Record]
+
+    def frame(self) -> "pd.DataFrame":
+        return to_frame(self.records)
+
+
+def load_results(source: str | os.PathLike[str] | None = None) -> Results:
+    """A stored run or sweep: a file, or the newest in a folder, which is results/ by default."""
+    file = find_results(source)
+    with storage.open_hdf5(file, *KINDS) as stored:
+        path = read_records(stored["path"]) if "path" in stored else []
+        return Results(file, storage.read_header(stored), read_records(stored), path)
+
+
+def load_sweep(source: str | os.PathLike[str] | None = None) -> "pd.DataFrame":
+    """A stored sweep, with one row per cell and repeat: its config, certificate, metrics and sparsity.
+
+    `source` is the sweep's file, or a folder for the newest sweep in it (by default, results/).
+    """
+    return load_results(find_results(source, ("sweep",))).frame()
+
+
+def find_results(source: str | os.PathLike[str] | None = None, kinds: Sequence[str] = KINDS) -> Path:
+    """`source` if it is a file, else the newest file of one of `kinds` anywhere under that folder."""
+    place = RESULTS if source is None else Path(source)
+    if source is not None and not place.is_dir():
+        return place
+    # Beside each file that it copies to a foreign disk, macOS puts a `._NAME` that is no HDF5 file.
+    files = [
+        file for file in place.rglob("*.h5") if file.parent.name != CELLS and not file.name.startswith("._")
+    ]
+    for file in sorted(files, key=lambda file: file.stat().st_mtime_ns, reverse=True):
+        with storage.open_hdf5(file) as stored:
+            if stored.attrs["kind"] in kinds:
+                return file
+    raise InputError(f"There is no stored {' or '.join(kinds)} in {place}. Run `hierpd {kinds[0]}` first.")
+
+
+def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
+    """Row i is record i. `r` and `q` are numbers, and a key that does not apply is missing."""
+    import pandas as pd
+
+    rows = [
+        record.flat_config()
+        | {"repeat": record.repeat, "data_hash": record.data_hash}
+        | {name: getattr(record, name) for name in _OUTCOME}
+        | {name: record.count_of(name) for name in _COUNTS}
+        | record.metrics
+        | record.sparsity
+        for record in records
+    ]
+    return pd.DataFrame(rows).astype(dict.fromkeys(_NUMERIC_KEYS, float))
+
+
+def output_file(folder: Path, kind: str, config_file: Path, meaning: object) -> Path:
+    """Named by what was asked for, so that only the same experiment replaces it."""
+    name = "-".join(dict.fromkeys([kind, storage.safe_name(config_file.stem), digest(meaning)[:8]]))
+    return folder / f"{name}.h5"
+
+
+def save_results(
+    file: Path, kind: str, config: dict[str, Any], records: Sequence[Record], path: Sequence[Record] = ()
+) -> None:
+    hashes = sorted({record.data_hash for record in records})
+    data_hash = hashes[0] if len(hashes) == 1 else storage.hash_arrays(hashes)
+    with storage.create_hdf5(file, kind, config, data_hash, _format_version(records)) as stored:
+        write_records(stored, records)
+        if path:
+            write_records(stored.create_group("path"), path)
+
+
+def _format_version(records: Sequence[Record]) -> int:
+    """The release's own, unless it would take one of the records for something else."""
+    is_plain = all(record.status in released.STATUSES and is_as_released(record.config) for record in records)
+    return released.FORMAT_VERSION if is_plain else storage.FORMAT_VERSION

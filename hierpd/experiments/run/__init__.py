@@ -1,0 +1,1 @@
+"""Solving configs: one, or a grid of them."""

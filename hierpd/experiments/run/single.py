@@ -1,0 +1,93 @@
+"""One experiment: choose λ if the config does not, fit, and store the trace."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from hierpd import storage
+from hierpd.datasets.base import Dataset
+from hierpd.errors import ConvergenceWarning
+from hierpd.experiments.config.experiment import Experiment
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.config.later_keys import without_later_defaults
+from hierpd.experiments.results.records import Record, validation_error
+from hierpd.experiments.results.results_file import Results, load_results, output_file, save_results
+from hierpd.experiments.run.fitting import CellFitter, cell_at, thinned
+from hierpd.experiments.run.selection import automatic_lambdas, trial_fits
+from hierpd.options.fit_options import warn_of_no_effect
+from hierpd.options.traits import MODELS
+from hierpd.solvers.solution import OnProgress, Progress
+
+
+def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], None]) -> Results:
+    """`show` is given a line of progress now and then."""
+    config = experiment.config()
+    if experiment.axes:
+        warnings.warn(
+            f"`hierpd run` ignores the sweep in {experiment.origin}. Use `hierpd sweep`.", stacklevel=2
+        )
+    if config.track_limit is None and config.options().solver_traits.is_first_order:
+        config = config.model_copy(update={"track_limit": True})
+    storage.prepare_folder(folder)
+    records: list[Record] = []
+    tried: list[Record] = []
+    for repeat in range(config.repeats):
+        data = config.load_data(repeat)
+        settings = config.resolve(data)
+        if repeat == 0:
+            _warn_of_idle_keys(experiment.config(), data)
+        file = output_file(folder, "run", experiment.file, without_later_defaults(settings))
+        stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
+        record, path = _run_once(config, repeat, data, _describer(show, stage))
+        records.append(record)
+        tried += path
+    save_results(file, "run", settings, records, tried)
+    return load_results(file)
+
+
+def _warn_of_idle_keys(config: Config, data: Dataset) -> None:
+    idle = config.idle_keys(data)
+    if config.lam is not None and not config.relax and "holdout" in config.changes():
+        idle.setdefault("holdout", "lambda is given")
+    for key, reason in idle.items():
+        warn_of_no_effect(key, reason)
+
+
+def _run_once(
+    config: Config, repeat: int, data: Dataset, progress: OnProgress
+) -> tuple[Record, list[Record]]:
+    path, trial = [], None
+    if config.lam is None:
+        path = _search(config, repeat, data, progress)
+        trial = min(path, key=lambda tried: validation_error(tried.metrics))
+        _warn_of_doubts(path, trial)
+    cell = cell_at(config, repeat, data, trial.lam if trial else config.lam)
+    if cell.config["relax"] and trial is None:
+        (trial,) = trial_fits([cell], data, progress)
+    return CellFitter(cell.config, data, progress).fit(cell, trial), path
+
+
+def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:
+    cells = [cell_at(config, repeat, data, lam) for lam in automatic_lambdas(config, data)]
+    return [thinned(trial) for trial in trial_fits(cells, data, progress, may_stop=True)]
+
+
+def _warn_of_doubts(path: list[Record], best: Record) -> None:
+    at_end = f"The best λ, {best.lam:g}, is at the end of the path"
+    if not MODELS[best.config["model"]].is_sparse:
+        if best is path[0] or best is path[-1]:
+            warnings.warn(f"{at_end}. To look beyond it, sweep lambda.", stacklevel=2)
+    elif best is path[-1]:
+        warnings.warn(f"{at_end}, so a smaller one may be better. Lower lambda_min_ratio.", stacklevel=2)
+    elif best is path[0]:
+        warnings.warn(f"{at_end}: no term that a smaller one adds helps on validation data.", stacklevel=2)
+    if rough := [f"{trial.lam:g}" for trial in path if not trial.done]:
+        message = f"While choosing λ, the fits at λ = {', '.join(rough)} ended above tol."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+
+
+def _describer(show: Callable[[str], None], stage: str) -> OnProgress:
+    def describe(state: Progress) -> None:
+        show(f"{stage}λ = {state.lam:.4g}, iteration {state.iteration:,}, gap {state.gap:.1e}")
+
+    return describe

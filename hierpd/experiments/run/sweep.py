@@ -1,0 +1,133 @@
+"""A grid of experiments that resumes: plan the cells, solve those not stored yet, and gather them."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import wait
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from hierpd import storage
+from hierpd.experiments.config.experiment import Experiment
+from hierpd.experiments.config.keys import Config
+from hierpd.experiments.results import cell_store
+from hierpd.experiments.results.records import Cell, Record
+from hierpd.experiments.results.results_file import CELLS, output_file, save_results
+from hierpd.experiments.run.cluster import solve_on_cluster
+from hierpd.experiments.run.plan import CellPath, DataCache, Plan, make_plan
+from hierpd.experiments.run.processes import Worker, local_workers, solve_in_processes
+from hierpd.experiments.run.recovery import recovery
+from hierpd.experiments.run.tasks import Task, load_kernels, solve_task
+from hierpd.options.fit_options import options_among, warn_of_no_effect
+from hierpd.options.traits import MODELS, traits_of_solver
+
+
+@dataclass(frozen=True)
+class SweepOutcome:
+    file: Path
+    records: list[Record]
+    reused: int
+    solved: int
+    notes: list[str]
+
+
+def run_sweep(
+    experiment: Experiment,
+    folder: Path,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    show: Callable[[int, int], None] = lambda solved, total: None,
+) -> SweepOutcome:
+    """`show` is told how many cells have been solved, of those that were not stored."""
+    configs = experiment.grid()
+    storage.prepare_folder(folder)
+    storage.prepare_folder(folder / CELLS)
+    processes = 0 if scheduler else min(jobs, cpu_count())
+    with threadpool_limits(1), local_workers(processes if processes > 1 else 0) as workers:
+        # One worker fills the cache of kernels during the planning, so the others need not each compile them.
+        warm_up = [worker.submit(load_kernels, _distinct_options(configs)) for worker in workers[:1]]
+        plan = make_plan(configs)
+        notes = _idle_notes(configs, plan)
+        keys = [cell.key() for path in plan.paths for cell in path.cells]
+        file = output_file(folder, "sweep", experiment.file, sorted(keys))
+        _check_replaceable(file)
+        records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
+        _add_recovery(records, plan.paths)
+        reused = len(records)
+        show(0, len(keys) - reused)
+        if unfinished := _unfinished(plan.paths, records):
+            wait(warm_up)
+        with closing(_solve(unfinished, workers, scheduler)) as solved:
+            for path in solved:
+                if any(record.done for record in path):
+                    cell_store.save_path(folder / CELLS, path)
+                records |= {record.key(): record for record in path}
+                show(len(records) - reused, len(keys) - reused)
+    gathered = [records[key] for key in keys] + plan.impossible
+    save_results(file, "sweep", configs[0].as_dict() | {"sweep": experiment.axes}, gathered)
+    return SweepOutcome(file, gathered, reused, len(keys) - reused, notes)
+
+
+def _idle_notes(configs: list[Config], plan: Plan) -> list[str]:
+    """Warns of each key that has no effect wherever it is set. Returns lines on those that have some."""
+    notes = []
+    given = {number: configs[number].given_keys() for number in plan.idle}
+    for key, reason in dict.fromkeys(item for idle in plan.idle.values() for item in idle.items()):
+        if all(key in idle for number, idle in plan.idle.items() if key in given[number]):
+            warn_of_no_effect(key, reason)
+        else:
+            notes.append(f"{key} has no effect on some cells: {reason}.")
+    return notes
+
+
+def _add_recovery(records: dict[str, Record], paths: list[CellPath]) -> None:
+    """The release did not measure it. Of a model that is not sparse, too few terms are stored to tell."""
+    for path in paths:
+        for key in map(Cell.key, path.cells):
+            if (old := records.get(key)) and not old.has_counts and MODELS[old.config["model"]].is_sparse:
+                records[key] = replace(old, metrics=old.metrics | recovery(old.terms, path.truth))
+
+
+def _check_replaceable(file: Path) -> None:
+    """A file from a newer release raises; a damaged one is only named."""
+    try:
+        if file.exists():
+            with storage.open_hdf5(file, "sweep"):
+                pass
+    except storage.DamagedFileError:
+        warnings.warn(f"{file} is damaged. It will be written again.", stacklevel=2)
+
+
+def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[CellPath]:
+    rest = [replace(path, cells=[c for c in path.cells if c.key() not in finished]) for path in paths]
+    return [path for path in rest if path.cells]
+
+
+def _solve(
+    paths: list[CellPath], workers: list[Worker], scheduler: str | None
+) -> Generator[list[Record], None, None]:
+    if scheduler and paths:
+        return solve_on_cluster(_tasks(paths), scheduler)
+    if workers and len(paths) > 1:
+        return solve_in_processes(_tasks(paths), workers)
+    return (solve_task(task) for task in _tasks(paths))
+
+
+def _distinct_options(configs: list[Config]) -> list[dict[str, Any]]:
+    built_in = (config for config in configs if not traits_of_solver(config.solver).is_plugin)
+    distinct = dict.fromkeys(tuple(options_among(config.as_dict()).items()) for config in built_in)
+    return [dict(items) for items in distinct]
+
+
+def _tasks(paths: list[CellPath]) -> Iterator[Task]:
+    """Data is loaded again as each task's turn comes, so a sweep never holds all of it."""
+    cache = DataCache()
+    for path in paths:
+        data = cache.load(path.config, path.cells[0].repeat)
+        plugin = path.config.options().plugin
+        fault = "" if data.hash == path.cells[0].data_hash else path.config.dataset.why_changed(data.title)
+        yield Task(path.cells, data, plugin.source if plugin else None, fault)

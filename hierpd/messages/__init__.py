@@ -1,0 +1,1 @@
+"""How notes, numbers and users' text are shown."""
