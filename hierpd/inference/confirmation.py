@@ -10,7 +10,6 @@ from time import thread_time
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from hierpd.errors import InputError
 from hierpd.inference.one_split import SplitResult, Splitter
@@ -20,6 +19,7 @@ from hierpd.modelling.data import Data
 from hierpd.modelling.scaled_problem import ModelSpec
 from hierpd.options.checks import positive_integer, proper_fraction
 from hierpd.runtime.deadline import cancel_with
+from hierpd.runtime.threads import one_blas_thread
 
 _FEWEST_TERMS = 4
 """That a half must be able to carry: a product, its main effects, and one term to adjust for."""
@@ -83,7 +83,7 @@ def _run_splits(
         return context.run(splitter.run, seed)
 
     # BLAS sums in an order that depends on its threads, and the result must depend on the seed alone.
-    with threadpool_limits(1):
+    with one_blas_thread:
         for seed in seeds[:_TIMED_SPLITS]:
             start = thread_time()
             results.append(splitter.run(seed))

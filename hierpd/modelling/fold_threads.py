@@ -7,9 +7,8 @@ from threading import Event
 from time import perf_counter
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from hierpd.runtime.deadline import cancel_with
+from hierpd.runtime.threads import one_blas_thread
 
 # Quicker steps are mostly Python, which threads only slow down by waiting for each other.
 _WORTH_THREADS_SECONDS = 0.05
@@ -21,8 +20,6 @@ def threaded_map(n_threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
     if n_threads == 1:
         yield map
         return
-    import scipy.linalg  # noqa: F401 (the solvers load its BLAS late, and a limit reaches only loaded ones)
-
     cancelled, is_slow = Event(), False
     pool = ThreadPoolExecutor(n_threads, initializer=cancel_with, initargs=(cancelled,))
 
@@ -38,7 +35,7 @@ def threaded_map(n_threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
         is_slow = perf_counter() - start > _WORTH_THREADS_SECONDS / n_threads
         return iter(results)
 
-    with threadpool_limits(1):
+    with one_blas_thread:
         try:
             yield each
         finally:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from queue import SimpleQueue
-from threading import Thread
+from threading import Lock, Thread
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -24,12 +24,36 @@ def n_threads() -> int:
     return max(min((library.num_threads for library in _blas().lib_controllers), default=1), threads_taken())
 
 
+class _OneBlasThread:
+    """BLAS has one setting for the whole process. So where blocks in several threads overlap, the first to
+    enter sets it and the last to leave restores it: each restoring what it found would leave it at one."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_inside == 0:
+                self._limit = _blas().limit(limits=1)
+            self._n_inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if self._n_inside == 0:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+"""`with one_blas_thread:` keeps BLAS, and with it hierpd's own threads, to one."""
+
+
 @contextmanager
 def taking_threads_from_blas() -> Iterator[None]:
     """After each call BLAS's threads spin for a while, on the very cores that ours need."""
     token = _TAKEN_FROM_BLAS.set(n_threads())
     try:
-        with _blas().limit(limits=1) if threads_taken() > 1 else nullcontext():
+        with one_blas_thread if threads_taken() > 1 else nullcontext():
             yield
     finally:
         _TAKEN_FROM_BLAS.reset(token)

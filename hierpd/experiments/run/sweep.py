@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
 
 from hierpd import storage
 from hierpd.experiments.config.experiment import Experiment
@@ -24,6 +23,7 @@ from hierpd.experiments.run.recovery import recovery
 from hierpd.experiments.run.tasks import Task, load_kernels, solve_task
 from hierpd.options.fit_options import options_among, warn_of_no_effect
 from hierpd.options.traits import MODELS, traits_of_solver
+from hierpd.runtime.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def run_sweep(
     storage.prepare_folder(folder)
     storage.prepare_folder(folder / CELLS)
     processes = 0 if scheduler else min(jobs, cpu_count())
-    with threadpool_limits(1), local_workers(processes if processes > 1 else 0) as workers:
+    with one_blas_thread, local_workers(processes if processes > 1 else 0) as workers:
         # One worker fills the cache of kernels during the planning, so the others need not each compile them.
         warm_up = [worker.submit(load_kernels, _distinct_options(configs)) for worker in workers[:1]]
         plan = make_plan(configs)

@@ -1,12 +1,13 @@
 """Calls that run side by side."""
 
-from threading import Barrier, get_ident
+from threading import Barrier, Event, Thread, get_ident
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from hierpd.problem import row_sums
-from hierpd.runtime.threads import in_parallel
+from hierpd.runtime.threads import in_parallel, n_threads, one_blas_thread
 
 
 def test_results_keep_their_order_over_several_threads():
@@ -32,6 +33,25 @@ def test_an_error_in_a_helper_reaches_the_caller_and_the_helper_lives_on():
     with pytest.raises(ZeroDivisionError):
         in_parallel(divide, [(0,), (0,)], threads=2)
     assert sorted(in_parallel(divide, [(2,), (2,)], threads=2)) == [0.5, 1]
+
+
+def test_blas_gets_its_threads_back_when_the_first_of_two_overlapping_limits_ends_first():
+    has_entered, may_leave = Event(), Event()
+
+    def second():
+        with one_blas_thread:
+            has_entered.set()
+            may_leave.wait(30)
+
+    n_threads()  # Loads SciPy's BLAS, so that the limit below reaches it.
+    with threadpool_limits(2):
+        with one_blas_thread:
+            (thread := Thread(target=second)).start()
+            has_entered.wait(30)
+        while_second_is_inside = n_threads()
+        may_leave.set()
+        thread.join()
+        assert (while_second_is_inside, n_threads()) == (1, 2)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
