@@ -8,6 +8,8 @@ from numpy.polynomial.chebyshev import chebvander
 
 MOST_FUNCTIONS = 23
 _KNOTS = 12
+_SPARE_WAVES = 2
+"""The slowest waves can repeat the line and the square."""
 _LEAST_NEW_SHARE = 4e-4
 """A function is dropped if the earlier ones leave less than this share of its mean square."""
 
@@ -37,9 +39,9 @@ class Basis:
             return cls(0.0, 1.0, np.zeros(1), False, np.zeros((0, 2)))
         center, scale = float(x.mean()), float(x.std())
         knots = np.unique(np.quantile((x - center) / scale, np.linspace(0, 1, _KNOTS)))
-        raw = cls(center, scale, knots, has_square, np.eye(size + 1))
+        raw = cls(center, scale, knots, has_square, np.eye(1 + size + _SPARE_WAVES))
         values = raw.values(x)
-        return replace(raw, rotation=_orthonormalising(values @ values.T / len(x))[1:])
+        return replace(raw, rotation=_orthonormalising(values @ values.T / len(x))[1 : 1 + size])
 
     def __len__(self) -> int:
         return len(self.rotation)
@@ -49,7 +51,7 @@ class Basis:
         n_raw = self.rotation.shape[1]
         line = (x - self.center) / self.scale
         inside = line.clip(self.knots[0], self.knots[-1])
-        raw = [np.ones(len(x)), line, inside**2][: min(n_raw, 2 + self.has_square)]
+        raw = [np.ones(len(x)), line, inside**2][: 2 + self.has_square]
         if n_raw > len(raw):
             raw.extend(self._waves(inside, n_raw - len(raw)))
         return self.rotation @ np.array(raw)
