@@ -61,6 +61,7 @@ def fit(
     covariate: Annotated[list[str] | None, _column("Adjust for it: no penalty, no interactions.")] = None,
     group: Annotated[str | None, _column("Rows with one value are held out together.")] = None,
     weights: Annotated[str | None, _column("Each row's weight.")] = None,
+    row_count: Annotated[str | None, _column("For a table of frequencies: how many cases a row is.")] = None,
     exposure: Annotated[str | None, _column("For counts: each row's time or size at risk.")] = None,
     event: Annotated[
         str | None, _column("For survival: whether the target's time ended in the event.")

@@ -47,8 +47,8 @@ class HierarchicalClassifier(_Classifier, AtOneLambda):
     or for two-class logistic a single set, the log-odds of `classes_[1]`.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        return self._fit(X, y, sample_weight=sample_weight)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, row_count: Any = None) -> Self:
+        return self._fit(X, y, sample_weight=sample_weight, row_count=row_count)
 
 
 @dataclass(eq=False, repr=False)
@@ -58,6 +58,8 @@ class HierarchicalClassifierCV(_Classifier, CrossValidated):
     See `HierarchicalRegressorCV` for the search.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, row_count: Any = None
+    ) -> Self:
         """Rows that share a value in `groups` are held out together."""
-        return self._fit(X, y, groups, sample_weight=sample_weight)
+        return self._fit(X, y, groups, sample_weight=sample_weight, row_count=row_count)

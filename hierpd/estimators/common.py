@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from hierpd.errors import InputError, did_you_mean
 from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features
+from hierpd.estimators.row_counts import repeated_rows, taken
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
@@ -29,9 +30,10 @@ from hierpd.options.family_table import losses_for, require_suitable
 from hierpd.options.fit_options import Options, options_among, warn_of_no_effect
 from hierpd.problem.families.family import Family
 from hierpd.problem.terms import Terms
+from hierpd.tables.frames import as_plain_frame
 
 _DEFAULT_LAM_RATIO = 0.01
-_PER_ROW_KEYWORDS = ("sample_weight", "groups", "exposure", "strata")
+_PER_ROW_KEYWORDS = ("sample_weight", "groups", "exposure", "strata", "row_count")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -86,9 +88,15 @@ class Hierarchical(BaseEstimator):
         lam2 = None if self.lam2 is None else positive_number("lam2", self.lam2)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        rows = None
+        if (row_count := per_row.pop("row_count", None)) is not None:
+            rows = repeated_rows(X, row_count)
+            X, y = taken(as_plain_frame(X), rows, row_count), taken(y, rows, row_count)
+            per_row = {name: taken(values, rows, row_count) for name, values in per_row.items()}
         X, features = training_features(self, X, options)
         spec = ModelSpec(options, self.standardize, lam2, **chosen_columns(self, features))
-        data = replace(rows_of(X, self._checked_target(y), options.loss, **per_row), features=features)
+        data = rows_of(X, self._checked_target(y), options.loss, **per_row)
+        data = replace(data, features=features, row_numbers=rows)
         counted = data.without_weightless()
         counted.family(options.loss).require_fittable(counted.target)
         return data, spec
@@ -173,7 +181,18 @@ class CrossValidated(Hierarchical):
         data, spec = self.prepare(X, y, groups=groups, **per_row)
         if plan.relax and spec.options.gamma != 1:
             warn_of_no_effect("gamma", "relax=True chooses it")
-        result = cross_validate(data, self._folds(data, data.family(spec.options.loss), groups), spec, plan)
+        if data.row_numbers is None or self.cv is None or isinstance(self.cv, Integral):
+            folds = self._folds(data, data.family(spec.options.loss), groups)
+        else:  # The user's own folds are of the rows as they were given, before they were repeated.
+            given, _ = self.prepare(X, y, groups=groups, **per_row | {"row_count": None})
+            folds = [
+                (
+                    np.flatnonzero(np.isin(data.row_numbers, train)),
+                    np.flatnonzero(np.isin(data.row_numbers, test)),
+                )
+                for train, test in self._folds(given, given.family(spec.options.loss), groups)
+            ]
+        result = cross_validate(data, folds, spec, plan)
         for doubt in result.doubts:
             warnings.warn(doubt, stacklevel=3)
         self._adopt(result.model, result.fold_terms)

@@ -64,8 +64,10 @@ class HierarchicalRegressor(_Regressor, AtOneLambda):
     lam_, gamma_, gap_, converged_ : the λ and γ used, and the certificate of the penalised fit.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Self:
-        return self._fit(X, y, sample_weight=sample_weight, exposure=exposure)
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None, row_count: Any = None
+    ) -> Self:
+        return self._fit(X, y, sample_weight=sample_weight, exposure=exposure, row_count=row_count)
 
 
 @dataclass(eq=False, repr=False)
@@ -90,7 +92,13 @@ class HierarchicalRegressorCV(_Regressor, CrossValidated):
     """
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        exposure: Any = None,
+        row_count: Any = None,
     ) -> Self:
         """Rows that share a value in `groups` are held out together."""
-        return self._fit(X, y, groups, sample_weight=sample_weight, exposure=exposure)
+        return self._fit(X, y, groups, sample_weight=sample_weight, exposure=exposure, row_count=row_count)

@@ -42,9 +42,11 @@ class HierarchicalCox(_Cox, AtOneLambda):
     `HierarchicalRegressor`.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, strata: Any = None, row_count: Any = None
+    ) -> Self:
         """Each value of `strata` has a baseline hazard of its own."""
-        return self._fit(X, y, sample_weight=sample_weight, strata=strata)
+        return self._fit(X, y, sample_weight=sample_weight, strata=strata, row_count=row_count)
 
 
 @dataclass(eq=False, repr=False)
@@ -54,6 +56,14 @@ class HierarchicalCoxCV(_Cox, CrossValidated):
     See `HierarchicalRegressorCV` for the search.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+        row_count: Any = None,
+    ) -> Self:
         """Rows that share a value in `groups` are held out together."""
-        return self._fit(X, y, groups, sample_weight=sample_weight, strata=strata)
+        return self._fit(X, y, groups, sample_weight=sample_weight, strata=strata, row_count=row_count)

@@ -61,6 +61,7 @@ class TableOptions(FileOptions):
     covariate: Texts = ()
     group: Text | None = None
     weights: Text | None = None
+    row_count: Text | None = None
     missing: Texts = ()
     keep: Texts = ()
     event: Text | None = None

@@ -21,11 +21,12 @@ from hierpd.tables.columns.screening import (
     useful_columns,
 )
 from hierpd.tables.files.source_table import SourceTable, read_table
+from hierpd.tables.frequencies import refuse_frequencies_as_weights, with_repeated_rows
 from hierpd.tables.reading_options import TableOptions
 from hierpd.tables.recipe import Recipe
 from hierpd.tables.targets import read_amounts, read_target, require_labels
 
-_OTHER_USES = ("target", "event", "exposure", "strata", "group", "weights", "ignore")
+_OTHER_USES = ("target", "event", "exposure", "strata", "group", "weights", "row_count", "ignore")
 """The roles that keep a column from being a feature."""
 _SPLITS = {"train", "validation", "test"}
 _MUCH_POOLED, _RARE = 0.1, 0.01  # Shares of a column's rows.
@@ -50,6 +51,9 @@ def read_training_table(
     roles = _roles(table, options)
     only = {role: names[0] for role, names in roles.items() if names}
     converter = Converter(table, options, Gaps(options.missing, options.keep), notes)
+    if options.row_count:
+        table = with_repeated_rows(converter, only["row_count"])
+        converter = Converter(table, options, Gaps(options.missing, options.keep), notes)
     target = read_target(converter, roles, options)
     weights = None
     if options.weights:
@@ -76,6 +80,10 @@ def read_training_table(
 
     frame, readings = _read_features(converter, roles)
     frame, kept = frame[used], {*roles["categorical"], *roles["numeric"], *roles["covariate"]}
+    if weights is not None and not options.row_count:
+        refuse_frequencies_as_weights(
+            only["weights"], weights[used], frame.assign(**{target.name: target.values[used].to_numpy()})
+        )
     levels_wanted = options.max_levels or (np.inf if whole_factors else 0)
     frame = frame[useful_columns(frame, target.values[used], table.unnamed, kept, notes, levels_wanted)]
     features = Features.learn(frame, roles["covariate"], options.max_levels, whole_factors)
@@ -121,17 +129,23 @@ def _roles(table: SourceTable, options: TableOptions) -> dict[str, list[str]]:
     for role in (*_OTHER_USES, "covariate", "categorical", "numeric"):
         value = getattr(options, role)
         wanted = [value] if isinstance(value, str) else value or ()
-        roles[role] = [table.find(name, f"--{role}") for text in wanted for name in _names(table, text)]
+        roles[role] = [table.find(name, _flag(role)) for text in wanted for name in _names(table, text)]
         if isinstance(value, str) and len(roles[role]) > 1:
-            raise InputError(f"--{role} takes one column, not {quoted(roles[role])}.")
+            raise InputError(f"{_flag(role)} takes one column, not {quoted(roles[role])}.")
     clashes = [("target", other) for other in _OTHER_USES[1:]] + [
         ("covariate", other) for other in _OTHER_USES
     ]
     clashes += [("event", other) for other in ("group", "weights", "strata")]
-    for one, other in [*clashes, ("categorical", "numeric")]:
+    for one, other in [*clashes, ("weights", "row_count"), ("categorical", "numeric")]:
         if both := set(roles[one]) & set(roles[other]):
-            raise InputError(f"{quoted(sorted(both))} is given to both --{one} and --{other}. Choose one.")
+            raise InputError(
+                f"{quoted(sorted(both))} is given to both {_flag(one)} and {_flag(other)}. Choose one."
+            )
     return roles
+
+
+def _flag(role: str) -> str:
+    return f"--{role.replace('_', '-')}"
 
 
 def _names(table: SourceTable, text: str) -> list[str]:
