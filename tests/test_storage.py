@@ -5,10 +5,12 @@ import sys
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 from hierpd import storage
 from hierpd.errors import InputError
+from hierpd.storage.text_tables import csv_text, read_csv_cells
 
 
 @pytest.fixture
@@ -32,7 +34,7 @@ def test_a_file_reads_back_with_its_header_and_with_h5py_alone(stored):
     assert (header.kind, header.config, header.data_hash) == ("run", {"lambda": 8.0}, "abc")
     assert header.versions["numpy"] == np.__version__
     with h5py.File(stored) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 3
         assert file["numbers"][-1] == 4999
 
 
@@ -54,8 +56,8 @@ def test_foreign_newer_and_other_kinds_are_told_apart(stored, tmp_path):
     with pytest.raises(InputError, match="holds a run, but a model"):
         read_numbers(stored, "model")
     with h5py.File(stored, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"stored\.h5 has the newer format version 3"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match=r"stored\.h5 has the newer format version 99"):
         read_numbers(stored)
 
 
@@ -76,9 +78,24 @@ def write_in_another_process(path, before, during):
     return subprocess.run([sys.executable, "-B", "-c", code, path], capture_output=True, text=True)
 
 
-def test_a_kill_during_a_write_keeps_the_old_file(stored):
+def test_a_kill_during_a_write_keeps_the_old_file_and_the_next_command_clears_up(stored):
     assert write_in_another_process(stored, "", "os.kill(os.getpid(), 9)").returncode == -signal.SIGKILL
     assert read_numbers(stored, sealed=True)[-1] == 4999
+    assert len(list(stored.parent.iterdir())) == 2
+    storage.prepare_output(stored.with_name("other.csv"))
+    assert list(stored.parent.iterdir()) == [stored]
+
+
+def test_only_abandoned_temporary_files_are_cleared(tmp_path):
+    old, recent = (tmp_path / f".hierpd-0000000{host}-1-{'a' * 12}.tmp" for host in (1, 2))
+    users = tmp_path / ".hierpd-notes.tmp"
+    for file in (old, recent, users):
+        file.touch()
+    for file in (old, users):
+        os.utime(file, (0, 0))
+    with storage.atomic_write(tmp_path / "slow"):
+        storage.prepare_folder(tmp_path)
+    assert set(tmp_path.iterdir()) == {recent, users, tmp_path / "slow"}
 
 
 def test_running_out_of_room_keeps_the_old_file_and_leaves_no_litter(stored):
@@ -122,13 +139,25 @@ def test_the_hash_sees_values_and_shapes_but_not_layout():
 
 def test_formulas_are_disarmed_and_numbers_are_not():
     cells = ["=1+1", " @x", "-a", "-1", "+", -2.5, "a=b"]
-    assert list(map(storage.inert_cell, cells)) == ["'=1+1", "' @x", "'-a", "-1", "+", -2.5, "a=b"]
+    lines = csv_text(pd.DataFrame({"=name": cells})).splitlines()
+    assert lines == ["'=name", "'=1+1", "' @x", "'-a", "-1", "+", "-2.5", "a=b"]
 
 
-def test_a_file_that_is_written_again_keeps_its_mode(stored):
-    stored.chmod(0o600)
-    storage.write_text(stored, "private")
-    assert (stored.read_text(), stored.stat().st_mode & 0o777) == ("private", 0o600)
+@pytest.mark.parametrize(
+    "text", ["=1+1", "NA", "007", "a,b", 'say "x"', "two\nlines", "a\rb", "\r=1", "温度", ""]
+)
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_text_comes_back_from_a_csv_file_as_it_was(tmp_path, text, dtype):
+    table = pd.DataFrame({"number": [0.1], text: pd.Series([text], dtype=dtype)})
+    storage.write_text(tmp_path / "table.csv", csv_text(table))
+    assert read_csv_cells(tmp_path / "table.csv").to_numpy().tolist() == [["number", text], ["0.1", text]]
+
+
+def test_a_file_that_is_written_again_keeps_its_mode(tmp_path):
+    storage.write_text(file := tmp_path / "notes.md", "public")
+    file.chmod(0o600)
+    storage.write_text(file, "private")
+    assert (file.read_text(), file.stat().st_mode & 0o777) == ("private", 0o600)
 
 
 def test_a_log_that_the_shell_appends_to_is_not_replaced(tmp_path):
@@ -146,12 +175,22 @@ def test_a_log_that_the_shell_appends_to_is_not_replaced(tmp_path):
 def test_only_an_empty_file_or_one_of_the_same_kind_is_replaced(stored, tmp_path):
     (table := tmp_path / "other.csv").write_text("a,b\n1,2\n")
     (empty := tmp_path / "empty").touch()
-    (cut := tmp_path / "cut.h5").write_bytes(stored.read_bytes()[:999])
     h5py.File(foreign := tmp_path / "foreign.h5", "w").close()
-    for output in (stored, empty, cut, tmp_path / "absent"):
+    (cut := tmp_path / "cut.h5").write_bytes(foreign.read_bytes()[:99])
+    for output in (stored, empty, tmp_path / "absent"):
         storage.prepare_output(output, kind="run")
-    storage.prepare_output(table, starts_with=b"a,")
-    for output in (stored, table, foreign):
-        for written in ({"kind": "model"}, {"starts_with": b"prediction"}):
-            with pytest.raises(InputError, match="holds something other"):
-                storage.prepare_output(output, **written)
+    for output in (stored, table, foreign, cut):
+        for kind in ("model", None):
+            with pytest.raises(InputError, match="exists, and is not"):
+                storage.prepare_output(output, kind=kind)
+
+
+def test_a_text_is_replaced_until_the_user_edits_it_even_in_a_moved_folder(tmp_path):
+    storage.prepare_output(file := tmp_path / "here" / "report.md")
+    storage.write_text(file, "first")
+    file = file.parent.rename(tmp_path / "there") / file.name
+    storage.write_text(file, "second")
+    file.write_text("second, with my remarks")
+    with pytest.raises(InputError, match="not a file as hierpd wrote it"):
+        storage.write_text(file, "third")
+    assert file.read_text() == "second, with my remarks"

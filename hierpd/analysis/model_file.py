@@ -19,8 +19,6 @@ from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
 
 KIND = "model"
-_FORMAT = 2
-"""A reader of format 1 would ignore an exposure and the recipe's units, and take a blend for certified."""
 _FACTS = [field.name for field in fields(FittedModel) if field.type in (bool, int, float, str)]
 _CURVES = ("curve", "main_effects_curve", "additive_curve")
 _UNTESTED = "Interactions were not tested: the file is from a release without the tests. Fit again for them."
@@ -38,7 +36,7 @@ def save_model(path: Path, saved: SavedModel) -> None:
     }
     groups = {"scaling": model.scaling, "terms": model.terms, "class_scores": saved.class_scores}
     groups |= {name: getattr(saved, name) for name in _CURVES}
-    with storage.create_hdf5(path, KIND, saved.config, saved.data_hash, format_version=_FORMAT) as file:
+    with storage.create_hdf5(path, KIND, saved.config, saved.data_hash) as file:
         file.attrs.update({name: getattr(model, name) for name in _FACTS}, loss=model.loss, rows=saved.rows)
         file.update({name: json.dumps(value) for name, value in as_json.items()})
         storage.write_texts(file, "feature_names", model.features.names)

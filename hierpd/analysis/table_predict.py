@@ -1,14 +1,10 @@
 """`hierpd predict`: a saved model's predictions for the rows of a file, as CSV."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from hierpd import storage
 from hierpd.analysis.model_file import load_model
@@ -16,6 +12,7 @@ from hierpd.analysis.saved_model import SavedModel
 from hierpd.errors import InputError
 from hierpd.messages.notes import Notes
 from hierpd.modelling.fitted_model import FittedModel
+from hierpd.storage.text_tables import csv_text
 from hierpd.tables.reading_options import FileOptions
 from hierpd.tables.recipe import NewRows, Recipe, read_new_rows
 
@@ -38,7 +35,7 @@ def predict_table(
     if probabilities and not model.family.has_probabilities:
         raise InputError(f"{model_file} has the {model.loss} loss. Probabilities need the logistic loss.")
     if out is not None:
-        storage.prepare_output(out, [model_file, path], starts_with=_PREDICTION.encode())
+        storage.prepare_output(out, [model_file, path])
     recipe = _recipe(saved, model_file)
     rows = read_new_rows(path, recipe, model.features, options, notes, with_strata=bool(times))
     header = [_PREDICTION]
@@ -47,8 +44,9 @@ def predict_table(
     header += [f"survival_{time:.15g}" for time in times]
     step = int(np.clip(_FEATURE_CELLS_AT_ONCE // len(model.features.names), 1, _ROWS_AT_ONCE))
     blocks = (slice(start, start + step) for start in range(0, len(rows.frame), step))
-    parts = [_csv_lines(_predicted(model, rows, block, probabilities, times)) for block in blocks]
-    text = "\n".join([_csv_line(header), *parts, ""])
+    parts = [_predicted(model, rows, block, probabilities, times) for block in blocks]
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    text = csv_text(pd.DataFrame(dict(zip(header, columns, strict=False)), columns=header))
     if out is not None:
         storage.write_text(out, text)
     return text
@@ -75,21 +73,3 @@ def _predicted(
     if times:
         columns += list(family.survival(scores, times, None if rows.strata is None else rows.strata[block]).T)
     return columns
-
-
-def _csv_lines(columns: list[np.ndarray]) -> str:
-    lines = pc.binary_join_element_wise(*map(_csv_cells, columns), ",")
-    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_py()
-
-
-def _csv_cells(values: np.ndarray) -> pa.Array:
-    if values.dtype.kind == "f":
-        return pa.array(values).cast(pa.string())
-    codes, labels = pd.factorize(values)
-    return pa.array([_csv_line([label]) for label in labels]).take(codes)
-
-
-def _csv_line(cells: Iterable[object]) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow(map(storage.inert_cell, cells))
-    return line.getvalue().removesuffix("\r\n")

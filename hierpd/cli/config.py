@@ -25,8 +25,9 @@ def config(
         return
     from hierpd import storage
 
-    storage.prepare_output(out)
     if out.is_file():
         raise InputError(f"{out} exists already. Choose another --out, or remove it first.")
-    storage.write_text(out, text)
+    storage.prepare_output(out)
+    with storage.atomic_write(out) as file:  # It is there to be edited, so it is not noted as hierpd's.
+        file.write(text.encode())
     console.say(f"Saved {out}")

@@ -1,6 +1,5 @@
 """`dataset: generated`: a file from `hierpd generate`, with its splits, unscaled. See docs/formats.md."""
 
-import csv
 import json
 from collections.abc import Sequence
 from dataclasses import replace
@@ -95,18 +94,9 @@ def _read_hdf5(path: Path) -> Dataset:
         splits = {
             split: _rows({name: array(group, name) for name in group}) for split, group in groups.items()
         }
-        facts = json.loads(file["about"][()]) if "about" in file else _released_about(file, splits["train"])
+        facts = json.loads(file["about"][()])
         data = _dataset(path, storage.read_texts(file, "feature_names"), splits, facts)
         return replace(data, truth=_truth_in(file["truth"])) if "truth" in file else data
-
-
-def _released_about(file: h5py.File, train: Data) -> dict[str, Any]:
-    """The release stored no `about`. Of its data sets, only a table has a target, and an intercept."""
-    n_covariates = 0 if train.covariates is None else train.covariates.shape[1]
-    return assumed_about(train.y) | {
-        "intercept": "target" in storage.read_header(file).config["dataset"],
-        "covariate_names": [f"covariate {number + 1}" for number in range(n_covariates)],
-    }
 
 
 def _truth_in(group: h5py.Group) -> Terms:
@@ -127,19 +117,17 @@ def _terms(entries: Sequence[tuple[Any, Any, Any]]) -> Terms:
 
 
 def _read_csv(path: Path) -> Dataset:
-    header, *lines = _lines(path) or [[]]
-    if header[-2:] != ["y", "split"] or not lines:
+    cells = _cells(path)
+    header, cells = cells[0].tolist(), cells[1:]
+    if header[-2:] != ["y", "split"] or not len(cells):
         raise InputError(f"{path} is not from `hierpd generate`, whose rows end in y and split. {_USE_TABLE}")
-    for number, line in enumerate(lines, 2):
-        if len(line) != len(header) or line[-1] not in SPLITS:
+    for number, split in enumerate(cells[:, -1], 2):
+        if split not in SPLITS:
             raise InputError(
                 f"{path}, line {number}: expected {len(header)} cells, the last of them one of "
                 f"{', '.join(SPLITS)}."
             )
-    cells, about_file, truth_file = (
-        np.array(lines, object),
-        *map(path.with_suffix, (ABOUT_SUFFIX, TRUTH_SUFFIX)),
-    )
+    about_file, truth_file = map(path.with_suffix, (ABOUT_SUFFIX, TRUTH_SUFFIX))
     try:
         facts = json.loads(about_file.read_bytes()) if about_file.exists() else {}
         y = _as_written(cells[:, -2], facts.get("has_text_labels", False))
@@ -174,20 +162,20 @@ def _as_written(cells: np.ndarray, is_text: bool = False) -> np.ndarray:
     return cells.astype(str)
 
 
-def _lines(path: Path) -> list[list[str]]:
+def _cells(path: Path) -> np.ndarray:
+    # Imported here so that the other data sets do not wait for pandas.
+    from hierpd.storage.text_tables import read_csv_cells
+
     try:
         require_memory(_BYTES_PER_CHARACTER * path.stat().st_size, f"Reading {path}", "Use an .h5 file.")
-        with path.open(encoding="utf-8-sig", newline="") as text:
-            return [[_revived(cell) for cell in line] for line in csv.reader(text) if line]
+        return read_csv_cells(path).to_numpy()
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{path} is not from `hierpd generate`: {error}. {_USE_TABLE}") from error
-
-
-def _revived(cell: str) -> str:
-    """Without the apostrophe that kept a spreadsheet from running it."""
-    return cell[1:] if cell.startswith("'") and storage.inert_cell(cell[1:]) == cell else cell
+    except ValueError as error:
+        reason = str(error).strip()
+        raise InputError(f"{path} is not from `hierpd generate`: {reason}. {_USE_TABLE}") from error
 
 
 def _truth_at(path: Path, names: Sequence[str]) -> Terms:
@@ -200,7 +188,7 @@ def _truth_at(path: Path, names: Sequence[str]) -> Terms:
         return next((place[a], place[b]) for a, b in halves if a in place and b in place)
 
     entries = []
-    for number, line in enumerate(_lines(path)[1:], 2):
+    for number, line in enumerate(_cells(path)[1:], 2):
         try:
             entries.append((*features(line[0]), float(line[1])))
         except (StopIteration, IndexError, ValueError):

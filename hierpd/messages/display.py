@@ -11,6 +11,7 @@ _METRICS = {
     "r2": "R²",
     "d2": "D²",
     "auc": "AUC",
+    "pair_f1": "pair F1",
     "brier": "Brier score",
     "squared_hinge": "squared hinge loss",
 }

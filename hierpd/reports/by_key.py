@@ -87,7 +87,7 @@ def _note(studies: dict[str, Study], records: Sequence[Record]) -> str:
     if any(len(one.points) > 1 for one in series):
         is_chosen = all(one.method.best for one in series)
         notes.append(f"Each point is at {'the λ that validation picks' if is_chosen else 'its middle λ'}.")
-    if any(one.is_warm_started(one.featured.records[0]) for one in series):
+    if any(one.featured.records[0].warm_started for one in series):
         notes.append("Costs are those of warm-started fits.")
     if any(not record.converged for one in series for record in one.featured.records):
         notes.append("Some fits stopped before they converged: see the gap.")
@@ -97,7 +97,7 @@ def _note(studies: dict[str, Study], records: Sequence[Record]) -> str:
 
 
 def _measured(record: Record) -> dict[str, float]:
-    costs = {"gradients": record.count_of("gradients"), "seconds": record.seconds, "gap": record.gap}
+    costs = {"gradients": record.gradients, "seconds": record.seconds, "gap": record.gap}
     return record.metrics | costs
 
 

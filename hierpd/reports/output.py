@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from pathlib import Path
 
@@ -16,20 +16,25 @@ from hierpd.reports.figures.canvas import render
 
 
 def write_figures(document: Document, folder: Path, image_format: str) -> Iterator[Path]:
-    for picture in document.pictures:
-        file = folder / f"{picture.name}.{image_format}"
-        storage.prepare_output(file, document.sources)
-        image = render(picture.draw, image_format)
-        with storage.atomic_write(file) as output:
-            output.write(image)
+    targets = [folder / f"{picture.name}.{image_format}" for picture in document.pictures]
+    _prepare(targets, document)
+    for file, picture in zip(targets, document.pictures, strict=True):
+        storage.write_bytes(file, render(picture.draw, image_format))
         yield file
 
 
 def write_report(document: Document, folder: Path) -> Iterator[Path]:
-    for name, text in _report_files(document, folder):
-        storage.prepare_output(folder / name, document.sources)
-        storage.write_text(folder / name, text)
-        yield folder / name
+    texts = {folder / name: text for name, text in _report_files(document, folder)}
+    _prepare(texts, document)
+    for file, text in texts.items():
+        storage.write_text(file, text)
+        yield file
+
+
+def _prepare(targets: Iterable[Path], document: Document) -> None:
+    """All before the first is written, so that a refusal leaves the folder as it was."""
+    for file in targets:
+        storage.prepare_output(file, document.sources)
 
 
 def _report_files(document: Document, folder: Path) -> Iterator[tuple[str, str]]:

@@ -109,12 +109,6 @@ class Series:
                 edges.append(f"{ends[weight(point)]} {name}")
         return " and ".join(edges)
 
-    def is_warm_started(self, record: Record) -> bool:
-        """A file that does not say followed the rule: a tuned path with a tolerance is solved downwards."""
-        if record.warm_started is not None:
-            return record.warm_started
-        return not self.is_as_printed and record.config["tol"] > 0 and record.lam < self.points[0].lam
-
 
 def series_of(records: Sequence[Record]) -> list[Series]:
     """Failed cells are left out."""
@@ -188,11 +182,13 @@ def weights_text(point: GridPoint | Record) -> str:
 
 
 def higher_is_better(metric: str) -> bool:
-    return metric.endswith(("accuracy", "r2", "d2", "auc", "concordance", "precision", "recall"))
+    return metric.endswith(
+        ("accuracy", "r2", "d2", "auc", "concordance", "precision", "recall", "f1", "support")
+    )
 
 
 def is_percentage(metric: str) -> bool:
-    return metric.endswith(("accuracy", "share", "precision", "recall"))
+    return metric.endswith(("accuracy", "share", "precision", "recall", "f1", "support"))
 
 
 def spread(point: GridPoint | None, metric: str) -> Spread | None:

@@ -9,46 +9,14 @@ import pandas as pd
 import pytest
 
 import hierpd
-from hierpd import storage
 from hierpd.errors import InputError
 from hierpd.experiments.config.keys import Config
-from hierpd.experiments.results.record_tables import read_records
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.results_file import find_results, load_results, save_results
 from hierpd.experiments.run.fitting import CellFitter, cell_at
 
 FORMAT_1 = Path(__file__).parent / "format_1"
-FORMAT_2 = Path(__file__).parent / "format_2"
 AWKWARD = ["=1+1", "[red]a", "<script>$_%|", "../温度", "bell\a"]
-
-
-def test_files_of_format_1_still_open_and_agree_with_each_other():
-    run, cells = load_results(FORMAT_1 / "run.h5"), hierpd.load_sweep(FORMAT_1 / "sweep.h5")
-    (record,) = run.records
-    with storage.open_hdf5(FORMAT_1 / "dataset.h5", "dataset") as file:
-        table = pd.DataFrame(file["test/X"][()], columns=storage.read_texts(file, "feature_names"))
-        y = file["test/y"][()]
-    fitted = sum(t["coefficient"] * table[t["name"].split(":")].prod(axis=1) for t in record.named_terms())
-    assert record.metrics["test_mse"] == pytest.approx(np.mean((fitted - y) ** 2))
-    assert record.trace["objective"][-1] == record.objective
-    assert [trial.objective for trial in run.path] == pytest.approx(list(cells.objective), rel=2e-6)
-    with storage.open_hdf5(FORMAT_1 / "path.h5", "path", sealed=True) as file:
-        assert [cell.objective for cell in read_records(file)] == list(cells.objective)
-
-
-def test_files_of_format_2_still_open_without_their_plugin():
-    run, sweep = load_results(FORMAT_2 / "run.h5"), load_results(FORMAT_2 / "sweep.h5")
-    assert run.header.format_version == sweep.header.format_version == 2
-    (record,) = run.records
-    best = min(run.path, key=lambda trial: trial.metrics["validation_mse"])
-    assert (record.lam, record.gamma_used, record.config["relax"]) == (best.lam, best.gamma_used, True)
-    assert record.gamma_used < 1
-    cells = sweep.frame()
-    assert list(cells.solver) == ["pd", "pd", "ista"]
-    assert list(cells.status) == ["converged", "diverged", "converged"]
-    assert cells.objective[2] == pytest.approx(cells.objective[0], rel=2e-6)
-    assert (cells["solver.share"][2], cells.gradients[2]) == (1.5, cells.iterations[2])
-    assert "may diverge" in sweep.records[1].warnings[0]
 
 
 def test_unlike_records_come_back_as_they_went_in(tmp_path):

@@ -169,11 +169,6 @@ def test_a_generated_file_is_the_very_data(cli, file):
     np.testing.assert_equal(vars(read.truth.folded()), vars(drawn.truth.folded()))
 
 
-def test_a_data_set_that_the_release_generated_runs(cli):
-    path = Path(__file__).parent / "format_1" / "dataset.h5"
-    assert run(cli, f"dataset: {{name: generated, path: '{path}'}}\nlambda: 1", "--json").json["converged"]
-
-
 @pytest.mark.parametrize(
     ("text", "said"),
     [

@@ -109,8 +109,7 @@ def runs():
         "table": command("run", *from_table, f"dataset.path={table()}", "--set", "dataset.group=batch"),
         "classes": command("run", *from_table, f"dataset.path={table(2)}", "--set", "loss=logistic"),
     }
-    seen = {name: _outline(result) | {"config": result["config"]} for name, result in results.items()}
-    return seen | {"file": Path(results["chosen"]["output"]).name}
+    return {name: _outline(result) | {"config": result["config"]} for name, result in results.items()}
 
 
 def fits():
@@ -122,14 +121,12 @@ def fits():
 
 
 def sweep():
-    """A sweep's file is named after the keys of its cells."""
     Path("grid.yaml").write_text(SWEEP)
     result = command("sweep", "grid.yaml")
     frame = hierpd.load_sweep(result["output"])
     with h5py.File(result["output"]) as file:
         data_hash = file.attrs["data_hash"]
     return dict.fromkeys(result) | {
-        "output": Path(result["output"]).name,
         "data_hash": data_hash,
         "objectives": frame["objective"].tolist(),
         "columns": dict.fromkeys(frame),

@@ -10,7 +10,6 @@ from hierpd.datasets.base import Dataset
 from hierpd.datasets.catalog import DATASETS, dataset_options
 from hierpd.datasets.source import DatasetOptions
 from hierpd.errors import InputError, did_you_mean
-from hierpd.experiments.config import released
 from hierpd.experiments.config.feature_keys import FeatureKeys
 from hierpd.options import fit_options as table
 from hierpd.options.checks import flag, number_or_text
@@ -43,6 +42,12 @@ DOTTED = (SOLVER_PREFIX, "penalty_factor.")
 
 _DECIDED_LATER = ("loss", "fit_intercept", "track_limit")
 """In a config, their defaults depend on the data set or the mode."""
+
+_KEPT_IF_IDLE = (
+    *("solver", "mode", "max_iter", "max_time", "track_limit"),
+    *("squares", "intercept", "lambda2", "lambda2_ratio", "lambda_min_ratio"),
+)
+"""Changing this list invalidates stored cells."""
 
 
 def _config_field(name: str) -> tuple[Any, Any]:
@@ -164,13 +169,8 @@ class Config(_OptionKeys):
 
 
 def _blank_keys(options: Options) -> list[str]:
-    """The keys that are stored as None, so that cells which differ only in them are solved once.
-
-    Cell keys depend on this, so of the released keys they are those that the release left blank.
-    """
-    later = [key for key in Config.key_names() if key not in released.CONFIG_KEYS]
-    blank = [name for name in ("constraint", "r", "q", *later) if options.why_idle(name)]
-    return blank if "rho" in options.solver_traits.own_options else [*blank, "rho"]
+    """The keys that are stored as None, so that cells which differ only in them are solved once."""
+    return [key for key in Config.key_names() if key not in _KEPT_IF_IDLE and options.why_idle(key)]
 
 
 def require_known(key: str, *others: str) -> None:

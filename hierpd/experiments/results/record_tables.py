@@ -10,18 +10,17 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hierpd.experiments.config.later_keys import with_later_defaults
+from hierpd.experiments.config.stored import completed
 from hierpd.experiments.results.records import WEIGHT_KEYS, Record
 from hierpd.problem.terms import Terms
 from hierpd.storage import read_texts, write_texts
 
-_TEXTS = ("data_name", "data_hash", "status", "message", "advice", "solver_used")
+_TEXTS = ("data_name", "data_hash", "status", "message", "advice", "solver_used", "cpu")
 _NUMBERS: tuple[str, ...] = ("repeat", "objective", "gap", "iterations", "inner_iterations", "seconds")
-_NUMBERS += ("gradients", "finishing_steps", "gamma_used")
+_NUMBERS += ("gradients", "finishing_steps", "gamma_used", "threads")
+_FLAGS = ("warm_started", "was_finished")
 _MEASURES = ("metrics", "sparsity")
 _NAMES = ("feature_names", "feature_columns", "binary_features", "classes", "covariate_names")
-_UNKNOWN = -1
-"""In the column `warm_started`, beside 0 and 1."""
 _COMPRESSED_FROM_BYTES = 4096
 """In a smaller column, the index of chunks costs more than compression saves."""
 _Columns = Mapping[str, np.ndarray]
@@ -35,9 +34,8 @@ def write_records(group: h5py.Group, records: Sequence[Record]) -> None:
         write_texts(fits, name, (getattr(record, name) for record in records))
     for name in _NUMBERS:
         fits[name] = [getattr(record, name) for record in records]
-    fits["warm_started"] = [
-        _UNKNOWN if one.warm_started is None else int(one.warm_started) for one in records
-    ]
+    for name in _FLAGS:
+        fits[name] = [int(getattr(record, name)) for record in records]
     write_texts(fits, "warnings", ("\n".join(record.warnings) for record in records))
     for name in WEIGHT_KEYS:
         fits[name] = np.array([record.config[name] for record in records], dtype=float)
@@ -53,22 +51,18 @@ def write_records(group: h5py.Group, records: Sequence[Record]) -> None:
 
 
 def read_records(group: h5py.Group) -> list[Record]:
-    """A column that the release did not write is left at Record's default."""
     fits = group["fits"]
-    configs = [with_later_defaults(json.loads(text)) for text in fits["config"][()]]
+    configs = [completed(json.loads(text)) for text in fits["config"][()]]
     columns: dict[str, list[Any]] = {"config": configs}
     count = len(configs)
-    columns |= {name: read_texts(fits, name) for name in _TEXTS if name in fits}
-    columns |= {name: fits[name][()].tolist() for name in _NUMBERS if name in fits}
-    if "warm_started" in fits:
-        columns["warm_started"] = [
-            None if flag == _UNKNOWN else bool(flag) for flag in fits["warm_started"][()]
-        ]
-        columns["warnings"] = [tuple(text.splitlines()) for text in read_texts(fits, "warnings")]
+    columns |= {name: read_texts(fits, name) for name in _TEXTS}
+    columns |= {name: fits[name][()].tolist() for name in _NUMBERS}
+    columns |= {name: fits[name][()].astype(bool).tolist() for name in _FLAGS}
+    columns["warnings"] = [tuple(text.splitlines()) for text in read_texts(fits, "warnings")]
     columns |= {name: _read_measures(fits[name], count) for name in _MEASURES}
     for name in _NAMES:
-        lists = {int(key): read_texts(names, name) for key, names in group["names"].items() if name in names}
-        columns[name] = [lists.get(number, []) for number in fits["names"][()]]
+        lists = {int(key): read_texts(names, name) for key, names in group["names"].items()}
+        columns[name] = [lists[number] for number in fits["names"][()]]
     columns["terms"] = [
         Terms(**part) if part else Terms.empty() for part in _read_table(group["terms"], count)
     ]

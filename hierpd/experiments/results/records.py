@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hierpd.experiments.config.later_keys import without_later_defaults
+from hierpd.experiments.config.stored import meaning
 from hierpd.options.family_table import FAMILIES
-from hierpd.options.traits import traits_of_solver
 from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
 
@@ -39,10 +38,8 @@ class Cell:
         return self.config["lambda2"]
 
     def key(self, *ignored: str) -> str:
-        """Equal for cells that mean the same. A table is known by its content, wherever it lies."""
-        asked = without_later_defaults(self.config)
-        config = {key: value for key, value in asked.items() if key not in ignored}
-        config["dataset"] = config["dataset"] | {"path": None}
+        """Equal for cells that mean the same."""
+        config = {key: value for key, value in meaning(self.config).items() if key not in ignored}
         return digest([config, self.repeat, self.data_hash])
 
     def flat_config(self) -> dict[str, Any]:
@@ -65,12 +62,18 @@ class Record(Cell):
     gap: float = math.nan
     iterations: int = 0
     inner_iterations: int = 0
-    gradients: int = 0
-    finishing_steps: int = 0
-    warm_started: bool | None = None
-    """Whether it began at the solution for the λ before. None if its file does not say."""
+    gradients: float = 0
+    finishing_steps: float = 0
+    """Both are NaN where they were not counted."""
+    was_finished: bool = False
+    """Whether the finishing step helped."""
+    warm_started: bool = False
+    """Whether it began at the solution for the λ before."""
     gamma_used: float = 1.0
     seconds: float = math.nan
+    cpu: str = ""
+    threads: int = 0
+    """Both are of the process that solved it, which may be a worker."""
     metrics: dict[str, float] = field(default_factory=dict)
     sparsity: dict[str, float] = field(default_factory=dict)
     feature_names: Sequence[str] = ()
@@ -91,23 +94,6 @@ class Record(Cell):
     def done(self) -> bool:
         """Converged, or capped on purpose with `tol: 0`."""
         return self.converged or (self.config["tol"] == 0 and self.status not in _WITHOUT_RESULT)
-
-    @property
-    def has_counts(self) -> bool:
-        """Whether `gradients` and `finishing_steps` were counted. The release did not."""
-        return self.warm_started is not None
-
-    def count_of(self, name: str) -> float:
-        is_known = self.has_counts or name not in ("gradients", "finishing_steps")
-        return getattr(self, name) if is_known else math.nan
-
-    @property
-    def was_finished(self) -> bool:
-        """Whether the finishing step helped. In the release, every tuned first-order solver had it."""
-        if self.has_counts:
-            return self.finishing_steps > 0
-        had_it = traits_of_solver(self.config["solver"]).is_first_order and self.config["mode"] == "tuned"
-        return had_it and self.iterations > 0
 
     @property
     def problem(self) -> str:

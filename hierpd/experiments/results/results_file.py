@@ -13,10 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hierpd import storage
+from hierpd import __version__, storage
 from hierpd.errors import InputError
-from hierpd.experiments.config import released
-from hierpd.experiments.config.later_keys import is_as_released
 from hierpd.experiments.results.record_tables import read_records, write_records
 from hierpd.experiments.results.records import Record, digest
 
@@ -27,8 +25,15 @@ RESULTS = Path("results")
 CELLS = "cells"
 KINDS = ("run", "sweep")
 _OUTCOME = ["status", "converged", "done", "message", "solver_used", "objective", "gap"]
-_OUTCOME += ["iterations", "inner_iterations", "seconds", "warm_started", "gamma_used"]
-_COUNTS = ("gradients", "finishing_steps")
+_OUTCOME += [
+    "iterations",
+    "inner_iterations",
+    "seconds",
+    "warm_started",
+    "gamma_used",
+    "gradients",
+    "finishing_steps",
+]
 _NUMERIC_KEYS = ("r", "q", "lambda", "lambda2")
 
 
@@ -83,7 +88,6 @@ def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
         record.flat_config()
         | {"repeat": record.repeat, "data_hash": record.data_hash}
         | {name: getattr(record, name) for name in _OUTCOME}
-        | {name: record.count_of(name) for name in _COUNTS}
         | record.metrics
         | record.sparsity
         for record in records
@@ -92,9 +96,20 @@ def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
 
 
 def output_file(folder: Path, kind: str, config_file: Path, meaning: object) -> Path:
-    """Named by what was asked for, so that only the same experiment replaces it."""
-    name = "-".join(dict.fromkeys([kind, storage.safe_name(config_file.stem), digest(meaning)[:8]]))
-    return folder / f"{name}.h5"
+    """Named by the experiment and its data, so that only the same one replaces it.
+
+    Anything else that has this name is moved aside, except a file of a newer release, which is refused.
+    """
+    code = digest([meaning, __version__])[:8]  # Another version may have other defaults.
+    name = "-".join(dict.fromkeys([kind, storage.safe_name(config_file.stem), code]))
+    file = folder / f"{name}.h5"
+    try:
+        if file.exists():
+            with storage.open_hdf5(file, kind):
+                pass
+    except storage.DamagedFileError:
+        storage.set_aside(file)
+    return file
 
 
 def save_results(
@@ -102,13 +117,7 @@ def save_results(
 ) -> None:
     hashes = sorted({record.data_hash for record in records})
     data_hash = hashes[0] if len(hashes) == 1 else storage.hash_arrays(hashes)
-    with storage.create_hdf5(file, kind, config, data_hash, _format_version(records)) as stored:
+    with storage.create_hdf5(file, kind, config, data_hash) as stored:
         write_records(stored, records)
         if path:
             write_records(stored.create_group("path"), path)
-
-
-def _format_version(records: Sequence[Record]) -> int:
-    """The release's own, unless it would take one of the records for something else."""
-    is_plain = all(record.status in released.STATUSES and is_as_released(record.config) for record in records)
-    return released.FORMAT_VERSION if is_plain else storage.FORMAT_VERSION

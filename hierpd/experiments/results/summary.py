@@ -41,8 +41,8 @@ class GridPoint:
         return float(np.mean([record.gamma_used for record in self.records]))
 
     def mean_count(self, name: str) -> float:
-        """Of a measure of work, such as `iterations`. NaN if some record was stored without it."""
-        return float(np.mean([record.count_of(name) for record in self.records]))
+        """Of a measure of work, such as `iterations`."""
+        return float(np.mean([getattr(record, name) for record in self.records]))
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> R
         inner_iterations=int(fit.inner_iterations),
         gradients=int(fit.gradients),
         finishing_steps=int(fit.finishing_steps),
+        was_finished=bool(fit.finishing_steps),
         warm_started=follows_another and options.model_traits.is_iterative and not options.starts_from_zero,
         gamma_used=float(fit.gamma),
         seconds=float(fit.seconds),

@@ -1,16 +1,13 @@
 """A data set with its splits and its ground truth, as a file for other tools."""
 
-import codecs
-import csv
-import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from hierpd import storage
 from hierpd.datasets import generated
@@ -21,6 +18,9 @@ from hierpd.experiments.results.records import term_names
 from hierpd.modelling.data import Data
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.runtime.memory import require_memory
+from hierpd.storage.text_tables import csv_text
+
+_CELLS_AT_ONCE = 2**20
 
 
 def generate(experiment: Experiment, file: Path) -> tuple[Dataset, list[Path]]:
@@ -29,10 +29,7 @@ def generate(experiment: Experiment, file: Path) -> tuple[Dataset, list[Path]]:
     if suffix not in (*generated.HDF5_SUFFIXES, generated.CSV_SUFFIX):
         raise InputError(f"Cannot tell the format of {file}. End its name in .h5 or .csv.")
     inputs = [experiment.file, *config.dataset.files().values()]
-    if suffix == generated.CSV_SUFFIX:
-        storage.prepare_output(file, inputs, starts_with=_start_if_generated(file))
-    else:
-        storage.prepare_output(file, inputs, kind="dataset")
+    storage.prepare_output(file, inputs, kind=None if suffix == generated.CSV_SUFFIX else "dataset")
     data = _dense(config.load_data(0))
     if suffix != generated.CSV_SUFFIX:
         _write_hdf5(file, data, {"dataset": config.dataset.as_dict(), "seed": config.seed})
@@ -43,23 +40,13 @@ def generate(experiment: Experiment, file: Path) -> tuple[Dataset, list[Path]]:
         other for other, content in ((truth_file, data.truth), (about_file, about)) if content is not None
     ]
     for other in beside:
-        storage.prepare_output(other, inputs, starts_with=(b"name,coefficient", b'{"task"'))
-    _write_csv(file, _header(data), _lines(data))
+        storage.prepare_output(other, inputs)
+    storage.write_parts(file, _csv_parts(data))
     if data.truth is not None:
-        _write_csv(truth_file, ["name", "coefficient"], _named(data.truth, data.feature_names))
+        storage.write_text(truth_file, csv_text(_named(data.truth, data.feature_names)))
     if about is not None:
         storage.write_text(about_file, json.dumps(about) + "\n")
     return data, [file, *beside]
-
-
-def _start_if_generated(file: Path) -> bytes:
-    """How the file must begin if it is to be replaced. Only one from this command ends its header so."""
-    ending = b"y,split"
-    if file.is_file():
-        with suppress(OSError), file.open("rb") as old:
-            header = old.readline().removeprefix(codecs.BOM_UTF8).rstrip()
-            return header[:1] if header.endswith(ending) else ending
-    return ending
 
 
 def _dense(data: Dataset) -> Dataset:
@@ -125,23 +112,20 @@ def _header(data: Dataset) -> list[str]:
     return [*data.feature_names, *data.covariate_names, *_extra_columns(data.splits["train"]), "y", "split"]
 
 
-def _lines(data: Dataset) -> Iterator[list[object]]:
+def _csv_parts(data: Dataset) -> Iterator[bytes]:
+    """Some rows at a time, as the text is several times as large as the data."""
+    header = _header(data)
+    yield csv_text(pd.DataFrame(columns=header)).encode()
+    step = _CELLS_AT_ONCE // len(header) + 1
     for split, rows in data.splits.items():
-        singles = [*_extra_columns(rows).values(), rows.y if rows.y.ndim == 1 else rows.y[:, 0]]
-        for i in range(len(rows)):
-            covariates = [] if rows.covariates is None else rows.covariates[i]
-            yield [*rows.X[i], *covariates, *(column[i] for column in singles), split]
+        for start in range(0, len(rows), step):
+            some = rows.take(np.arange(start, min(start + step, len(rows))))
+            y = some.y if some.y.ndim == 1 else some.y[:, 0]
+            arrays = [some.X, some.covariates, *_extra_columns(some).values(), y]
+            table = pd.concat([pd.DataFrame(array) for array in arrays if array is not None], axis=1)
+            yield csv_text(table.assign(split=split), header=False).encode()
 
 
-def _named(truth: Terms, names: Sequence[str]) -> list[list[object]]:
+def _named(truth: Terms, names: Sequence[str]) -> pd.DataFrame:
     terms = truth.folded()
-    return [[name, value] for name, value in zip(term_names(terms, names), terms.value, strict=True)]
-
-
-def _write_csv(file: Path, header: Sequence[object], lines: Iterable[Sequence[object]]) -> None:
-    with storage.atomic_write(file) as output:
-        text = io.TextIOWrapper(output, encoding="utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(storage.inert_cell, header))
-        writer.writerows(map(storage.inert_cell, line) for line in lines)
-        text.detach()
+    return pd.DataFrame({"name": term_names(terms, names), "coefficient": terms.value})

@@ -6,7 +6,7 @@ import numpy as np
 
 from hierpd.problem.terms import MAIN, Terms
 
-RECOVERY_METRICS = ("pair_precision", "pair_recall", "coefficient_error")
+RECOVERY_METRICS = ("pair_precision", "pair_recall", "pair_f1", "exact_support", "coefficient_error")
 
 
 def recovery(terms: Terms, truth: Terms | None) -> dict[str, float]:
@@ -17,8 +17,9 @@ def recovery(terms: Terms, truth: Terms | None) -> dict[str, float]:
     difference = Terms.concatenate([terms, replace(truth, value=-truth.value)]).folded()
     precision = len(selected & true) / len(selected) if selected else 1.0
     recall = len(selected & true) / len(true) if true else 1.0
+    f1 = 2 * len(selected & true) / (len(selected) + len(true)) if selected or true else 1.0
     error = float(np.linalg.norm(difference.value) / (np.linalg.norm(truth.folded().value) or 1))
-    return dict(zip(RECOVERY_METRICS, (precision, recall, error), strict=True))
+    return dict(zip(RECOVERY_METRICS, (precision, recall, f1, float(selected == true), error), strict=True))
 
 
 def _pairs(terms: Terms) -> set[tuple[int, int]]:

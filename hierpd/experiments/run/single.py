@@ -9,7 +9,7 @@ from hierpd.datasets.base import Dataset
 from hierpd.errors import ConvergenceWarning
 from hierpd.experiments.config.experiment import Experiment
 from hierpd.experiments.config.keys import Config
-from hierpd.experiments.config.later_keys import without_later_defaults
+from hierpd.experiments.config.stored import meaning
 from hierpd.experiments.results.records import Record, validation_error
 from hierpd.experiments.results.results_file import Results, load_results, output_file, save_results
 from hierpd.experiments.run.fitting import CellFitter, cell_at, thinned
@@ -36,11 +36,13 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
         settings = config.resolve(data)
         if repeat == 0:
             _warn_of_idle_keys(experiment.config(), data)
-        file = output_file(folder, "run", experiment.file, without_later_defaults(settings))
         stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
         record, path = _run_once(config, repeat, data, _describer(show, stage))
         records.append(record)
         tried += path
+    file = output_file(
+        folder, "run", experiment.file, [meaning(settings), [one.data_hash for one in records]]
+    )
     save_results(file, "run", settings, records, tried)
     return load_results(file)
 

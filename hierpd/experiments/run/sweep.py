@@ -1,6 +1,5 @@
 """A grid of experiments that resumes: plan the cells, solve those not stored yet, and gather them."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import wait
 from contextlib import closing
@@ -19,7 +18,7 @@ from hierpd.experiments.results.results_file import CELLS, output_file, save_res
 from hierpd.experiments.run.cluster import solve_on_cluster
 from hierpd.experiments.run.plan import CellPath, DataCache, Plan, make_plan
 from hierpd.experiments.run.processes import Worker, local_workers, solve_in_processes
-from hierpd.experiments.run.recovery import recovery
+from hierpd.experiments.run.recovery import RECOVERY_METRICS, recovery
 from hierpd.experiments.run.tasks import Task, load_kernels, solve_task
 from hierpd.options.fit_options import options_among, warn_of_no_effect
 from hierpd.options.traits import MODELS, traits_of_solver
@@ -54,9 +53,8 @@ def run_sweep(
         notes = _idle_notes(configs, plan)
         keys = [cell.key() for path in plan.paths for cell in path.cells]
         file = output_file(folder, "sweep", experiment.file, sorted(keys))
-        _check_replaceable(file)
         records = cell_store.load_finished(folder / CELLS, (c for path in plan.paths for c in path.cells))
-        _add_recovery(records, plan.paths)
+        _measure_recovery(records, plan.paths)
         reused = len(records)
         show(0, len(keys) - reused)
         if unfinished := _unfinished(plan.paths, records):
@@ -84,22 +82,15 @@ def _idle_notes(configs: list[Config], plan: Plan) -> list[str]:
     return notes
 
 
-def _add_recovery(records: dict[str, Record], paths: list[CellPath]) -> None:
-    """The release did not measure it. Of a model that is not sparse, too few terms are stored to tell."""
+def _measure_recovery(records: dict[str, Record], paths: list[CellPath]) -> None:
+    """Anew, as the truth is no part of a cell's key. A model that is not sparse stores too few terms."""
     for path in paths:
         for key in map(Cell.key, path.cells):
-            if (old := records.get(key)) and not old.has_counts and MODELS[old.config["model"]].is_sparse:
-                records[key] = replace(old, metrics=old.metrics | recovery(old.terms, path.truth))
-
-
-def _check_replaceable(file: Path) -> None:
-    """A file from a newer release raises; a damaged one is only named."""
-    try:
-        if file.exists():
-            with storage.open_hdf5(file, "sweep"):
-                pass
-    except storage.DamagedFileError:
-        warnings.warn(f"{file} is damaged. It will be written again.", stacklevel=2)
+            if (stored := records.get(key)) and MODELS[stored.config["model"]].is_sparse:
+                errors = {
+                    name: value for name, value in stored.metrics.items() if name not in RECOVERY_METRICS
+                }
+                records[key] = replace(stored, metrics=errors | recovery(stored.terms, path.truth))
 
 
 def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[CellPath]:

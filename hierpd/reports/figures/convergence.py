@@ -62,10 +62,10 @@ def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -
     beside_printed = any(one.is_as_printed for one, _ in runs)
     for one, record in runs:
         label = one.name + (", tuned" if beside_printed and not one.is_as_printed else "")
-        label += ", warm-started" if one.is_warm_started(record) else ""
+        label += ", warm-started" if record.warm_started else ""
         runners.append(Runner(label, styles[one.name], record))
     title, notes = f"{rivals[0].data}, {weights_text(point)}", []
-    if any(one.is_warm_started(record) for one, record in runs):
+    if any(record.warm_started for _, record in runs):
         notes.append(
             "A warm-started run begins at the solution for the λ before, so it is no race from zero."
         )

@@ -1,6 +1,5 @@
-"""Keys that the release lacked, and keys that have no effect."""
+"""Keys that have no effect."""
 
-import shutil
 import warnings
 from pathlib import Path
 
@@ -8,68 +7,9 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.datasets.catalog import DATASETS
-from hierpd.datasets.synthetic import Synthetic
-from hierpd.experiments.config import builtin, experiment, later_keys
-from hierpd.experiments.config import keys as config
-from hierpd.experiments.config.keys import Config
-from hierpd.experiments.results.results_file import load_results
+from hierpd.experiments.config import builtin, experiment
 from hierpd.options.fit_options import NoEffectWarning
 from tests.experiments.sweeps import SMALL, sweep
-
-HERE = Path(__file__).parent
-
-
-def test_a_stored_cell_survives_a_new_key_until_that_key_is_set(cli, monkeypatch, request):
-    class WiderConfig(Config):
-        novelty: int = 3
-
-    class WiderSynthetic(Synthetic):
-        skew: float = 0.5
-
-    grid = SMALL + "sweep: {lambda: [2, 20]}\n"
-    before = sweep(cli, grid).json
-    for module in (config, experiment, later_keys):
-        monkeypatch.setattr(module, "Config", WiderConfig)
-    monkeypatch.setitem(DATASETS, "synthetic", WiderSynthetic)
-    for defaults in (later_keys._config_defaults, later_keys._dataset_defaults):
-        defaults.cache_clear()
-        request.addfinalizer(defaults.cache_clear)
-    stored = load_results().records[0].config
-    assert (stored["novelty"], stored["dataset"]["skew"]) == (3, 0.5)
-    after = sweep(cli, grid + "novelty: 3").json
-    assert (after["reused"], after["output"]) == (2, before["output"])
-    assert sweep(cli, grid + "novelty: 4").json["reused"] == 0
-    assert sweep(cli, grid + "dataset.skew: 0").json["reused"] == 0
-
-
-def test_released_records_have_the_defaults_and_no_counts():
-    record = load_results(HERE / "format_1" / "run.h5").records[0]
-    assert record.config.items() >= {"finish": True, "beta": "printed", "gamma": 1, "relax": False}.items()
-    assert (record.warm_started, record.gamma_used) == (None, 1)
-    assert hierpd.load_sweep(HERE / "format_1" / "sweep.h5").gradients.isna().all()
-
-
-def test_released_cells_gain_the_metrics_of_recovery_and_admit_to_the_finishing_step(cli):
-    shutil.copytree(HERE.parent / "release" / "cells", "results/cells")
-    Path("grid.yaml").write_text(
-        "dataset: {features: 6, samples: 40}\nsolver: admm\nsweep: {lambda: [4, 16]}"
-    )
-    out = cli("sweep", "grid.yaml").out
-    assert "2 reused" in out
-    assert "The finishing step helped admm" in out
-    cli("sweep", "grid.yaml", "--out", "afresh")
-    errors = [hierpd.load_sweep(folder).coefficient_error.to_numpy() for folder in ("results", "afresh")]
-    assert errors[0] == pytest.approx(errors[1], rel=1e-2)
-
-
-@pytest.mark.parametrize(
-    ("keys", "version"), [("solver: pd", 1), ("solver: pd\nfinish: no", 2), ("gamma: 0", 2)]
-)
-def test_only_what_the_release_would_misread_is_format_2(cli, keys, version):
-    sweep(cli, f"{SMALL}{keys}\nsweep: {{lambda: 5}}")
-    assert load_results().header.format_version == version
-
 
 PAPER = {"mode": "paper", "tol": 0, "max_iter": 5}
 
