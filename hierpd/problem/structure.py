@@ -22,6 +22,9 @@ class Structure:
     """(P, 2), each pair in either order."""
     factors: np.ndarray | None = None
     """Each feature's multiple of λ₁. With 0 its main effect has no penalty, and it still forms pairs."""
+    orders: np.ndarray | None = None
+    """Only for curves: k for the k-th function of a number's basis, and 0 for a level. A number's functions
+    are adjacent and in order, and share their group. The first is its line, with mean 0 and deviation 1."""
 
     @property
     def has_chosen_pairs(self) -> bool:
