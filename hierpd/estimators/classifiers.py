@@ -10,6 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
+from hierpd.modelling.row_inputs import require_same_order
 from hierpd.options.fit_options import Options
 from hierpd.problem.families import family_of
 
@@ -31,6 +32,11 @@ class _Classifier(ClassifierMixin, Hierarchical):
         if scores.shape[1] > 2:
             return scores
         return scores[:, 0] if scores.shape[1] == 1 else scores[:, 1] - scores[:, 0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy."""
+        require_same_order(X, y=y, sample_weight=sample_weight)
+        return super().score(X, y, sample_weight)
 
     @available_if(lambda self: family_of(Options(loss=self.loss).loss).has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:

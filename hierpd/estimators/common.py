@@ -15,7 +15,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from hierpd.errors import InputError, did_you_mean
-from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features
+from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features, without_slips
 from hierpd.estimators.row_counts import repeated_rows, taken
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
 from hierpd.modelling.curve import SELECTIONS
@@ -23,6 +23,7 @@ from hierpd.modelling.data import Data
 from hierpd.modelling.doubts import separating_covariates
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.model_spec import ModelSpec
+from hierpd.modelling.row_inputs import require_same_order
 from hierpd.modelling.scaled_problem import ScaledProblem
 from hierpd.modelling.splits import Folds, make_folds
 from hierpd.options.checks import flag, positive_integer, positive_number, proper_fraction
@@ -93,10 +94,14 @@ class Hierarchical(BaseEstimator):
             rows = repeated_rows(X, row_count)
             X, y = taken(as_plain_frame(X), rows, row_count), taken(y, rows, row_count)
             per_row = {name: taken(values, rows, row_count) for name, values in per_row.items()}
+        require_same_order(X, y=y, **per_row)
+        self._given_to_fit = {name for name, values in per_row.items() if values is not None}
         X, features = training_features(self, X, options)
         spec = ModelSpec(options, self.standardize, lam2, **chosen_columns(self, features))
         data = rows_of(X, self._checked_target(y), options.loss, **per_row)
         data = replace(data, features=features, row_numbers=rows)
+        if not given.get("keep_far_out", True):
+            data = without_slips(data, are_classes=is_classifier(self))
         counted = data.without_weightless()
         counted.family(options.loss).require_fittable(counted.target)
         return data, spec
@@ -140,7 +145,15 @@ class Hierarchical(BaseEstimator):
     def _score(self, X: Any, y: Any, **per_row: Any) -> float:
         """The family's score, against the baseline of these same rows."""
         rows, family = self._rows(X), self.model_.family
-        data = rows_of(rows, y, family.name, **per_row).without_weightless()
+        require_same_order(X, y=y, **per_row)
+        for name in self._given_to_fit & {"exposure", "strata"}:
+            if per_row[name] is None:
+                raise InputError(
+                    f"This model was fitted with {name}, so score needs {name} too. In a scikit-learn "
+                    f"search, enable metadata routing, and call set_fit_request({name}=True) and "
+                    f"set_score_request({name}=True)."
+                )
+        data = rows_of(rows, self._checked_target(y), family.name, **per_row).without_weightless()
         return family.score(self.model_.scores(data.X).T, data.target, data.target)
 
     def predict(self, X: Any) -> np.ndarray:
@@ -175,6 +188,7 @@ class CrossValidated(Hierarchical):
     n_jobs: int | None = None
     random_state: Any = 0
     relax: bool = False
+    keep_far_out: bool = False
 
     def _fit(self, X: Any, y: Any, groups: Any, **per_row: Any) -> Self:
         plan = self._plan()

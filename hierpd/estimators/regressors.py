@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
 from hierpd.estimators.inputs import offset_of
+from hierpd.modelling.row_inputs import require_same_order
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -23,14 +24,16 @@ class _Regressor(RegressorMixin, Hierarchical):
     def predict(self, X: Any, exposure: Any = None) -> np.ndarray:
         """With the Poisson loss: the expected count at `exposure`, or without one the rate."""
         rows = self._rows(X)
+        require_same_order(X, exposure=exposure)
         return self.model_.predict(rows, offset=offset_of(exposure, rows.shape[0]))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
         """R², or with the Poisson loss D², the share of the deviance that is explained."""
         check_is_fitted(self)
         if exposure is None and not self.model_.family.row_inputs:
+            require_same_order(X, y=y, sample_weight=sample_weight)
             return super().score(X, y, sample_weight)
-        return self._score(X, self._checked_target(y), sample_weight=sample_weight, exposure=exposure)
+        return self._score(X, y, sample_weight=sample_weight, exposure=exposure)
 
 
 @dataclass(eq=False, repr=False)
@@ -81,6 +84,7 @@ class HierarchicalRegressorCV(_Regressor, CrossValidated):
     cv : a number of shuffled folds, a scikit-learn splitter, or pairs of row indices.
     selection : "best", or "1se" for the largest λ within one standard error of the best.
     relax : choose `gamma` too, which leaves fewer false terms.
+    keep_far_out : fit also a row whose value lies far beyond its column's tail, as a typing error does.
     n_jobs : threads, each of which solves a fold at a time.
 
     Attributes

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
+from hierpd.modelling.row_inputs import require_same_order
 
 
 class _Cox(Hierarchical):
@@ -25,6 +26,7 @@ class _Cox(Hierarchical):
     def predict_survival(self, X: Any, times: Any, strata: Any = None) -> np.ndarray:
         """Each row's chance of no event up to each of `times`: (rows, times)."""
         rows = self._rows(X)
+        require_same_order(X, strata=strata)
         return self.model_.survival(rows, times, strata=strata)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, strata: Any = None) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from hierpd.errors import InputError
 from hierpd.modelling.chosen_pairs import checked_structure
 from hierpd.modelling.data import Data
-from hierpd.modelling.row_inputs import as_covariates, as_offset, as_strata, as_weights
+from hierpd.modelling.row_inputs import as_covariates, as_offset, as_strata, as_weights, require_same_order
 from hierpd.options.family_table import FAMILIES
 from hierpd.options.fit_options import Options
 from hierpd.problem.array_checks import as_numbers
@@ -21,6 +21,8 @@ from hierpd.runtime.memory import require_memory
 
 def checked(data: Data, loss: str) -> Data:
     """`data`, whose fields may be anything that a caller gave, as valid arrays."""
+    per_row = {name: getattr(data, name) for name in ("y", "offset", "covariates", "strata")}
+    require_same_order(data.X, sample_weight=data.weights, **per_row)
     X = as_matrix("X", data.X)
     n_rows, n_features = X.shape
     if n_rows == 0 or n_features == 0:

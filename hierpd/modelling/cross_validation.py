@@ -10,9 +10,11 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from hierpd.errors import ConvergenceWarning, InputError
+from hierpd.messages.notes import listing
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
-from hierpd.modelling.doubts import decisive_rows, separating_covariates, unseen_classes
+from hierpd.modelling.doubts import separating_covariates, unseen_classes
+from hierpd.modelling.far_out import far_out_rows
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.fold_threads import threaded_map
 from hierpd.modelling.held_out import HeldOut, aligned_terms
@@ -84,7 +86,8 @@ def cross_validate(
     _require_room(data.X, len(folds))
     if data.row_numbers is None:
         data = replace(data, row_numbers=np.arange(len(data)))
-    folds = [(data.counted(train), data.counted(test)) for train, test in folds]
+    far_out = far_out_rows(data, are_classes=data.family(spec.options.loss).classes is not None)
+    folds = [(data.counted(train), data.counted(test[~np.isin(test, far_out)])) for train, test in folds]
     if not (folds := [(train, test) for train, test in folds if len(train) and len(test)]):
         raise InputError("No fold has both training and held-out rows of positive weight.")
     whole, target = ScaledProblem(data, spec), data.without_weightless().target
@@ -111,7 +114,11 @@ def cross_validate(
         path = list(whole.models(lams[:chosen], gammas=[1.0]))
         path += whole.models([lams[chosen]], gammas=[trials[chosen][0].model.gamma])
     warn_if_unconverged([*path, *(trial.model for step in trials for trial in step)], spec.options.tol)
-    doubts += decisive_rows(trials[curve.select("best")], trials[-1])
+    if len(far_out):
+        doubts.append(
+            f"A value in row {listing(np.asarray(data.row_numbers)[far_out])} lies far from all others in "
+            "its column. Such a row is fitted, but has no part in the held-out scores, which it would decide."
+        )
     return Validated(curve, chosen, path, trials[chosen], doubts)
 
 

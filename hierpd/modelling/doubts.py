@@ -8,35 +8,9 @@ from hierpd.errors import InputError
 from hierpd.messages.notes import count, listing, quoted
 from hierpd.modelling.data import Data
 from hierpd.modelling.refit import refit
-from hierpd.modelling.resampling import Trial
 from hierpd.modelling.scaling import Scaling
 from hierpd.modelling.splits import Folds
 from hierpd.problem.families.family import Family
-
-_ROWS_PER_OUTLIER, _MAX_OUTLIERS = 100, 3
-# Rows decide λ if the rest have under this share of the loss at the last λ, and this share of their own
-# loss at the best λ.
-_REST_OF_LOSS, _CLEARLY_BETTER = 0.5, 0.8
-
-
-def decisive_rows(best: list[Trial], last: list[Trial]) -> list[str]:
-    """The few rows, if there are such, whose held-out errors alone kept a smaller λ from being chosen."""
-    rows: np.ndarray = np.concatenate([np.asarray(trial.split.held_out.row_numbers) for trial in best])
-    at_best, at_last = (
-        np.concatenate([trial.split.held_out.target.weights * trial.row_losses for trial in trials])
-        for trials in (best, last)
-    )
-    order = np.argsort(-at_last)
-    for size in range(1, min(len(rows) // _ROWS_PER_OUTLIER, _MAX_OUTLIERS) + 1):
-        rest = order[size:]
-        if at_last[rest].sum() < min(_REST_OF_LOSS * at_last.sum(), _CLEARLY_BETTER * at_best[rest].sum()):
-            return [
-                f"Row {listing(np.unique(rows[order[:size]]))} decided the choice of λ: most of the held-out "
-                "error at smaller λ is there, while the other rows are fitted clearly better. So the scores "
-                "understate what interactions can do. Look there for an extreme value, correct or remove it, "
-                "and fit again."
-            ]
-    return []
 
 
 def unseen_classes(data: Data, family: Family, folds: Folds) -> list[str]:

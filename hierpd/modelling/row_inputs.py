@@ -11,6 +11,20 @@ from hierpd.problem.families import family_of
 from hierpd.problem.families.family import Family
 
 
+def require_same_order(X: Any, **per_row: Any) -> None:
+    """Rows are paired by position. Only the caller knows whether an index in another order says otherwise."""
+    index: Any = getattr(X, "index", None)
+    for name, values in per_row.items():
+        other: Any = getattr(values, "index", None)
+        if not (hasattr(index, "equals") and hasattr(other, "equals")):
+            continue
+        if len(index) == len(other) and not index.equals(other) and other.isin(index).all():
+            raise InputError(
+                f"{name} has the index of X in another order. Pass {name}.loc[X.index] to pair the rows by "
+                f"their index, or {name}.to_numpy() to pair them as they stand."
+            )
+
+
 def as_covariates(covariates: Any, n_rows: int) -> np.ndarray:
     if covariates is None:
         return np.zeros((n_rows, 0))

@@ -36,18 +36,22 @@ class Scaling:
     ) -> Self:
         weights = np.ones(X.shape[0]) if weights is None else weights
         described = [_describe(*column) for column in _known_values(X, weights)]
-        mean, deviation, zeros, two_valued = np.array(described).reshape(-1, 4).T
-        constant = deviation == 0
+        mean, deviation, zeros, two_valued, usual, usual_share = np.array(described).reshape(-1, 6).T
+        constant, may_centre = deviation == 0, standardize & intercept
+        # Which of a column's two values is called 0 must not matter, so its usual one stands for 0.
+        is_whole_column = np.bincount(features.source)[features.source] == 1
+        is_lopsided = is_whole_column & (usual_share > _MOSTLY_ZERO) & may_centre
+        origin, zeros = np.where(is_lopsided, usual, 0.0), np.where(is_lopsided, usual_share, zeros)
         mostly_zero = zeros > _MOSTLY_ZERO
-        typical = np.hypot(mean, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the non-zero values
+        typical = np.hypot(mean - origin, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the others
         scale = np.select(
             [constant, features.is_level, mostly_zero], [1, _LEVEL_SCALE, _LEVEL_SCALE * typical], deviation
         )
         factor = 1 / scale if standardize else np.ones(len(mean))
-        centered = ~mostly_zero & standardize & intercept
+        centered = ~mostly_zero & may_centre
         return cls(
             fill=mean,
-            center=np.where(centered, mean, 0.0),
+            center=np.where(centered, mean, origin),
             factor=np.where(constant & intercept, 0.0, factor),
             # The square of a two-valued feature would only repeat its main effect.
             groups=np.where(two_valued, features.source, _NO_GROUP),
@@ -103,16 +107,20 @@ def _known_values(X: Any, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.
         yield values, stored
 
 
-def _describe(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float, bool]:
-    """Mean, standard deviation, share of zeros, and whether there are at most two values."""
+def _describe(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float, bool, float, float]:
+    """Mean, standard deviation, share of zeros, and whether there are at most two values.
+
+    Last come the commoner of exactly two values and its share, or else zeros.
+    """
     if not len(values):
-        return 0.0, 0.0, 1.0, True
+        return 0.0, 0.0, 1.0, True, 0.0, 0.0
     low, high, shares = values.min(), values.max(), weights / weights.sum()
     zeros = round(shares[values == 0].sum(), 9)
     if high - low <= 4 * np.spacing(max(abs(low), abs(high))):
-        return low, 0.0, zeros, True
+        return low, 0.0, zeros, True, 0.0, 0.0
     unit = (values - low) / (high - low)  # Keeps the digits of values far from zero, and cannot overflow.
     mean = shares @ unit
     deviation = np.sqrt(shares @ (unit - mean) ** 2)
     two_valued = bool(((values == low) | (values == high)).all())
-    return low + mean * (high - low), deviation * (high - low), zeros, two_valued
+    usual = (high if mean > 0.5 else low, round(max(mean, 1 - mean), 9)) if two_valued else (0.0, 0.0)
+    return low + mean * (high - low), deviation * (high - low), zeros, two_valued, *usual

@@ -58,20 +58,6 @@ def test_fit_says_what_it_read_and_whether_interactions_help(fit):
         assert fact in outcome.out
 
 
-def test_a_mistyped_row_that_decides_lambda_is_named(cli):
-    rng = np.random.default_rng(0)
-    rows = pd.DataFrame(rng.normal(size=(2000, 3)), columns=["a", "b", "c"])
-    rows["y"] = 3 * rows.a + rows.a * rows.b + rows.b**2 + rng.normal(0, 0.1, 2000)
-    rows.to_csv("clean.csv", index=False)
-    assert cli("fit", "clean.csv", "--target", "y", "--splits", 0).err == ""
-
-    rows.loc[700, "b"], rows.loc[5, "y"] = 30, np.nan
-    rows.to_csv("typo.csv", index=False)
-    assert "Row 702 decided the choice of λ" in cli("fit", "typo.csv", "--target", "y", "--splits", 0).err
-    with pytest.warns(UserWarning, match="Row 700 decided"):
-        HierarchicalRegressorCV().fit(rows[["a", "b", "c"]], rows.y.fillna(0), sample_weight=rows.y.notna())
-
-
 def test_json_agrees_with_the_estimator(fit, frame):
     result = fit("--json").json
     model = HierarchicalRegressorCV().fit(frame.drop(columns="y"), frame.y)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from sklearn.metrics import d2_tweedie_score
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 
 import hierpd
@@ -28,7 +27,8 @@ def test_counts_agree_with_statsmodels():
     assert_allclose(model.predict(X, exposure=EXPOSURE), peer.mu, rtol=1e-6)
     assert_allclose(model.predict(X) * EXPOSURE, peer.mu, rtol=1e-6)
     assert model.score(X, COUNTS, exposure=EXPOSURE) == pytest.approx(1 - peer.deviance / peer.null_deviance)
-    assert model.score(X, COUNTS) == pytest.approx(d2_tweedie_score(COUNTS, model.predict(X), power=1))
+    with pytest.raises(hierpd.InputError, match="score needs exposure"):
+        model.score(X, COUNTS)
 
 
 def test_cross_validated_counts_use_the_exposure():

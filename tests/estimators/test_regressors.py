@@ -162,11 +162,8 @@ def test_text_columns_are_levels_that_never_multiply_each_other():
     assert unseen == pytest.approx(known @ frame.site.value_counts(normalize=True).sort_index())
 
 
-@pytest.mark.parametrize(
-    ("cells", "message"),
-    [(["1.5", "2", "oops"] * 50, "'oops' in row 2"), ([f"case {i}" for i in range(150)], "identifier-like")],
-)
-def test_doubtful_text_columns_are_named(data, cells, message):
+def test_a_column_of_identifiers_is_named(data):
+    cells, message = [f"case {i}" for i in range(150)], "identifier-like"
     with pytest.warns(UserWarning, match=message):
         HierarchicalRegressor().fit(pd.DataFrame({"x": data[0][:, 0], "text": cells}), data[1])
 

@@ -43,7 +43,7 @@ def cross_validated_loss(X, y):
     return hierpd.HierarchicalRegressorCV().fit(X, y).cv_results_.loss.min()
 
 
-@pytest.mark.filterwarnings("ignore:Row .* decided")
+@pytest.mark.filterwarnings("ignore:A value in row")
 @pytest.mark.parametrize(
     ("least_loss", "data", "guard"),
     [

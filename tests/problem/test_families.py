@@ -117,7 +117,7 @@ def test_tied_events_leave_the_baseline_one_by_one():
     fitted = COX.after_fit(lambda: (np.zeros((1, 4)), target))
     with pytest.warns(UserWarning, match="followed beyond the time 2"):
         hazards = -np.log(fitted.survival(np.zeros((1, 1)), [0.5, 1, 2, 9])[0])
-    np.testing.assert_allclose(hazards, [0, 1 / 4 + 1 / 3, 1 / 4 + 1 / 3 + 1, 1 / 4 + 1 / 3 + 1])
+    np.testing.assert_allclose(hazards, [0, 1 / 4 + 1 / 3, 1 / 4 + 1 / 3 + 1, np.nan])
 
 
 @pytest.mark.parametrize("fields", [[("dead", "?"), ("days", "f8")], [("days", "i8"), ("dead", "?")]])

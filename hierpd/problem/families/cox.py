@@ -1,7 +1,9 @@
 """Right-censored survival times, by Cox's partial likelihood. y has two columns: time and event."""
 
+import re
 import warnings
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,6 +25,14 @@ from hierpd.problem.families.risk_sets import (
     sort_into_risk_sets,
 )
 from hierpd.problem.loss import Curvature, Loss
+
+NAMES_THE_CENSORED = re.compile(
+    r"(?i:cens|cnsr|alive|surviv(ed|or)|living|free|without|ongoing|active|retained|(\b|_)(no|non|not)(\b|_))"
+    r"|\b[Nn]o[nt]?[A-Z]|(?i:no[nt]?event)"
+)
+"""Under such a name, 1 or yes may well mark the rows that had no event."""
+_SAME_TIME = 1e-10
+"""Times that differ by less than this share are tied: one subtraction can part equal ones."""
 
 
 class RiskSetCurvature(Curvature):
@@ -141,6 +151,12 @@ class Cox(Family):
     row_inputs = ("offset", "strata")
 
     def check(self, y: Any, n_rows: int) -> np.ndarray:
+        names = list(getattr(y, "columns", ()))
+        if len(names) == 2 and NAMES_THE_CENSORED.search(str(names[1])):
+            raise InputError(
+                f"The second column of y must be 1 for an event, and its name {names[1]!r} suggests the "
+                "opposite. If 1 is the event, name it 'event'. If not, pass 1 minus it under that name."
+            )
         y = np.asarray(y)
         if y.dtype.names and len(y.dtype.names) == 2:
             # scikit-survival's: the Boolean field is the event.
@@ -151,13 +167,13 @@ class Cox(Family):
                 f"The loss 'cox' needs a time and an event for each of {n_rows} rows, and y has shape "
                 f"{y.shape}. Pass np.column_stack([time, event]), with 1 for an event and 0 if censored."
             )
-        times = as_numbers("The time column of y", y[:, 0])
+        times = _as_times("The time column of y", y[:, 0])
         if (times < 0).any():
             raise InputError(
                 f"Survival times cannot be negative, and the smallest is {times.min():g}. "
                 "Measure each from the start of follow-up, or drop those rows."
             )
-        return np.column_stack([times, _event_flags(y[:, 1])])
+        return np.column_stack([_with_exact_ties(times), _event_flags(y[:, 1])])
 
     def require_fittable(self, target: Target) -> None:
         if not target.y[:, 1].any():
@@ -205,24 +221,29 @@ class Cox(Family):
         return ["relative hazard"]
 
     def survival(self, scores: np.ndarray, times: Any, strata: np.ndarray | None = None) -> np.ndarray:
-        """Each row's chance of no event up to and including each of `times`: (L, times)."""
+        """Each row's chance of no event up to and including each of `times`: (L, times).
+
+        It is NaN for a time beyond the longest follow-up, of which the training rows say nothing.
+        """
         assert self.step_times is not None
         assert self.log_hazards is not None
-        times = np.atleast_1d(as_numbers("times", times))
+        times = _as_times("times", np.atleast_1d(times))
         if times.ndim != 1 or (times < 0).any():
             raise InputError("The times must be a list of numbers that are not negative.")
         codes = self._known_strata(strata, scores.shape[1])
-        if self.last_time is not None and (times > self.last_time).any():
+        is_unknown = times * (1 - _SAME_TIME) > (np.inf if self.last_time is None else self.last_time)
+        if self.last_time is not None and is_unknown.any():
             warnings.warn(
-                f"No training row was followed beyond the time {self.last_time[0]:g}. The chances for later "
-                "times are those at that time, so they are too high.",
+                f"No training row was followed beyond the time {self.last_time[0]:g}, so the chances for "
+                "later times are unknown, and are given as NaN.",
                 stacklevel=3,
             )
         log_hazards = np.empty((len(codes), len(times)))
         for code in np.unique(codes):
             steps = self.step_strata == code
             levels = np.r_[-np.inf, self.log_hazards[steps]]
-            log_hazards[codes == code] = levels[np.searchsorted(self.step_times[steps], times, "right")]
+            passed = np.searchsorted(self.step_times[steps], times * (1 + _SAME_TIME), "right")
+            log_hazards[codes == code] = np.where(is_unknown, np.nan, levels[passed])
         return np.exp(-np.exp(np.minimum(log_hazards + scores[0][:, None], LARGEST_EXPONENT)))
 
     def _known_strata(self, strata: np.ndarray | None, n_rows: int) -> np.ndarray:
@@ -263,6 +284,19 @@ class Cox(Family):
 
     def score_name(self, target_name: str) -> str:
         return "The log of the relative hazard"
+
+
+def _as_times(name: str, times: np.ndarray) -> np.ndarray:
+    """Durations count in days, as they do in a file."""
+    if times.size and isinstance(times.flat[0], timedelta | np.timedelta64):
+        times = times.astype("m8[us]") / np.timedelta64(1, "D")
+    return as_numbers(name, times)
+
+
+def _with_exact_ties(times: np.ndarray) -> np.ndarray:
+    distinct, position = np.unique(times, return_inverse=True)
+    opens_tie = np.diff(distinct, prepend=-np.inf) > _SAME_TIME * distinct
+    return distinct[opens_tie][np.cumsum(opens_tie) - 1][position]
 
 
 def _strata_codes(target: Target) -> np.ndarray:
