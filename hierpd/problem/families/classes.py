@@ -148,7 +148,7 @@ class Classes(Family):
         recalls = np.bincount(labels, target.weights * is_right) / np.bincount(labels, target.weights)
         metrics, codes = {"balanced_accuracy": float(recalls.mean())}, self.kinds(target.y)
         areas = [
-            _area_under_roc(codes == k, evidence, target.weights)
+            area_under_roc(codes == k, evidence, target.weights)
             for k, evidence in enumerate(self.class_evidence(scores))
             if len(self.classes) > 1 and 0 < (codes == k).sum() < len(codes)
         ]
@@ -159,7 +159,7 @@ class Classes(Family):
         return {"majority_accuracy": float(sizes.max() / sizes.sum())}
 
 
-def _area_under_roc(is_positive: np.ndarray, evidence: np.ndarray, weights: np.ndarray) -> float:
+def area_under_roc(is_positive: np.ndarray, evidence: np.ndarray, weights: np.ndarray) -> float:
     """The chance that a positive row outranks a negative one. scikit-learn's costs `fit` 0.6 s to import."""
     ranks = np.unique(evidence, return_inverse=True)[1]
     positive, negative = np.bincount(ranks, weights * is_positive), np.bincount(ranks, weights * ~is_positive)
