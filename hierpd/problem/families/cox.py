@@ -141,6 +141,8 @@ class Cox(Family):
     step_strata: np.ndarray | None = None
     """Each step's position in `strata`."""
     step_times: np.ndarray | None = None
+    step_starts: np.ndarray | None = None
+    """Where the steps are not abrupt: the time from which the hazard rises evenly towards each."""
     log_hazards: np.ndarray | None = None
     """The log of the cumulative hazard from that time on, at a score of 0."""
     last_time: np.ndarray | None = None
@@ -225,8 +227,6 @@ class Cox(Family):
 
         It is NaN for a time beyond the longest follow-up, of which the training rows say nothing.
         """
-        assert self.step_times is not None
-        assert self.log_hazards is not None
         times = _as_times("times", np.atleast_1d(times))
         if times.ndim != 1 or (times < 0).any():
             raise InputError("The times must be a list of numbers that are not negative.")
@@ -240,11 +240,20 @@ class Cox(Family):
             )
         log_hazards = np.empty((len(codes), len(times)))
         for code in np.unique(codes):
-            steps = self.step_strata == code
-            levels = np.r_[-np.inf, self.log_hazards[steps]]
-            passed = np.searchsorted(self.step_times[steps], times * (1 + _SAME_TIME), "right")
-            log_hazards[codes == code] = np.where(is_unknown, np.nan, levels[passed])
+            baseline = self._log_baseline(self.step_strata == code, times * (1 + _SAME_TIME))
+            log_hazards[codes == code] = np.where(is_unknown, np.nan, baseline)
         return np.exp(-np.exp(np.minimum(log_hazards + scores[0][:, None], LARGEST_EXPONENT)))
+
+    def _log_baseline(self, steps: np.ndarray, times: np.ndarray) -> np.ndarray:
+        assert self.step_times is not None
+        assert self.log_hazards is not None
+        ends, levels = self.step_times[steps], np.r_[-np.inf, self.log_hazards[steps]]
+        if self.step_starts is None or not len(ends):
+            return levels[np.searchsorted(ends, times, "right")]
+        corners = np.column_stack([self.step_starts[steps], ends]).ravel()
+        heights = np.exp(np.column_stack([levels[:-1], levels[1:]]).ravel() - levels[-1])
+        with np.errstate(divide="ignore"):
+            return levels[-1] + np.log(np.interp(times, corners, heights))
 
     def _known_strata(self, strata: np.ndarray | None, n_rows: int) -> np.ndarray:
         if self.strata is None:
