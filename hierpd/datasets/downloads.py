@@ -1,28 +1,18 @@
 """The data folder: public files, accepted only with the right SHA-256, however they arrive."""
 
 import hashlib
-import io
 import os
-import re
-import time
-import warnings
-from concurrent.futures import Future, wait
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Thread
 
 import platformdirs
 
 from hierpd import storage
 from hierpd.errors import InputError, did_you_mean
 
-STALL_SECONDS = 4.0
-_MAX_SECONDS = 120
+STALL_SECONDS = 10.0
 _MAX_BYTES = 5_000_000
-RETRY_SECONDS = (1.0, 3.0)
-"""The pauses before each further try of a busy server, unless it asks for longer ones."""
-_LONGEST_PAUSE = 10
-_BUSY = (429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -117,14 +107,14 @@ def fetch(file: PublicFile) -> None:
     problems = []
     for address in file.addresses:
         try:
-            content = _download_patiently(address)
+            content = _download(address, file.sha256)
         except OSError as error:
-            problems.append(f"{address}: {_reason(error)}")
-            continue
-        if file.matches(content):
+            problems.append(f"{address}: {error}")
+        except ValueError:
+            problems.append(f"{address}: the content has the wrong SHA-256")
+        else:
             _store(file, content)
             return
-        problems.append(f"{address}: the content has the wrong SHA-256")
     opening = f"{file.name} is not in {file.path.parent}, and could not be downloaded."
     advice = f"Get it from {file.source}, then run `hierpd data add {file.name}`."
     raise InputError("\n".join([opening, *problems, advice]))
@@ -163,62 +153,15 @@ def _prepare_folder(file: PublicFile) -> None:
 
 def _store(file: PublicFile, content: bytes) -> None:
     if file.state() == "damaged":
-        kept = file.path.replace(file.path.with_suffix(".damaged"))
-        warnings.warn(f"{file.path} had the wrong SHA-256, and was moved to {kept}.", stacklevel=2)
+        storage.set_aside(file.path)
     with storage.atomic_write(file.path) as output:
         output.write(content)
 
 
-def _download_patiently(address: str) -> bytes:
-    for pause in RETRY_SECONDS:
-        try:
-            return _download(address)
-        except OSError as error:
-            response = getattr(error, "response", None)
-            if response is None or response.status_code not in _BUSY:
-                raise
-            asked = response.headers.get("Retry-After", "")
-            time.sleep(min(max(pause, int(asked) if asked.isdecimal() else 0), _LONGEST_PAUSE))
-    return _download(address)
-
-
-def _download(address: str) -> bytes:
-    """Watched from outside its thread: a socket's timeout covers neither name look-ups nor a trickle."""
+def _download(address: str, sha256: str) -> bytes:
     import pooch
 
-    buffer, started = io.BytesIO(), time.monotonic()
-    outcome: Future[None] = Future()
-
-    def receive() -> None:
-        try:
-            outcome.set_result(pooch.HTTPDownloader(timeout=2 * STALL_SECONDS)(address, buffer, None))
-        except Exception as error:
-            outcome.set_exception(error)
-
-    with buffer:  # closing it ends a thread that we gave up on
-        Thread(target=receive, daemon=True).start()
-        received, last_change = 0, started
-        while not wait([outcome], timeout=0.05).done:
-            now = time.monotonic()
-            if buffer.tell() > received:
-                received, last_change = buffer.tell(), now
-            if received > _MAX_BYTES:
-                raise OSError("the content is far too large")
-            if now - last_change > STALL_SECONDS or now - started > _MAX_SECONDS:
-                raise TimeoutError("the download stalled")
-        outcome.result()
-        return buffer.getvalue()
-
-
-def _reason(error: OSError) -> str:
-    from requests import exceptions
-
-    if isinstance(error, exceptions.SSLError):
-        detail = re.search(r"\[SSL[^]]*\] ([^(]+)", str(error))
-        cause = detail[1].strip() if detail else "no secure connection"
-        return f"TLS failed ({cause}). If a proxy has its own certificate, name that in REQUESTS_CA_BUNDLE"
-    if isinstance(error, exceptions.ProxyError):
-        return "the proxy refused or could not be reached. Check HTTPS_PROXY"
-    if not isinstance(error, exceptions.RequestException):
-        return str(error)
-    return "the connection failed" if error.response is None else f"HTTP {error.response.status_code}"
+    pooch.get_logger().setLevel("WARNING")
+    downloader = pooch.HTTPDownloader(timeout=STALL_SECONDS)
+    with tempfile.TemporaryDirectory() as folder:
+        return Path(pooch.retrieve(address, sha256, path=folder, downloader=downloader)).read_bytes()

@@ -1,35 +1,23 @@
 import hashlib
 import threading
-from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from hierpd import InputError
 from hierpd.datasets import downloads
 
 CONTENT = b"one,1\r\ntwo,2\r\n"
 
 
 class Handler(BaseHTTPRequestHandler):
-    def handle(self):
-        if self.rfile.peek(1).startswith(b"G"):
-            super().handle()
-        else:  # The start of TLS, which has no line end to wait for.
-            self.wfile.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
-
     def do_GET(self):
         self.server.asked.append(self.path)
-        is_busy = self.path == "/busy" or self.server.asked == ["/good?after-a-while"]
-        self.path = self.path.partition("?")[0]
-        self.send_response(503 if is_busy else 404 if self.path == "/gone" else 200)
+        if self.path == "/silent":
+            self.server.closing.wait()
+            return
+        self.send_response(404 if self.path == "/gone" else 200)
         self.end_headers()
-        with suppress(OSError):
-            while self.path == "/trickle" and not self.server.closing.wait(0.05):
-                self.wfile.write(b".")
-            while self.path == "/endless":
-                self.wfile.write(bytes(100_000))
-            self.wfile.write(CONTENT if self.path == "/good" else b"<html>")
+        self.wfile.write(CONTENT if self.path == "/good" else b"<html>")
 
     def log_message(self, *_):
         pass
@@ -44,10 +32,8 @@ def publish(monkeypatch, tmp_path):
     monkeypatch.setenv("HIERPD_DATA", str(tmp_path / "store"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
-    monkeypatch.setattr(downloads, "RETRY_SECONDS", (0.01, 0.01))
-
-    def at(*paths, scheme="http"):
-        addresses = tuple(f"{scheme}://127.0.0.1:{server.server_port}/{path}" for path in paths)
+    def at(*paths):
+        addresses = tuple(f"http://127.0.0.1:{server.server_port}/{path}" for path in paths)
         sha256 = hashlib.sha256(CONTENT).hexdigest()
         file = downloads.PublicFile("parkinson", "train_data.txt", sha256, "the publisher", addresses)
         monkeypatch.setattr(downloads, "FILES", [file])
@@ -67,10 +53,10 @@ def test_addresses_are_tried_in_order_once(publish):
 
 @pytest.mark.parametrize(
     ("path", "reason"),
-    [("gone", "HTTP 404"), ("wrong", "wrong SHA-256"), ("trickle", "stalled"), ("endless", "too large")],
+    [("gone", "404"), ("wrong", "wrong SHA-256"), ("silent", "timed out")],
 )
 def test_a_failure_says_which_file_where_and_how(cli, publish, monkeypatch, path, reason):
-    if path == "trickle":
+    if path == "silent":
         monkeypatch.setattr(downloads, "STALL_SECONDS", 0.3)
     file, _ = publish(path)
     outcome = cli("run", "parkinson")
@@ -78,22 +64,6 @@ def test_a_failure_says_which_file_where_and_how(cli, publish, monkeypatch, path
     for part in (reason, "Get it from the publisher", "hierpd data add train_data.txt"):
         assert part in outcome.err
     assert not list(file.path.parent.iterdir())
-
-
-def test_a_busy_server_is_tried_again_a_few_times(publish):
-    _, asked = publish("good?after-a-while")
-    assert (downloads.read("train_data.txt"), len(asked)) == (CONTENT, 2)
-    file, asked = publish("busy")
-    file.path.unlink()
-    with pytest.raises(InputError, match="HTTP 503"):
-        downloads.fetch(file)
-    assert asked.count("/busy") == 3
-
-
-def test_a_failure_of_tls_is_called_one(publish):
-    file, _ = publish("good", scheme="https")  # The server answers in plain HTTP.
-    with pytest.raises(InputError, match=r"TLS failed.*REQUESTS_CA_BUNDLE"):
-        downloads.fetch(file)
 
 
 def test_a_damaged_file_is_refused_until_it_is_fetched_again(cli, publish):
