@@ -1,7 +1,7 @@
 # Parkinson's disease from voice recordings, by the hierarchical SVM.
 dataset:
   name: parkinson
-  split: rows  # subjects keeps each speaker on one side
+  split: subjects  # rows, as in the paper, puts each speaker on both sides
 loss: squared_hinge  # or logistic
 constraint: strong
 r: 1

@@ -1,5 +1,5 @@
 # The paper's Table 2 and its comparison over (lambda, lambda2), split by rows and by subjects.
-dataset: parkinson
+dataset: {name: parkinson, split: rows}
 repeats: 5
 tol: 1e-5
 sweep:

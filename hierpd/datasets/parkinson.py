@@ -24,7 +24,8 @@ _FEATURES = (
 
 class Parkinson(DatasetOptions):
     name: str = "parkinson"
-    split: Annotated[str, one_of("rows", "subjects")] = "rows"
+    split: Annotated[str, one_of("rows", "subjects")] = "subjects"
+    """Split by rows, as the paper did, a model can recognise the speakers instead of the disease."""
 
     def load(self, rng: np.random.Generator) -> Dataset:
         rows = self.read()

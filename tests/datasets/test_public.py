@@ -26,7 +26,7 @@ def test_hiv_bins_and_halves(real_data):
 
 
 def test_parkinson_is_scaled_by_its_training_rows_only(real_data):
-    splits = Parkinson().load(np.random.default_rng(0)).splits
+    splits = Parkinson(split="rows").load(np.random.default_rng(0)).splits
     assert [rows.X.shape for rows in splits.values()] == [(346, 26), (347, 26), (347, 26)]
     assert splits["train"].X.mean(axis=0) == pytest.approx(0, abs=1e-9)
     assert splits["train"].X.std(axis=0) == pytest.approx(1)
@@ -34,7 +34,7 @@ def test_parkinson_is_scaled_by_its_training_rows_only(real_data):
     assert set(splits["train"].clusters) & set(splits["test"].clusters)
 
 
-def test_parkinson_by_subjects_keeps_speakers_apart(real_data):
-    splits = Parkinson(split="subjects").load(np.random.default_rng(0)).splits.values()
+def test_parkinson_keeps_speakers_apart_by_default(real_data):
+    splits = Parkinson().load(np.random.default_rng(0)).splits.values()
     assert sum(len(set(rows.clusters)) for rows in splits) == 40
     assert all(0.4 < rows.y.mean() < 0.6 for rows in splits)

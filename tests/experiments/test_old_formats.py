@@ -107,7 +107,7 @@ def test_an_old_cell_of_parkinson_was_split_by_rows(cli, real_data):
     shutil.copytree(FORMAT_2 / "cells", "results/cells")
     grid = ("sweep", "parkinson", "--set", "sweep={lambda: 0.05}", "--json", "--set")
     assert cli(*grid, "dataset.split=rows").json["reused"] == 1
-    assert cli(*grid, "dataset.split=subjects").json["reused"] == 0
+    assert cli(*grid, "dataset=parkinson").json["reused"] == 0
 
 
 def test_a_stored_cell_survives_a_new_key_until_that_key_is_set(cli, monkeypatch):
