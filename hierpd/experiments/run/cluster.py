@@ -14,15 +14,19 @@ from hierpd.experiments.run.tasks import Task, solve_task
 
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 600.0
+_SPARE_TASKS = 16
+"""They are sent even if there is no worker, since a cluster that scales starts workers for them."""
 
 
 def solve_on_cluster(tasks: Iterator[Task], address: str) -> Generator[list[Record], None, None]:
     """Each task's records, as they finish. Dask itself moves a dead worker's task to another."""
     with _connect(address) as client:
         running: dict[Any, Task] = {}
+        last_worker_seen = time.monotonic()
         while True:
             # Few at a time, since each carries its data; asked anew, since workers come and go.
-            room = 2 * _threads(client, address) - len(running)
+            threads = _threads(client, address)
+            room = 2 * threads + _SPARE_TASKS - len(running)
             for task in islice(tasks, max(room, 0)):
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
@@ -31,6 +35,10 @@ def solve_on_cluster(tasks: Iterator[Task], address: str) -> Generator[list[Reco
                 return
             for future in _finished(list(running)):
                 yield _outcome(future, running.pop(future))
+            if threads:
+                last_worker_seen = time.monotonic()
+            else:
+                _check_wait(time.monotonic() - last_worker_seen, address)
 
 
 def _connect(address: str) -> Any:
@@ -53,21 +61,16 @@ def _connect(address: str) -> Any:
         ) from error
 
 
+def _check_wait(seconds: float, address: str) -> None:
+    if seconds > NO_WORKER_SECONDS:
+        raise OSError(f"The scheduler at {address} has no worker. Finished cells are stored.")
+    if seconds > CONNECT_SECONDS:
+        advice = f"Unless the cluster starts its own, run `dask worker {address}`."
+        warnings.warn(f"Waiting for a worker. {advice}", stacklevel=2)
+
+
 def _threads(client: Any, address: str) -> int:
-    """How many tasks the cluster can run at once. Waits while that is none."""
-    deadline = time.monotonic() + NO_WORKER_SECONDS
-    warned = False
-    while not (threads := _ask_threads(client, address)):
-        if time.monotonic() > deadline:
-            raise OSError(f"The scheduler at {address} has no worker. Finished cells are stored.")
-        if not warned:
-            warnings.warn(f"Waiting for a worker. Start one with `dask worker {address}`.", stacklevel=2)
-            warned = True
-        time.sleep(0.2)
-    return threads
-
-
-def _ask_threads(client: Any, address: str) -> int:
+    """How many tasks the cluster can run at once."""
     with suppress(OSError, RuntimeError):
         if client.status == "running":
             return sum(client.nthreads().values())
