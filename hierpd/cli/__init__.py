@@ -12,6 +12,7 @@ from functools import cache
 from hierpd.cli import console, interrupts
 from hierpd.cli.app import app
 from hierpd.errors import InputError
+from hierpd.runtime.provenance import COMMAND
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, interrupts.INTERRUPTED
 _OBJECTS_BETWEEN_COLLECTIONS = 10_000
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # The process is this command's own.
         arguments = sys.argv[1:]
         collect_garbage_less_often()
+    COMMAND.set(["hierpd", *arguments])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal can show λ

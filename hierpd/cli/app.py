@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hierpd import __version__
-from hierpd.cli import config, console, data, fit, generate, predict, report, run, sweep
+from hierpd.cli import config, console, data, fit, generate, predict, report, run, runs, sweep
 from hierpd.cli.help_text import GroupWithBareFlags
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ def _options(
 # One line per command, in the order of the help.
 app.command()(run.run)
 app.command()(sweep.sweep)
+app.command()(runs.runs)
 app.command()(report.plot)
 app.command()(report.report)
 app.command()(fit.fit)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from hierpd.datasets.generated import Generated
 from hierpd.datasets.hiv import Hiv
+from hierpd.datasets.images import Images
 from hierpd.datasets.parkinson import Parkinson
 from hierpd.datasets.plugin_dataset import options_of
 from hierpd.datasets.source import DatasetOptions
@@ -15,6 +16,7 @@ DATASETS: dict[str, type[DatasetOptions]] = {
     "synthetic": Synthetic,
     "hiv": Hiv,
     "parkinson": Parkinson,
+    "images": Images,
     "table": UserTable,
     "generated": Generated,
 }

@@ -27,8 +27,8 @@ class PluginDataset(DatasetOptions):
 
     registered: ClassVar[Plugin]
 
-    def source_digest(self) -> str:
-        return self.registered.source.digest
+    def plugin(self) -> Plugin:
+        return self.registered
 
     def why_changed(self, title: str) -> str:
         return str(

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from hierpd.datasets.base import Dataset
+from hierpd.options.plugins.plugin import Plugin
 from hierpd.options.schema import Section
 
 
@@ -25,9 +26,13 @@ class DatasetOptions(Section):
         """As it is to be loaded for a loss of this task, and for a model that takes factors whole or not."""
         return self
 
-    def source_digest(self) -> str | None:
-        """Of the code behind it, unless that is hierpd's own."""
+    def plugin(self) -> Plugin | None:
+        """The code behind it, unless that is hierpd's own."""
         return None
+
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that are set and have no effect, each with the reason."""
+        return {}
 
     def why_changed(self, title: str) -> str:
         """For the cells of a sweep that loads it again and gets other data."""

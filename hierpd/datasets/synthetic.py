@@ -1,5 +1,6 @@
 """The paper's simulation: normal features, a few main effects, and a few pairs."""
 
+from dataclasses import replace
 from math import comb
 from typing import Annotated, Any, Self
 
@@ -32,6 +33,7 @@ class Synthetic(DatasetOptions):
     snr_db: Annotated[Number, Field(ge=-300, le=300)] | None = None
     correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     hierarchy: Annotated[str, one_of(*_MAINS_IN_A_PAIR)] = "strong"
+    classes: Annotated[Count, Field(ge=2, le=100)] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -50,6 +52,8 @@ class Synthetic(DatasetOptions):
                 f"{mains} mains among {features} features form only {possible} pairs with hierarchy: "
                 f"{self.hierarchy}, fewer than interactions ({pairs})."
             )
+        if self.classes and self.classes > self.samples:
+            raise ValueError(f"classes ({self.classes}) cannot exceed samples ({self.samples}).")
         filled: dict[str, Any] = {"features": features, "mains": mains, "interactions": pairs}
         if "snr_db" in given:
             filled["noise_variance"] = None
@@ -68,13 +72,24 @@ class Synthetic(DatasetOptions):
         )
         truth_rng, *split_rngs = rng.spawn(1 + len(SPLITS))
         truth = self._draw_truth(truth_rng)
-        return Dataset(
+        data = Dataset(
             title=self._title(),
             task="regression",
             feature_names=[f"x{number}" for number in range(1, self.features + 1)],
             splits={name: self._draw_rows(truth, own) for name, own in zip(SPLITS, split_rngs, strict=True)},
             truth=truth,
         )
+        return self._in_classes(data, truth, self.classes) if self.classes else data
+
+    def _in_classes(self, data: Dataset, truth: Terms, n_classes: int) -> Dataset:
+        """The outcome, cut where it gives classes of equal size in training: an ordered logistic model."""
+        cuts = np.quantile(data.splits["train"].y, np.arange(1, n_classes) / n_classes)
+        splits = {name: replace(rows, y=np.searchsorted(cuts, rows.y)) for name, rows in data.splits.items()}
+        log_odds = replace(truth, value=truth.value / (self._logistic_scale(truth) or 1.0))
+        return replace(data, task="classification", splits=splits, intercept=True, truth=log_odds)
+
+    def _logistic_scale(self, truth: Terms) -> float:
+        return np.sqrt(3 * self._noise_variance(truth)) / np.pi
 
     def _draw_truth(self, rng: np.random.Generator) -> Terms:
         """Main effects from ±{1, …, 5}; one value from ±{2, 4, …, 10} in both Θᵢⱼ and Θⱼᵢ."""
@@ -101,7 +116,10 @@ class Synthetic(DatasetOptions):
         if self.correlation:
             for j in range(1, self.features):
                 X[:, j] = self.correlation * X[:, j - 1] + np.sqrt(1 - self.correlation**2) * X[:, j]
-        y = np.sqrt(self._noise_variance(truth)) * rng.standard_normal(self.samples)
+        if self.classes:
+            y = self._logistic_scale(truth) * rng.logistic(size=self.samples)
+        else:
+            y = np.sqrt(self._noise_variance(truth)) * rng.standard_normal(self.samples)
         # Term by term, not through BLAS, so that every machine gets the same bits and the same hash.
         for i, j, value in zip(truth.first, truth.second, truth.value, strict=True):
             y += value * X[:, i] * (1.0 if j == MAIN else X[:, j])
@@ -133,4 +151,4 @@ class Synthetic(DatasetOptions):
         for preset in _PRESET_FEATURES:
             if self.as_dict() == Synthetic(preset=preset).as_dict():
                 return preset
-        return f"Synthetic, N = {self.features}"
+        return f"Synthetic, N = {self.features}" + (f", {self.classes} classes" if self.classes else "")

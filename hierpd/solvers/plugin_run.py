@@ -3,9 +3,11 @@
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
+from hierpd.options.plugins.source_code import PluginError, SolverCrash
 from hierpd.problem.penalties import Penalty
 from hierpd.problem.problem import Problem
 from hierpd.solvers.driver import DEFAULT_MAX_ITER, DEFAULT_PAPER_SECONDS, Diverged, Snapshot, drive
@@ -26,18 +28,29 @@ def solve_by_plugin(
         options = replace(options, beta="exact")
     if options.max_iter is None and options.max_time is None:
         options = replace(options, max_iter=DEFAULT_MAX_ITER, max_time=DEFAULT_PAPER_SECONDS)
-    run = PaperRun(problem, penalty, _algorithm, options)
+    errors: list[PluginError] = []
+    run = PaperRun(problem, penalty, partial(_algorithm, errors=errors), options)
     outcome = drive(lambda: run, options, penalty.lam1, penalty.strong, limit, progress)
+    if errors:
+        raise SolverCrash(str(errors[0]), outcome.trace) from errors[0]
     solution = outcome.solution(problem, options.solver)
     return replace(solution, advice=_ADVICE.get(solution.status, solution.advice))
 
 
-def _algorithm(full: FullProblem, options: Options) -> Iterator[Iterate]:
+def _algorithm(full: FullProblem, options: Options, errors: list[PluginError]) -> Iterator[Iterate]:
     """Not a generator itself, so that what it prepares is not in the plug-in's time."""
     problem = PluginProblem(full, options)
     with suppress(InputError):  # A loss without a β is the plug-in's concern only if it asks for one.
         _ = problem.beta
-    return _iterates(problem, options)
+    return _until_error(_iterates(problem, options), errors)
+
+
+def _until_error(iterates: Iterator[Iterate], errors: list[PluginError]) -> Iterator[Iterate]:
+    """An error ends the run as if the plug-in had returned, so that its last iterate is traced."""
+    try:
+        yield from iterates
+    except PluginError as error:
+        errors.append(error)
 
 
 def _iterates(problem: PluginProblem, options: Options) -> Iterator[Iterate]:

@@ -84,3 +84,18 @@ def test_correlated_features_keep_the_ratio_of_signal_to_noise():
     distance = np.abs(np.subtract.outer(range(5), range(5)))
     assert np.cov(noisy.X.T) == pytest.approx((-0.7) ** distance, abs=0.02)
     assert clean.y.var() / (noisy.y - clean.y).var() == pytest.approx(10, rel=0.05)
+
+
+def test_classes_are_of_equal_size_and_follow_an_ordered_logistic_model():
+    from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+    options = {"features": 3, "interactions": 1, "samples": 3000, "snr_db": 0, "classes": 3}
+    data = Synthetic.parse(options).load(np.random.default_rng(0))
+    train, truth = data.splits["train"], data.truth.folded()
+    assert (data.task, np.bincount(train.y).tolist()) == ("classification", [1000] * 3)
+    columns = [
+        train.X[:, i] * (1 if j < 0 else train.X[:, j])
+        for i, j in zip(truth.first, truth.second, strict=True)
+    ]
+    fit = OrderedModel(train.y, np.column_stack(columns), distr="logit").fit(method="bfgs", disp=False)
+    assert fit.params[:4] == pytest.approx(truth.value, abs=4 * fit.bse[:4].max())

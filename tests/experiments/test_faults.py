@@ -6,7 +6,6 @@ import resource
 import signal
 import subprocess
 import sys
-import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +17,6 @@ import hierpd
 from hierpd.cli import main
 from hierpd.experiments.results import cell_store
 from hierpd.experiments.run import cluster
-from hierpd.experiments.run.processes import Worker
 from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, stored_paths, sweep, wait_until
 
 LONG = GRID.replace("repeats: 2", "repeats: 15")
@@ -111,11 +109,14 @@ def after_first_path(monkeypatch, action):
 
 
 @needs_two_cores
-def test_a_worker_that_dies_costs_nothing(cli, unbroken, monkeypatch):
-    killed = []
-    after_first_path(monkeypatch, lambda: killed.extend(w.kill() for w in workers_of(os.getpid())))
-    assert (sweep(cli, LONG, "--jobs", 2).status, len(killed)) == (0, 2)
-    assert_same_results("results", unbroken)
+def test_a_solver_that_kills_its_worker_fails_only_its_own_cell(cli):
+    Path("mine.py").write_text(
+        "import os, hierpd\nhierpd.register_solver('dies')(lambda problem: os._exit(1))"
+    )
+    grid = SMALL + "lambda: 5\nsweep: [{solver: dies}, {seed: [0, 1, 2, 3, 4, 5]}]"
+    outcome = sweep(cli, grid, "--jobs", 2, "--plugin", "mine.py")
+    assert (outcome.status, "its worker died twice" in outcome.err) == (1, True)
+    assert list(hierpd.load_sweep().status) == ["failed"] + 6 * ["converged"]
 
 
 def test_a_task_runs_every_blas_on_one_thread():
@@ -187,13 +188,11 @@ def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, s
     assert len(hierpd.load_sweep()) == 90
 
 
-def test_a_worker_can_be_stopped_the_moment_it_gets_a_task(monkeypatch):
-    errors = []
-    monkeypatch.setattr(threading, "excepthook", errors.append)
-    for _ in range(5):
-        worker = Worker()
-        first = worker.submit(os.getpid)
-        wait_until(lambda first=first: first.running() or first.done())
-        worker.submit(os.getpid)
-        worker.stop()
-    assert not errors
+def test_a_dask_cluster_that_scales_from_zero_starts(cli, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 20)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **local) as scaling:
+        scaling.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1000)
+        outcome = sweep(cli, GRID, "--scheduler", scaling.scheduler_address)
+    assert (outcome.status, outcome.json["solved"]) == (0, 12)

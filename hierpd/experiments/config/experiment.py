@@ -1,5 +1,6 @@
 """From a config file and `--set` to checked configs: one, or a grid of them."""
 
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from hierpd.datasets.image_sources import BUNDLED
 from hierpd.errors import InputError
 from hierpd.experiments.config import builtin, yaml_text
 from hierpd.experiments.config.keys import DOTTED, Config, require_known
@@ -197,11 +199,13 @@ def _in_their_places(values: Tree) -> Tree:
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """`value` with each `path` in it joined to `folder`."""
+    """`value` with each `path` in it joined to `folder`, and each `source` that names a folder there."""
     if isinstance(value, dict):
         return {name: _anchored(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_anchored(item, folder, key) for item in value]
-    if isinstance(value, str) and key.rpartition(".")[2] == "path":
-        return str(folder / (Path(value).expanduser() if value.startswith("~/") else value))
-    return value
+    if not isinstance(value, str) or (name := key.rpartition(".")[2]) not in ("path", "source"):
+        return value
+    joined = folder / (Path(value).expanduser() if value.startswith("~/") else value)
+    is_folder = value.lower() not in BUNDLED and os.path.isdir(joined)  # noqa: PTH112 (it never raises)
+    return str(joined) if name == "path" or is_folder else value

@@ -24,6 +24,7 @@ from hierpd.options.fit_options import (
     options_among,
     with_prefix,
 )
+from hierpd.options.plugins.plugin import Plugin
 from hierpd.options.plugins.register import SOLVER, plugins_of, require_declared
 from hierpd.options.schema import Count, NonNegative, Positive, Whole
 from hierpd.options.traits import MODELS
@@ -111,6 +112,10 @@ class Config(_OptionKeys):
         task = FAMILIES[self.loss].task if self.loss else None
         return self.dataset.suited_to(task, MODELS[self.model].keeps_factors_whole)
 
+    def plugins(self) -> list[Plugin]:
+        """Those that it uses."""
+        return [plugin for plugin in (self.options().plugin, self.dataset.plugin()) if plugin]
+
     def load_data(self, repeat: int) -> Dataset:
         return self.source().load(np.random.default_rng([self.seed, repeat]))
 
@@ -132,8 +137,8 @@ class Config(_OptionKeys):
             settings["lambda2"] = self.lambda2_at(self.lam)
         if "validation" in data.splits:
             settings["holdout"] = None
-        if digest := self.dataset.source_digest():
-            settings["dataset"]["plugin"] = digest
+        if plugin := self.dataset.plugin():
+            settings["dataset"]["plugin"] = plugin.source.digest
         settings |= dict.fromkeys(_blank_keys(options))
         if settings["relax"]:
             settings["gamma"] = None
@@ -145,13 +150,16 @@ class Config(_OptionKeys):
 
     def given_keys(self) -> dict[str, Any]:
         """Those that are not at their defaults."""
-        return self.changes() | {SOLVER_PREFIX + key: value for key, value in self.solver_options.items()}
+        of_solver = {SOLVER_PREFIX + key: value for key, value in self.solver_options.items()}
+        of_dataset = {f"dataset.{key}": value for key, value in self.dataset.changes().items()}
+        return self.changes() | of_solver | of_dataset
 
     def idle_keys(self, data: Dataset) -> dict[str, str]:
         """The keys that are set and have no effect on this data, each with the reason."""
         given = self.given_keys()
         options = self.options(loss=self.loss or losses_for(data.task)[0])
         idle = options.idle_among(given)
+        idle |= {f"dataset.{key}": reason for key, reason in self.dataset.idle_keys().items()}
         if self.intercept and (reason := options.why_idle("fit_intercept")):
             idle["intercept"] = reason
         if self.lam is not None:

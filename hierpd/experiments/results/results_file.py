@@ -7,16 +7,21 @@ results.frame()              # the records as a DataFrame
 summarise(results.records)   # in summary.py: means over repeats, and the chosen λ
 """
 
+import json
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import h5py
 
 from hierpd import __version__, storage
 from hierpd.errors import InputError
 from hierpd.experiments.results.record_tables import read_records, write_records
 from hierpd.experiments.results.records import Record, digest
+from hierpd.options.plugins.plugin import Plugin
+from hierpd.runtime import provenance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,16 +30,9 @@ RESULTS = Path("results")
 CELLS = "cells"
 KINDS = ("run", "sweep")
 _OUTCOME = ["status", "converged", "done", "message", "solver_used", "objective", "gap"]
-_OUTCOME += [
-    "iterations",
-    "inner_iterations",
-    "seconds",
-    "warm_started",
-    "gamma_used",
-    "gradients",
-    "finishing_steps",
-]
-_NUMERIC_KEYS = ("r", "q", "lambda", "lambda2")
+_OUTCOME += ["iterations", "inner_iterations", "gradients", "finishing_steps", "seconds", "warm_started"]
+_OUTCOME += ["gamma_used", "cpu", "threads"]
+_NUMERIC_KEYS = ("r", "q", "lambda", "lambda2", "n_pairs")
 
 
 @dataclass(frozen=True)
@@ -43,9 +41,11 @@ class Results:
     header: storage.Header
     records: list[Record]
     path: list[Record]
+    plugins: dict[str, str] = field(default_factory=dict)
+    """The source of the plug-ins that it used, by file."""
 
     def frame(self) -> "pd.DataFrame":
-        return to_frame(self.records)
+        return to_frame(self.records, {key for axes in self.header.config.get("sweep", ()) for key in axes})
 
 
 def load_results(source: str | os.PathLike[str] | None = None) -> Results:
@@ -53,7 +53,7 @@ def load_results(source: str | os.PathLike[str] | None = None) -> Results:
     file = find_results(source)
     with storage.open_hdf5(file, *KINDS) as stored:
         path = read_records(stored["path"]) if "path" in stored else []
-        return Results(file, storage.read_header(stored), read_records(stored), path)
+        return Results(file, storage.read_header(stored), read_records(stored), path, read_plugins(stored))
 
 
 def load_sweep(source: str | os.PathLike[str] | None = None) -> "pd.DataFrame":
@@ -69,18 +69,22 @@ def find_results(source: str | os.PathLike[str] | None = None, kinds: Sequence[s
     place = RESULTS if source is None else Path(source)
     if source is not None and not place.is_dir():
         return place
-    # Beside each file that it copies to a foreign disk, macOS puts a `._NAME` that is no HDF5 file.
-    files = [
-        file for file in place.rglob("*.h5") if file.parent.name != CELLS and not file.name.startswith("._")
-    ]
-    for file in sorted(files, key=lambda file: file.stat().st_mtime_ns, reverse=True):
+    for file in stored_files(place):
         with storage.open_hdf5(file) as stored:
             if stored.attrs["kind"] in kinds:
                 return file
     raise InputError(f"There is no stored {' or '.join(kinds)} in {place}. Run `hierpd {kinds[0]}` first.")
 
 
-def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
+def stored_files(folder: Path) -> list[Path]:
+    """The HDF5 files anywhere under `folder`, newest first, apart from the cells."""
+    # Beside each file that it copies to a foreign disk, macOS puts a `._NAME` that is no HDF5 file.
+    files = (file for file in folder.rglob("*.h5") if file.is_file() and not file.name.startswith("._"))
+    results = [file for file in files if file.parent.name != CELLS]
+    return sorted(results, key=lambda file: file.stat().st_mtime_ns, reverse=True)
+
+
+def to_frame(records: Sequence[Record], swept: Collection[str] = ()) -> "pd.DataFrame":
     """Row i is record i. `r` and `q` are numbers, and a key that does not apply is missing."""
     import pandas as pd
 
@@ -90,9 +94,14 @@ def to_frame(records: Sequence[Record]) -> "pd.DataFrame":
         | {name: getattr(record, name) for name in _OUTCOME}
         | record.metrics
         | record.sparsity
+        | {"n_pairs": record.sparsity.get("pairs")}
         for record in records
     ]
-    return pd.DataFrame(rows).astype(dict.fromkeys(_NUMERIC_KEYS, float))
+    frame = pd.DataFrame(rows).astype(dict.fromkeys(_NUMERIC_KEYS, float))
+    if "pairs" in swept:  # The one name that a key and a measure share. As text, it can be grouped by.
+        allowed = (record.config["pairs"] for record in records)
+        frame["pairs"] = ["all" if pairs is None else ", ".join(map(":".join, pairs)) for pairs in allowed]
+    return frame
 
 
 def output_file(folder: Path, kind: str, config_file: Path, meaning: object) -> Path:
@@ -113,7 +122,12 @@ def output_file(folder: Path, kind: str, config_file: Path, meaning: object) -> 
 
 
 def save_results(
-    file: Path, kind: str, config: dict[str, Any], records: Sequence[Record], path: Sequence[Record] = ()
+    file: Path,
+    kind: str,
+    config: dict[str, Any],
+    records: Sequence[Record],
+    path: Sequence[Record] = (),
+    plugins: Iterable[Plugin] = (),
 ) -> None:
     hashes = sorted({record.data_hash for record in records})
     data_hash = hashes[0] if len(hashes) == 1 else storage.hash_arrays(hashes)
@@ -121,3 +135,26 @@ def save_results(
         write_records(stored, records)
         if path:
             write_records(stored.create_group("path"), path)
+        if kind in KINDS:
+            stored.attrs["provenance"] = json.dumps(_provenance(records))
+        if sources := dict(source for plugin in plugins for source in plugin.source.files):
+            storage.write_texts(stored, "plugins/file", sources)
+            storage.write_texts(stored, "plugins/source", sources.values())
+
+
+def read_plugins(stored: h5py.File) -> dict[str, str]:
+    if "plugins" not in stored:
+        return {}
+    files, sources = (storage.read_texts(stored["plugins"], name) for name in ("file", "source"))
+    return dict(zip(files, sources, strict=True))
+
+
+def _provenance(records: Sequence[Record]) -> dict[str, Any]:
+    """The CPU and the threads are those that solved the fits, perhaps on a cluster or in an earlier sweep."""
+    return {
+        "command": provenance.command_line(),
+        "cpu": "; ".join(sorted({record.cpu for record in records} - {""})) or None,
+        "threads": max(record.threads for record in records) or None,
+        "commit": provenance.commit_of(Path()),
+        "hierpd_commit": provenance.own_commit(),
+    }

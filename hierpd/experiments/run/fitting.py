@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hierpd.datasets.base import Dataset
+from hierpd.errors import InputError
 from hierpd.experiments.config.feature_keys import structure_of
 from hierpd.experiments.config.keys import Config
 from hierpd.experiments.results.records import Cell, Record
@@ -16,8 +17,11 @@ from hierpd.modelling.fit_result import Fit
 from hierpd.modelling.resampling import Split, Trial
 from hierpd.modelling.session import Session
 from hierpd.options.fit_options import Options, options_among
+from hierpd.options.plugins.source_code import SolverCrash
 from hierpd.options.traits import MODELS
 from hierpd.problem.terms import MAIN, Terms
+from hierpd.runtime.provenance import cpu_name
+from hierpd.runtime.threads import n_threads
 from hierpd.solvers.solution import OnProgress
 
 RIDGE_TERMS_KEPT = 200
@@ -77,7 +81,9 @@ def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> R
         warm_started=follows_another and options.model_traits.is_iterative and not options.starts_from_zero,
         gamma_used=float(fit.gamma),
         seconds=float(fit.seconds),
-        metrics=_metrics(fit, data.splits) | recovery(fit.terms, data.truth),
+        cpu=cpu_name(),
+        threads=n_threads(),
+        metrics=_metrics(fit, data.splits) | recovery(fit.terms, len(fit.intercepts), data.truth),
         sparsity=_sparsity(fit.terms, len(fit.intercepts), fit.n_features),
         feature_names=data.feature_names,
         feature_columns=data.feature_columns,
@@ -89,6 +95,15 @@ def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> R
         covariate_coef=fit.covariate_coef,
         trace=fit.trace,
     )
+
+
+def failed_record(cell: Cell, error: Exception) -> Record:
+    """A solver that crashed keeps its trace."""
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    record = Record(**vars(cell), message=message, cpu=cpu_name(), threads=n_threads())
+    if isinstance(error, SolverCrash):
+        return replace(record, solver_used=cell.config["solver"], trace=error.trace)
+    return record
 
 
 def _metrics(fit: Fit, splits: dict[str, Data]) -> dict[str, float]:

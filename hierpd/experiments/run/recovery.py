@@ -9,17 +9,26 @@ from hierpd.problem.terms import MAIN, Terms
 RECOVERY_METRICS = ("pair_precision", "pair_recall", "pair_f1", "exact_support", "coefficient_error")
 
 
-def recovery(terms: Terms, truth: Terms | None) -> dict[str, float]:
-    """A pair is of two different features. Selecting none is precise, and a truth with none is recalled."""
-    if truth is None or terms.output.any():  # A truth has one set of coefficients.
+def recovery(terms: Terms, n_sets: int, truth: Terms | None) -> dict[str, float]:
+    """A pair is of two different features. Selecting none is precise, and a truth with none is recalled.
+
+    Of several sets of coefficients, one for each class, any may select a pair. None is the truth's one set.
+    """
+    if truth is None:
         return {}
     selected, true = _pairs(terms), _pairs(truth)
-    difference = Terms.concatenate([terms, replace(truth, value=-truth.value)]).folded()
-    precision = len(selected & true) / len(selected) if selected else 1.0
-    recall = len(selected & true) / len(true) if true else 1.0
-    f1 = 2 * len(selected & true) / (len(selected) + len(true)) if selected or true else 1.0
-    error = float(np.linalg.norm(difference.value) / (np.linalg.norm(truth.folded().value) or 1))
-    return dict(zip(RECOVERY_METRICS, (precision, recall, f1, float(selected == true), error), strict=True))
+    found = len(selected & true)
+    metrics = {
+        "pair_precision": found / len(selected) if selected else 1.0,
+        "pair_recall": found / len(true) if true else 1.0,
+        "pair_f1": 2 * found / (len(selected) + len(true)) if selected or true else 1.0,
+        "exact_support": float(selected == true),
+    }
+    if n_sets == 1:
+        difference = Terms.concatenate([terms, replace(truth, value=-truth.value)]).folded()
+        size = np.linalg.norm(truth.folded().value) or 1
+        metrics["coefficient_error"] = float(np.linalg.norm(difference.value) / size)
+    return metrics
 
 
 def _pairs(terms: Terms) -> set[tuple[int, int]]:

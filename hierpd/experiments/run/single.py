@@ -6,15 +6,16 @@ from pathlib import Path
 
 from hierpd import storage
 from hierpd.datasets.base import Dataset
-from hierpd.errors import ConvergenceWarning
+from hierpd.errors import ConvergenceWarning, InputError
 from hierpd.experiments.config.experiment import Experiment
 from hierpd.experiments.config.keys import Config
 from hierpd.experiments.config.stored import meaning
-from hierpd.experiments.results.records import Record, validation_error
+from hierpd.experiments.results.records import Cell, Record, validation_error
 from hierpd.experiments.results.results_file import Results, load_results, output_file, save_results
-from hierpd.experiments.run.fitting import CellFitter, cell_at, thinned
+from hierpd.experiments.run.fitting import CellFitter, cell_at, failed_record, thinned
 from hierpd.experiments.run.selection import automatic_lambdas, trial_fits
 from hierpd.options.fit_options import warn_of_no_effect
+from hierpd.options.plugins.source_code import SolverCrash
 from hierpd.options.traits import MODELS
 from hierpd.solvers.solution import OnProgress, Progress
 
@@ -31,20 +32,29 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
     storage.prepare_folder(folder)
     records: list[Record] = []
     tried: list[Record] = []
+
+    def save() -> Path:
+        hashes = [record.data_hash for record in records]
+        file = output_file(folder, "run", experiment.file, [meaning(settings), hashes])
+        save_results(file, "run", settings, records, tried, config.plugins())
+        return file
+
     for repeat in range(config.repeats):
         data = config.load_data(repeat)
         settings = config.resolve(data)
         if repeat == 0:
             _warn_of_idle_keys(experiment.config(), data)
-        stage = f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
-        record, path = _run_once(config, repeat, data, _describer(show, stage))
-        records.append(record)
+        progress = _describer(
+            show, f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
+        )
+        cell, trial, path = _choose(config, repeat, data, progress)
         tried += path
-    file = output_file(
-        folder, "run", experiment.file, [meaning(settings), [one.data_hash for one in records]]
-    )
-    save_results(file, "run", settings, records, tried)
-    return load_results(file)
+        try:
+            records.append(CellFitter(cell.config, data, progress).fit(cell, trial))
+        except SolverCrash as crash:
+            records.append(failed_record(cell, crash))
+            raise InputError(f"{crash}\nIts trace until then is in {save()}.") from crash
+    return load_results(save())
 
 
 def _warn_of_idle_keys(config: Config, data: Dataset) -> None:
@@ -55,9 +65,10 @@ def _warn_of_idle_keys(config: Config, data: Dataset) -> None:
         warn_of_no_effect(key, reason)
 
 
-def _run_once(
+def _choose(
     config: Config, repeat: int, data: Dataset, progress: OnProgress
-) -> tuple[Record, list[Record]]:
+) -> tuple[Cell, Record | None, list[Record]]:
+    """The cell to fit, its fit for validation if one was needed, and the fits that chose λ."""
     path, trial = [], None
     if config.lam is None:
         path = _search(config, repeat, data, progress)
@@ -66,7 +77,7 @@ def _run_once(
     cell = cell_at(config, repeat, data, trial.lam if trial else config.lam)
     if cell.config["relax"] and trial is None:
         (trial,) = trial_fits([cell], data, progress)
-    return CellFitter(cell.config, data, progress).fit(cell, trial), path
+    return cell, trial, path
 
 
 def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:

@@ -1,11 +1,9 @@
 """A grid of experiments that resumes: plan the cells, solve those not stored yet, and gather them."""
 
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import wait
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from joblib import cpu_count
 
@@ -17,11 +15,11 @@ from hierpd.experiments.results.records import Cell, Record
 from hierpd.experiments.results.results_file import CELLS, output_file, save_results
 from hierpd.experiments.run.cluster import solve_on_cluster
 from hierpd.experiments.run.plan import CellPath, DataCache, Plan, make_plan
-from hierpd.experiments.run.processes import Worker, local_workers, solve_in_processes
+from hierpd.experiments.run.processes import solve_in_processes
 from hierpd.experiments.run.recovery import RECOVERY_METRICS, recovery
-from hierpd.experiments.run.tasks import Task, load_kernels, solve_task
-from hierpd.options.fit_options import options_among, warn_of_no_effect
-from hierpd.options.traits import MODELS, traits_of_solver
+from hierpd.experiments.run.tasks import Task, solve_task
+from hierpd.options.fit_options import warn_of_no_effect
+from hierpd.options.traits import MODELS
 from hierpd.runtime.threads import one_blas_thread
 
 
@@ -45,10 +43,7 @@ def run_sweep(
     configs = experiment.grid()
     storage.prepare_folder(folder)
     storage.prepare_folder(folder / CELLS)
-    processes = 0 if scheduler else min(jobs, cpu_count())
-    with one_blas_thread, local_workers(processes if processes > 1 else 0) as workers:
-        # One worker fills the cache of kernels during the planning, so the others need not each compile them.
-        warm_up = [worker.submit(load_kernels, _distinct_options(configs)) for worker in workers[:1]]
+    with one_blas_thread:
         plan = make_plan(configs)
         notes = _idle_notes(configs, plan)
         keys = [cell.key() for path in plan.paths for cell in path.cells]
@@ -57,16 +52,16 @@ def run_sweep(
         _measure_recovery(records, plan.paths)
         reused = len(records)
         show(0, len(keys) - reused)
-        if unfinished := _unfinished(plan.paths, records):
-            wait(warm_up)
-        with closing(_solve(unfinished, workers, scheduler)) as solved:
+        with closing(_solve(_unfinished(plan.paths, records), min(jobs, cpu_count()), scheduler)) as solved:
             for path in solved:
                 if any(record.done for record in path):
                     cell_store.save_path(folder / CELLS, path)
                 records |= {record.key(): record for record in path}
                 show(len(records) - reused, len(keys) - reused)
     gathered = [records[key] for key in keys] + plan.impossible
-    save_results(file, "sweep", configs[0].as_dict() | {"sweep": experiment.axes}, gathered)
+    header = configs[0].as_dict() | {"sweep": experiment.axes}
+    plugins = [plugin for config in configs for plugin in config.plugins()]
+    save_results(file, "sweep", header, gathered, plugins=plugins)
     return SweepOutcome(file, gathered, reused, len(keys) - reused, notes)
 
 
@@ -90,7 +85,9 @@ def _measure_recovery(records: dict[str, Record], paths: list[CellPath]) -> None
                 errors = {
                     name: value for name, value in stored.metrics.items() if name not in RECOVERY_METRICS
                 }
-                records[key] = replace(stored, metrics=errors | recovery(stored.terms, path.truth))
+                records[key] = replace(
+                    stored, metrics=errors | recovery(stored.terms, len(stored.intercepts), path.truth)
+                )
 
 
 def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[CellPath]:
@@ -98,20 +95,12 @@ def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[Cell
     return [path for path in rest if path.cells]
 
 
-def _solve(
-    paths: list[CellPath], workers: list[Worker], scheduler: str | None
-) -> Generator[list[Record], None, None]:
+def _solve(paths: list[CellPath], jobs: int, scheduler: str | None) -> Generator[list[Record], None, None]:
     if scheduler and paths:
         return solve_on_cluster(_tasks(paths), scheduler)
-    if workers and len(paths) > 1:
-        return solve_in_processes(_tasks(paths), workers)
+    if jobs > 1 and len(paths) > 1:
+        return solve_in_processes(_tasks(paths), min(jobs, len(paths)))
     return (solve_task(task) for task in _tasks(paths))
-
-
-def _distinct_options(configs: list[Config]) -> list[dict[str, Any]]:
-    built_in = (config for config in configs if not traits_of_solver(config.solver).is_plugin)
-    distinct = dict.fromkeys(tuple(options_among(config.as_dict()).items()) for config in built_in)
-    return [dict(items) for items in distinct]
 
 
 def _tasks(paths: list[CellPath]) -> Iterator[Task]:

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
-from typing import Any
 
 import scipy.linalg  # noqa: F401 (the solvers load its BLAS late, and a limit reaches only loaded ones)
 from threadpoolctl import threadpool_limits
@@ -13,10 +12,8 @@ import hierpd
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.experiments.results.records import Cell, Record
-from hierpd.experiments.run.fitting import CellFitter, thinned
+from hierpd.experiments.run.fitting import CellFitter, failed_record, thinned
 from hierpd.experiments.run.selection import trial_fits
-from hierpd.experiments.run.solver_warnings import caught_warnings
-from hierpd.modelling import api
 from hierpd.options.plugins import register
 from hierpd.options.plugins.source_code import SourceCode
 
@@ -33,12 +30,6 @@ class Task:
 
     def failed(self, message: str) -> list[Record]:
         return [Record(**vars(cell), message=message) for cell in self.cells]
-
-
-def load_kernels(options: Sequence[dict[str, Any]]) -> None:
-    with caught_warnings():  # They would be about its made-up data.
-        for each in options:
-            api.warm_up(**each)
 
 
 def solve_task(task: Task) -> list[Record]:
@@ -69,8 +60,7 @@ def _solve_cells(task: Task) -> list[Record]:
         except Exception as error:
             if isinstance(error.__cause__, KeyboardInterrupt):  # how Ctrl-C leaves compiled code
                 raise
-            message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            records.append(task.failed(message)[len(records)])
+            records.append(failed_record(task.cells[len(records)], error))
     return records
 
 

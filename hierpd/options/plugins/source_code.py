@@ -22,6 +22,14 @@ class PluginError(InputError):
     """An error in a plug-in's code. The message has the file and the line."""
 
 
+class SolverCrash(PluginError):
+    """A plug-in solver's error, with its trace until then."""
+
+    def __init__(self, message: str, trace: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.trace = trace or {}
+
+
 class PythonFile(NamedTuple):
     path: str
     text: str
