@@ -17,6 +17,7 @@ _HOMES = {
     "HierarchicalRegressor": "hierpd.estimators.regressors",
     "HierarchicalRegressorCV": "hierpd.estimators.regressors",
     "confirm": "hierpd.estimators.confirming",
+    "effects": "hierpd.estimators.confirming",
     "lambda_max": "hierpd.modelling.api",
     "load_sweep": "hierpd.experiments.results.results_file",
     "path": "hierpd.modelling.api",
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from hierpd.estimators.classifiers import HierarchicalClassifier as HierarchicalClassifier
     from hierpd.estimators.classifiers import HierarchicalClassifierCV as HierarchicalClassifierCV
     from hierpd.estimators.confirming import confirm as confirm
+    from hierpd.estimators.confirming import effects as effects
     from hierpd.estimators.regressors import HierarchicalRegressor as HierarchicalRegressor
     from hierpd.estimators.regressors import HierarchicalRegressorCV as HierarchicalRegressorCV
     from hierpd.estimators.survival import HierarchicalCox as HierarchicalCox

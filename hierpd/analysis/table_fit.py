@@ -19,6 +19,7 @@ from hierpd.modelling.data import Data
 from hierpd.modelling.held_out import HeldOut
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.splits import Folds, make_folds
+from hierpd.options.testing import PairTesting
 from hierpd.tables.training import read_training_table
 
 
@@ -123,12 +124,9 @@ class _Steps:
             return PairResults(why_untested="Interactions were not tested, as --splits is 0.")
         from hierpd.inference.confirmation import confirm_pairs  # It imports SciPy.
 
-        def progress(done: int) -> None:
-            self.progress(f"Testing interactions: {done} of {splits} splits")
-
-        seed = self.request.searching.seed
+        settings = PairTesting(splits=splits, alpha=alpha, seed=self.request.searching.seed)
         try:
-            confirmation = confirm_pairs(self.data, self.spec, splits, alpha, seed, self.jobs, progress)
+            confirmation = confirm_pairs(self.data, self.spec, settings, self.jobs, self.progress)
         except InputError as error:
             self.notes.lines.append(str(error))  # Kept but not shown: the output opens with it.
             return PairResults(why_untested=str(error))

@@ -89,13 +89,13 @@ class Hierarchical(BaseEstimator):
         lam2 = None if self.lam2 is None else positive_number("lam2", self.lam2)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        self._given_to_fit = {name for name, values in per_row.items() if values is not None}
         rows = None
         if (row_count := per_row.pop("row_count", None)) is not None:
             rows = repeated_rows(X, row_count)
             X, y = taken(as_plain_frame(X), rows, row_count), taken(y, rows, row_count)
             per_row = {name: taken(values, rows, row_count) for name, values in per_row.items()}
         require_same_order(X, y=y, **per_row)
-        self._given_to_fit = {name for name, values in per_row.items() if values is not None}
         X, features = training_features(self, X, options)
         spec = ModelSpec(options, self.standardize, lam2, **chosen_columns(self, features))
         data = rows_of(X, self._checked_target(y), options.loss, **per_row)

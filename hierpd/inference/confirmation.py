@@ -1,42 +1,51 @@
-"""Which pairs of columns interact, by repeated sample splitting. docs/confirm.md states the guarantee."""
+"""Which pairs of columns interact, and how large the effects are."""
 
 from collections.abc import Callable
-from contextvars import copy_context
 from dataclasses import dataclass, replace
-from statistics import mode
-from threading import Event
-from time import thread_time
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from hierpd.errors import InputError
-from hierpd.inference.one_split import SplitResult, Splitter
-from hierpd.inference.pair_table import lost_to_rivals, pair_table
-from hierpd.messages.notes import count, quoted
+from hierpd.inference.all_rows import on_all_rows
+from hierpd.inference.allowed_pairs import allowed_pairs
+from hierpd.inference.effects import effect_table
+from hierpd.inference.evidence import Evidence
+from hierpd.inference.outcome import Outcome
+from hierpd.inference.pair_table import pair_table
+from hierpd.inference.sample import MOST_TERMS
+from hierpd.inference.selection import Selector
+from hierpd.inference.splitting import by_splitting
+from hierpd.inference.variables import require_known_references, variables_of
 from hierpd.modelling.data import Data
-from hierpd.modelling.scaled_problem import ModelSpec
-from hierpd.options.checks import positive_integer, proper_fraction
-from hierpd.runtime.deadline import cancel_with
-from hierpd.runtime.threads import one_blas_thread
+from hierpd.modelling.model_spec import ModelSpec
+from hierpd.options.checks import match_choice, positive_integer, proper_fraction
+from hierpd.options.fit_options import Options
+from hierpd.options.testing import TEST_METHODS, PairTesting
 
-_FEWEST_TERMS = 4
-"""That a half must be able to carry: a product, its main effects, and one term to adjust for."""
-_FEWEST_GROUPS = 10
-"""With fewer, a half's standard errors have at most three degrees of freedom."""
-_FEW_GROUPS = 30
-_TIMED_SPLITS, _WORTH_THREADS_SECONDS = 2, 0.05
-"""The first split loads the kernels, and the second shows what one costs. Quicker splits than this are
-mostly Python, which threads only slow down."""
+_SELECTED_EFFECTS = (
+    "The effects are those of the columns that the model selects. Their intervals do not allow for that "
+    "selection, and so are too narrow."
+)
 
 
 @dataclass(frozen=True)
 class Confirmation:
     table: pd.DataFrame
-    """A row for each pair of columns that some split selected, the smallest p-value first."""
+    """A row for each tested pair of columns, the smallest p-value first."""
+    effects: pd.DataFrame
+    method: str
     splits: int
+    """0 on all rows."""
     alpha: float
+    n_pairs: int
+    """That the model allows."""
+    blocks: np.ndarray | None
+    """For each row that has a weight: its group, or its block in time. None if rows are independent."""
+    notes: list[str]
+    """What the tests noticed and allowed for."""
+    effect_notes: list[str]
+    """What a reader of `effects` must know."""
     doubts: list[str]
     """What the user should be warned of."""
 
@@ -44,131 +53,91 @@ class Confirmation:
 def confirm_pairs(
     data: Data,
     spec: ModelSpec,
-    splits: int = 50,
-    alpha: float = 0.05,
-    seed: int = 0,
+    settings: PairTesting,
     n_jobs: int | None = None,
-    progress: Callable[[int], None] = lambda done: None,
+    progress: Callable[[str], None] = lambda text: None,
 ) -> Confirmation:
     """Raises InputError, with a sentence for the user, where these rows or this model allow no test."""
-    splits, alpha = positive_integer("splits", splits), proper_fraction("alpha", alpha)
-    data = data.without_weightless()
-    _require_testable_model(data, spec)
-    data, classes, doubts = _with_numbered_classes(data, spec)
-    splitter = Splitter.of(data, spec)
-    doubts += _require_enough_rows(splitter)
-
-    results = _run_splits(splitter, np.random.SeedSequence(seed).spawn(splits), n_jobs, progress)
-    doubts += _require_room_for_terms(results, splitter)
-    if unclear := lost_to_rivals(results, splitter, alpha):
-        doubts.append(
-            f"Something like {quoted(unclear)} seems to be there, but is not confirmed: the rows cannot tell "
-            "it from a pair with a correlated column in place of one of these."
-        )
-    return Confirmation(pair_table(results, splitter, classes, alpha), splits, alpha, doubts)
-
-
-def _run_splits(
-    splitter: Splitter,
-    seeds: list[np.random.SeedSequence],
-    n_jobs: int | None,
-    progress: Callable[[int], None],
-) -> list[SplitResult]:
-    results: list[SplitResult] = []
-    cancelled = Event()
-
-    def run(seed: np.random.SeedSequence) -> SplitResult:
-        context = copy_context()  # so that the caller's own thread is not left cancelled
-        context.run(cancel_with, cancelled)
-        return context.run(splitter.run, seed)
-
-    # BLAS sums in an order that depends on its threads, and the result must depend on the seed alone.
-    with one_blas_thread:
-        for seed in seeds[:_TIMED_SPLITS]:
-            start = thread_time()
-            results.append(splitter.run(seed))
-            progress(len(results))
-        n_jobs = n_jobs if thread_time() - start > _WORTH_THREADS_SECONDS else 1
-        try:
-            with Parallel(n_jobs, require="sharedmem", return_as="generator") as parallel:
-                for result in parallel(map(delayed(run), seeds[_TIMED_SPLITS:])):
-                    results.append(result)
-                    progress(len(results))
-        finally:
-            cancelled.set()
-    return results
-
-
-def _require_room_for_terms(results: list[SplitResult], splitter: Splitter) -> list[str]:
-    """Where most splits met the cap on terms: a doubt, or a refusal if none got as far as a pair."""
-    assert splitter.data.features
-    cut_short = [result.bulkiest for result in results if result.is_cut_short]
-    if 2 * len(cut_short) <= len(results):
-        return []
-    cause = (
-        f"In {len(cut_short)} of {count(len(results), 'split')}, more terms seem to matter than half of the "
-        "rows can be refitted with."
+    settings = replace(
+        settings,
+        method=match_choice(settings.method, TEST_METHODS, "method"),
+        splits=positive_integer("splits", settings.splits),
+        alpha=proper_fraction("alpha", settings.alpha),
     )
-    if bulkiest := mode(cut_short):
-        name = " × ".join(splitter.data.features.columns[column].name for column in bulkiest)
-        cause += f" '{name}' has too many levels or cells to test: merge or pool some."
-    if not any(result.tests for result in results):
-        raise InputError(f"Interactions cannot be tested. {cause}")
-    return [f"{cause} So a pair may have gone untested, and a missing term may have biased a p-value."]
-
-
-def _require_testable_model(data: Data, spec: ModelSpec) -> None:
-    options = spec.options
-    if not options.model_traits.has_pairs:
-        raise InputError(f"The model {options.model!r} has no interactions to test.")
-    if not data.family(options.loss).has_likelihood:
-        raise InputError(
-            f"Interactions cannot be tested with the loss {options.loss!r}, which has no likelihood. "
-            "Use the loss 'logistic'."
-        )
-
-
-def _with_numbered_classes(data: Data, spec: ModelSpec) -> tuple[Data, list[str], list[str]]:
-    """Numbers the classes that both halves can have, the reference first. Also gives names, and doubts."""
-    classes = data.family(spec.options.loss).classes
-    if classes is None:
-        return data, [], []
-    codes = pd.Index(classes).get_indexer(data.y)
-    units = np.arange(len(data)) if data.clusters is None else data.clusters
-    is_shared = np.array([len(np.unique(units[codes == code])) > 1 for code in range(len(classes))])
-    order, noun = np.flatnonzero(is_shared), "row" if data.clusters is None else "group"
-    lone = quoted(classes[~is_shared])
-    if len(order) < 2:
-        raise InputError(
-            f"Interactions cannot be tested: that needs two classes that each occur in several {noun}s. "
-            f"These have one {noun} only: {lone}."
-        )
-    if len(order) > 2:
-        most_common = np.bincount(codes)[order].argmax()
-        order = np.append(order[most_common], np.delete(order, most_common))
-    numbers = pd.Index(order).get_indexer(codes)
-    numbered = replace(data, y=numbers, classes=None).take(np.flatnonzero(numbers >= 0))
-    doubts = [] if is_shared.all() else [f"The tests leave out classes that have one {noun} only: {lone}."]
-    return numbered, [str(label) for label in classes[order]], doubts
-
-
-def _require_enough_rows(splitter: Splitter) -> list[str]:
-    """Gives a doubt where there are enough groups, but only just."""
-    data = splitter.data
+    if not spec.options.model_traits.has_pairs:
+        raise InputError(f"The model {spec.options.model!r} has no interactions to test.")
+    require_known_references(data, settings.references)
+    data = data.without_weightless()
     assert data.features
-    n_groups = None if data.clusters is None else len(np.unique(data.clusters))
-    if n_groups is not None and n_groups < _FEWEST_GROUPS:
+    outcome = Outcome.of(data, spec.options.loss, settings.reference_class)
+    allowed, method = allowed_pairs(data.features, spec), _method(outcome, settings.method)
+    if method == "splits":
+        selector = Selector(outcome, _for_selecting(spec), settings.references)
+        evidence = by_splitting(selector, settings, n_jobs, progress)
+    else:
+        variables = variables_of(outcome.data, range(len(allowed)), settings.references)
+        if not any(variable.column is not None for variable in variables):
+            raise InputError("Interactions cannot be tested: no column varies.")
+        evidence = on_all_rows(outcome, outcome.sample(variables), allowed, settings.alpha, progress)
+    return Confirmation(
+        table=pair_table(evidence.rows),
+        effects=effect_table(evidence.fit, evidence.confirmed, outcome, settings.alpha),
+        method=method,
+        splits=settings.splits if method == "splits" else 0,
+        alpha=settings.alpha,
+        n_pairs=int(allowed.sum()),
+        blocks=_blocks(evidence, outcome, data),
+        notes=_notes(evidence, allowed),
+        effect_notes=[_SELECTED_EFFECTS] if method == "splits" else [],
+        doubts=outcome.doubts + evidence.doubts,
+    )
+
+
+def _method(outcome: Outcome, asked: str) -> str:
+    data = outcome.data
+    assert data.features
+    columns = data.features.columns
+    n_terms = sum(min(len(c.feature_names), len(c.levels) - 1) if c.levels else 1 for c in columns)
+    most = min(outcome.family.max_terms(data.y), MOST_TERMS)
+    if asked == "all-rows" and n_terms >= most:
         raise InputError(
-            f"There are too few groups to test interactions: {n_groups}, where at least {_FEWEST_GROUPS} "
-            "are needed. If rows within a group are independent, make the group a covariate instead."
+            f"Interactions cannot be tested on all rows: there are {n_terms:,} main effects, and these rows "
+            f"can carry {most - 1:,} beside a pair. Use the method 'splits', or fewer columns."
         )
-    n_covariates = int(data.features.is_covariate.sum())
-    if splitter.max_terms(np.arange(len(data)), 2 * (n_covariates + 1)) < 2 * _FEWEST_TERMS:
-        raise InputError(
-            f"There are too few rows to test interactions: half of the {len(data)} cannot carry "
-            f"{_FEWEST_TERMS} terms. Each term needs 2 rows beyond the covariates, and 5 of a rarer class "
-            "or with an event."
+    return "splits" if asked == "splits" or n_terms >= most else "all-rows"
+
+
+def _for_selecting(spec: ModelSpec) -> ModelSpec:
+    """Curves are found on the testing half, so the plain model is enough to select."""
+    if spec.options.model != "curves":
+        return spec
+    return replace(spec, options=Options(loss=spec.options.loss))
+
+
+def _blocks(evidence: Evidence, outcome: Outcome, data: Data) -> np.ndarray | None:
+    if evidence.order is None or evidence.fit is None or (groups := evidence.fit.sample.groups) is None:
+        return data.clusters
+    # A row that the tests left out, as the only one of its class, goes with its neighbour.
+    return groups[outcome.rows.searchsorted(np.arange(len(data))).clip(max=len(groups) - 1)]
+
+
+def _notes(evidence: Evidence, allowed: np.ndarray) -> list[str]:
+    if (fit := evidence.fit) is None:
+        return []
+    notes, variables = [], fit.sample.variables
+    if evidence.order is not None and fit.sample.groups is not None:
+        order = "the file" if evidence.order.column is None else repr(evidence.order.column)
+        notes.append(
+            f"Rows resemble their neighbours in the order of {order}, as in a series in time. "
+            f"The tests allow for that, with {fit.sample.groups.max() + 1} blocks of rows."
         )
-    if n_groups is not None and n_groups < _FEW_GROUPS:
-        return [f"With only {n_groups} groups, the tests can confirm none but very clear interactions."]
-    return []
+    for pair in fit.model.pairs:
+        first, second = (variables[index] for index in pair)
+        if pair in fit.model.overfit or first.column is None:
+            continue
+        if second.is_strata or (second.column is not None and not allowed[first.column, second.column]):
+            notes.append(
+                f"{fit.sample.name(pair, ' × ')} seems to matter. It is not among the model's pairs, so it "
+                "was not tested, but the tests of the others allow for it."
+            )
+    return notes

@@ -1,173 +1,133 @@
-"""On the testing half: the unpenalised refit of what the other half selected, and a test of each pair."""
+"""Tests each pair by its score, beside everything that could pass for it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
-from hierpd.inference.aggregation import Readings
-from hierpd.inference.coding import Coding, Pair
-from hierpd.inference.guards import Side, guards_and_rivals
-from hierpd.inference.product_blocks import ProductBlock, product_blocks
-from hierpd.inference.rivals import with_each_rival
-from hierpd.inference.sandwich import dispersion, standard_errors
-from hierpd.modelling.refit import Refit, refit
-from hierpd.problem.design import Design
-from hierpd.problem.loss import Loss
-from hierpd.problem.terms import Terms
-from hierpd.runtime.memory import require_memory
+from hierpd.inference.forward_steps import ROWS_PER_SURFACE_COLUMN, SURFACE_ORDERS
+from hierpd.inference.multiplicity import LEAST_LEFT
+from hierpd.inference.regression import Added, ModelFit
+from hierpd.inference.rivals import rivals_of, with_like_squares
+from hierpd.inference.sample import Sample, Term
+from hierpd.inference.score_tests import Estimates, estimates_of, one_step_estimates, p_values
 
-_ROUGH_TOL, _FINAL_TOL = 2.0, 1e-4
-"""Of log-likelihood: for the fit that only weighs the rows, and for the one that is tested."""
-_LEAST_GUARD_SHARE = 0.25
-"""Guards get this share of the cap on terms even where the selected terms have filled it."""
-_COPIES_OF_COLUMNS = 6
-_DECISIVE_Z = 3.5
-"""About where a split begins to confirm a pair. The rivals that matter are the worst at that distance."""
-_UNDETERMINED = 1e4
-"""An error this many times that of the best-known coefficient comes from the Hessian's damping alone."""
-
-
-class PairTest(NamedTuple):
-    """There are three readings: of the refit, and with the rivals that lower and that raise it most."""
-
-    joint: Readings
-    """Of the pair's one coefficient, or of the blend of them that the selecting half suggested."""
-    coefficients: Readings | None
-    """Of each, by class and then as `Coding.products`. None if the rows cannot carry them all."""
+_PLAIN_SHARE = 0.8
+"""Of a pair's α, where it could be curved. The surfaces share the rest."""
+_FEWEST_ROWS_FOR_SURFACES = 100
+_BESIDE_RIVALS = 0.1
+"""A pair that wins on its own need win beside its rivals only at this share of α."""
+_FEW_PAIRS, _FEW_ROWS = 50, 20_000
+"""Up to these, every pair gets a fit of its own. Beyond, one Newton step does for the unpromising ones."""
 
 
 @dataclass(frozen=True)
-class FreshHalf:
-    """The rows that had no part in the selection."""
+class PairTest:
+    """Apart from `p_alone`, p-values are to be compared with the pair's share of α."""
 
-    design: Design
-    """All features, scaled, with the covariates among them."""
-    gaps: dict[int, np.ndarray]
-    """For each column that had missing values, which rows were filled."""
-    loss: Loss
-    unpenalised: np.ndarray
-    """(C, L): a basis for the intercept and the covariates."""
-    clusters: np.ndarray | None
-    max_terms: int
+    p_alone: float
+    p_joint: float
+    """That this pair or one of its rivals interacts."""
+    p_own: float
+    estimates: Estimates
+    """Of the plain products, class by class."""
+    is_curved: bool = False
+    explained: float = 0.0
+    """The pair's χ², before it is divided by the dispersion."""
+    rivals: list[Term] = field(default_factory=list)
+    """If the pair loses to some."""
+    beside_rivals: Estimates | None = None
+
+    def interval(self, coefficient: int, alpha: float, share: float) -> tuple[float, float]:
+        """It holds for all of the pair's coefficients at once, and spans what the rivals leave open."""
+        readings = [(self.estimates, share)]
+        if self.beside_rivals is not None:
+            readings.append((self.beside_rivals, max(share, _BESIDE_RIVALS)))
+        limits = [
+            estimates.values[coefficient]
+            + np.array([-1, 1]) * estimates.at(coefficient).margins(alpha * level / len(estimates.values))
+            for estimates, level in readings
+        ]
+        return float(np.min(limits)), float(np.max(limits))
 
 
-def pair_tests(half: FreshHalf, coding: Coding, selected: Terms) -> dict[Pair, PairTest]:
-    """`selected` is folded, has the main effects of its products, and is in the features of `half`."""
-    blocks, mains = product_blocks(selected, coding, half.loss.n_outputs, half.max_terms)
-    if not blocks:
-        return {}
-    n_terms = len(mains) + len(half.unpenalised) + sum(len(block.first) for block in blocks.values())
-    require_memory(
-        8 * _COPIES_OF_COLUMNS * half.loss.n_outputs * n_terms * half.design.n_rows,
-        f"Testing interactions among {n_terms:,} terms",
-        "Use fewer rows, or pool the levels of large factors.",
-    )
-    features = half.design.feature_rows(mains)
-    features -= features.mean(axis=1, keepdims=True)
-
-    def centred(wanted: np.ndarray) -> np.ndarray:
-        return features[np.searchsorted(mains, wanted)]
-
-    squares = centred(np.unique(selected.first[selected.first == selected.second])) ** 2
-    products = np.vstack([centred(block.first) * centred(block.second) for block in blocks.values()])
-    sides = {pair: _sides(pair, block, centred) for pair, block in blocks.items()}
-    columns, fit, rivals = _guarded_refit(half, coding, products, np.vstack([features, squares]), sides)
-
-    suggested = np.hstack([block.suggested for block in blocks.values()])
-    suggested = np.pad(suggested, [(0, 0), (0, len(columns) - len(products))])
-    contrasts = _contrasts(fit, list(blocks.values()))
-    readings = _readings(half, columns, fit, np.vstack(contrasts), rivals, suggested.ravel())
-    tests, start = {}, 0
-    for (pair, block), own in zip(blocks.items(), contrasts, strict=True):
-        end = start + len(own)
-        coefficients = readings[end - block.suggested.size : end] if block.is_whole else None
-        tests[pair], start = PairTest(readings[start], coefficients), end
+def pair_tests(fit: ModelFit, shares: dict[Term, float], alpha: float) -> dict[Term, PairTest]:
+    """`shares` has the pairs to test. Those that the rows cannot carry, or do not contain, are left out."""
+    sample = fit.sample
+    outside = [p for p in shares if p not in fit.spans and sample.can_carry(sample.size(p), fit.freedom)]
+    tests = {}
+    for places, added in fit.each_added([(pair, 1, 0) for pair in outside]):
+        p, estimates = p_values(fit, added), one_step_estimates(fit, added)
+        for k in np.flatnonzero(added.rank).tolist():
+            pair = outside[places[k]]
+            shared = p[k] / _plain_share(sample, pair) if p[k] < _PLAIN_SHARE else 1.0
+            tests[pair] = PairTest(p[k], shared, shared, estimates.at(k))
+    refits_all = not sample.loss.is_quadratic and len(shares) <= _FEW_PAIRS and len(sample) <= _FEW_ROWS
+    for pair, share in shares.items():
+        is_promising = pair in tests and tests[pair].p_joint <= alpha * share / LEAST_LEFT
+        if pair in fit.spans or is_promising or (refits_all and pair in tests):
+            tests.pop(pair, None)
+            if test := _test_with_own_fits(fit, pair, alpha, share):
+                tests[pair] = test
     return tests
 
 
-def _guarded_refit(
-    half: FreshHalf,
-    coding: Coding,
-    products: np.ndarray,
-    additive: np.ndarray,
-    sides: dict[Pair, tuple[Side, Side]],
-) -> tuple[np.ndarray, Refit, np.ndarray]:
-    """The model's columns, which begin with the products and end with their guards; its fit; the rivals."""
-    loss, others = half.loss, np.vstack([additive, half.unpenalised])
-    columns = np.vstack([products, others])
-    origin = np.zeros((loss.n_outputs, len(columns)))
-    origin[:, len(products) + len(additive) :] = loss.starting_score * half.unpenalised.sum(axis=1)
-    rough = _against_first_class(loss, columns, origin, _ROUGH_TOL)
-    weights = np.einsum("kkl->l", loss.curvature(rough.scores).blocks)
-    room = max(half.max_terms - len(columns), int(_LEAST_GUARD_SHARE * half.max_terms))
-    guards, rivals = guards_and_rivals(half.design, half.gaps, coding, sides, others, weights, room)
-    columns = np.vstack([columns, guards])
-    # Where classes are separable the start is also the prior's centre, which the outcome must not move.
-    start = origin if rough.separated else rough.coef
-    return columns, _against_first_class(loss, columns, start, _FINAL_TOL), rivals
+def _plain_share(sample: Sample, pair: Term) -> float:
+    if len(sample) < _FEWEST_ROWS_FOR_SURFACES or all(sample.variables[j].orders[-1] == 1 for j in pair):
+        return 1.0
+    is_too_large = sample.size(pair, SURFACE_ORDERS[0]) * ROWS_PER_SURFACE_COLUMN > len(sample)
+    return 1.0 if is_too_large else _PLAIN_SHARE
 
 
-def _sides(pair: Pair, block: ProductBlock, centred: Callable[[np.ndarray], np.ndarray]) -> tuple[Side, Side]:
-    """The two vectors whose product is nearest to the suggested interaction."""
-    (left, row), (right, column) = (np.unique(f, return_inverse=True) for f in (block.first, block.second))
-    table = np.zeros((len(left), len(right), len(block.suggested)))
-    table[row, column] = block.suggested.T
-
-    def leading(own: np.ndarray, unfolded: np.ndarray) -> np.ndarray:
-        blend = np.linalg.svd(unfolded.reshape(len(own), -1), full_matrices=False)[0][:, 0]
-        return blend @ centred(own)
-
-    return Side(pair[0], leading(left, table)), Side(pair[1], leading(right, table.swapaxes(0, 1)))
-
-
-def _against_first_class(loss: Loss, columns: np.ndarray, known: np.ndarray, tol: float) -> Refit:
-    """Only differences between several coefficient sets matter, so the first stays at zero."""
-    start = np.zeros((loss.n_outputs, len(columns)))
-    start[:, : known.shape[1]] = known
-    free = np.ones(start.shape, bool)
-    free[0] = loss.n_outputs == 1
-    return refit(loss, columns, start, free, tol)
+def _test_with_own_fits(fit: ModelFit, pair: Term, alpha: float, share: float) -> PairTest | None:
+    order = fit.model.orders.get(pair, 1)
+    null = fit.refitted(fit.model.without(pair))
+    null = null.refitted(with_like_squares(null, pair, _added(null, pair)))
+    test, added = _test_beside(null, pair, order, fit)
+    if not added.rank[0]:
+        return None
+    if test.p_joint > alpha * share / LEAST_LEFT or not (rivals := rivals_of(null, pair, added)):
+        return test
+    beside, _ = _test_beside(null.refitted(null.model.with_terms(rivals)), pair, order, fit)
+    needed = max(share, _BESIDE_RIVALS)
+    test = replace(test, p_own=max(test.p_own, beside.p_own * share / needed), beside_rivals=beside.estimates)
+    if beside.p_own <= alpha * needed:
+        return test
+    return replace(test, rivals=_winning_rivals(null, pair, order, rivals, alpha * needed))
 
 
-def _contrasts(fit: Refit, blocks: list[ProductBlock]) -> list[np.ndarray]:
-    """For each block the contrast that tests it, then its coefficients. The blocks lead the fit's columns."""
-    identity = np.eye(len(fit.factor))
-    places = np.arange(len(identity)).reshape(-1, fit.coef.shape[1])
-    ends = np.cumsum([len(block.first) for block in blocks])
-    contrasts = []
-    for block, own in zip(blocks, np.hsplit(places, ends), strict=False):
-        each = identity[own.ravel()]
-        if block.is_whole and len(each) == 1:
-            contrasts.append(each)
-            continue
-        # A sandwich Wald test of many coefficients rejects far too often. One blend of them needs one
-        # variance, and this blend has the most power if the selecting half saw the interaction rightly.
-        covariance = lapack.dpotrs(fit.factor, each.T, lower=True)[0][own.ravel()]
-        blend = np.linalg.solve(covariance, block.suggested.ravel())
-        contrasts.append(np.vstack([blend @ each, each]))
-    return contrasts
+def _added(null: ModelFit, pair: Term, order: int = 1) -> Added:
+    return null.added(null.sample.block(pair, order)[None])
 
 
-def _readings(
-    half: FreshHalf,
-    columns: np.ndarray,
-    fit: Refit,
-    contrasts: np.ndarray,
-    rivals: np.ndarray,
-    suggested: np.ndarray,
-) -> Readings:
-    errors = standard_errors(half.loss, columns, fit, contrasts, half.clusters)
-    best_error = np.sqrt(dispersion(half.loss, fit)) / fit.factor.diagonal().max()
-    limit = _UNDETERMINED * best_error * np.linalg.norm(contrasts, axis=1)
-    values = (contrasts @ fit.coef[fit.free])[:, None]
-    spreads = np.where(errors.classical < limit, errors.larger, np.inf)[:, None]
-    if len(rivals):
-        shift, inflation = with_each_rival(half.loss, columns, fit, contrasts, rivals)
-        values, spreads = np.hstack([values, values + shift]), np.hstack([spreads, spreads * inflation])
-    lowest, highest = ((sign * values + _DECISIVE_Z * spreads).argmax(axis=1) for sign in (-1, 1))
-    kept = np.column_stack([np.zeros_like(lowest), lowest, highest])
-    values, spreads = (np.take_along_axis(array, kept, axis=1) for array in (values, spreads))
-    return Readings(values, spreads, errors.freedom[:, None], (contrasts @ suggested)[:, None])
+def _test_beside(null: ModelFit, pair: Term, order: int, near: ModelFit) -> tuple[PairTest, Added]:
+    """Also gives the pair's columns, in the form that has the more evidence."""
+    sample, added = null.sample, _added(null, pair)
+    plain_share = _plain_share(sample, pair)
+    p_alone, is_curved = p_values(null, added)[0], False
+    if order > 1 and plain_share < 1:
+        surface, surface_share = _added(null, pair, order), (1 - plain_share) / len(SURFACE_ORDERS)
+        p_surface = p_values(null, surface, always_sandwich=True)[0] * plain_share / surface_share
+        is_curved = pair not in near.model.overfit or p_surface < p_alone
+        if p_surface < p_alone:
+            p_alone, added = p_surface, surface
+    full = near.refitted(null.model.with_term(pair, order))
+    plain = full.spans[pair][: sample.size(pair)]
+    contrasts = np.zeros((sample.n_sets, len(plain), sample.n_sets, len(full.columns)))
+    for k in range(sample.n_sets):
+        contrasts[k, np.arange(len(plain)), k, plain] = 1
+    estimates = estimates_of(full, contrasts.reshape(-1, *contrasts.shape[2:]))
+    shared = min(p_alone / plain_share, 1.0)
+    return PairTest(p_alone, shared, shared, estimates, is_curved, added.explained[0]), added
+
+
+def _winning_rivals(null: ModelFit, pair: Term, order: int, rivals: list[Term], level: float) -> list[Term]:
+    """Those that can each take the pair's place, provided that it wins beside all the others."""
+
+    def wins_beside(terms: list[Term]) -> bool:
+        fit = null.refitted(null.model.with_terms(terms))
+        return any(p_values(fit, _added(fit, pair, k))[0] <= level for k in {1, order})
+
+    weaker = [rival for rival in rivals if wins_beside([rival])]
+    if len(weaker) < len(rivals) and wins_beside(weaker):
+        return [rival for rival in rivals if rival not in weaker]
+    return rivals

@@ -1,44 +1,56 @@
-"""What an estimate would be if one more term were in the model.
-
-Where x₂ is correlated with x₃, a selecting half may take x₁x₂ for a true x₁x₃, and the other half would
-then confirm the wrong pair. Adjusting for all such rivals at once leaves no power. So a pair must hold its
-own against each rival singly, and its interval spans what any one of them would make of it.
-"""
+"""Terms that resemble a pair so much that they could pass for it, even if they never entered the model."""
 
 import numpy as np
-from scipy.linalg import lapack
 
-from hierpd.modelling.refit import Refit, hessian
-from hierpd.problem.loss import Loss
+from hierpd.inference.regression import Added, ModelFit
+from hierpd.inference.sample import Model, Term
+from hierpd.inference.screening import screen_lines
 
-_DEPENDENT = 1e-8
-"""The share of its curvature that a rival keeps although the model's terms span it."""
+# Correlations, beyond what the fit explains of both.
+_LIKE_A_SQUARE, _LIKE_A_RIVAL, _ROUGHLY_LIKE = 0.25, 0.45, 0.05
+_MOST_RIVALS, _MOST_COMPARED = 10, 30
 
 
-def with_each_rival(
-    loss: Loss, columns: np.ndarray, fit: Refit, contrasts: np.ndarray, rivals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """By one Newton step: how far each contrast moves, and the factor on its error. Both (contrasts, rivals).
+def with_like_squares(fit: ModelFit, pair: Term, added: Added) -> Model:
+    """The product of two correlated numbers resembles their squares."""
+    variables, model = fit.sample.variables, fit.model
+    straight = [(j,) for j in pair if model.orders[(j,)] == 1 < variables[j].orders[-1]]
+    likeness = _likeness(fit, _pattern(fit, added), [(term, 2, 1) for term in straight])
+    for term, like in zip(straight, likeness, strict=True):
+        if like > _LIKE_A_SQUARE:
+            model = model.with_term(term, 2)
+    return model
 
-    `fit` has every one of `columns` in each coefficient set that it has at all, and a rival joins those sets.
-    """
-    sets, size = fit.free.sum(axis=1) > 0, len(columns) + len(rivals)
-    free = np.repeat(sets[:, None], size, axis=1)
-    joint = hessian(loss.curvature(fit.scores), np.vstack([columns, rivals]), free)
-    places = np.arange(len(joint)).reshape(-1, size)
-    old, new = places[:, : len(columns)].ravel(), places[:, len(columns) :].T
 
-    def whitened(vectors: np.ndarray) -> np.ndarray:
-        return lapack.dtrtrs(fit.factor, vectors, lower=True)[0]
+def rivals_of(fit: ModelFit, pair: Term, added: Added) -> list[Term]:
+    """Other products, the likest first, as many as the rows can carry. `added` has the pair's columns."""
+    sample, pattern = fit.sample, _pattern(fit, added)
+    rough = np.triu(screen_lines(fit, pattern).strength, 1)
+    for term in (pair, *fit.model.pairs):
+        rough[term] = 0
+    first, second = np.nonzero(rough > _ROUGHLY_LIKE**2)
+    best = np.argsort(-rough[first, second])[:_MOST_COMPARED]
+    others: list[Term] = list(zip(first[best].tolist(), second[best].tolist(), strict=True))
+    others = [term for term in others if sample.can_carry(sample.size(term), fit.freedom)]
+    likeness = _likeness(fit, pattern, [(term, 1, 0) for term in others])
+    rivals, size = [], sample.size(pair)
+    for place in np.argsort(-likeness)[:_MOST_RIVALS]:
+        size += sample.size(others[place])
+        if likeness[place] > _LIKE_A_RIVAL and sample.can_carry(size, fit.freedom):
+            rivals.append(others[place])
+    return rivals
 
-    overlap = whitened(joint[np.ix_(old, new.ravel())]).T.reshape(*new.shape, len(old))
-    own = joint[new[:, :, None], new[:, None, :]]
-    floor = _DEPENDENT * own.trace(axis1=1, axis2=2) + np.finfo(float).tiny
-    apart = own - overlap @ overlap.transpose(0, 2, 1) + floor[:, None, None] * np.eye(new.shape[1])
-    directions = whitened(contrasts.T)
-    pull = overlap @ directions
-    leak = np.linalg.solve(apart, pull)
-    shift = -np.einsum("rkc,kr->cr", leak, loss.residual(fit.scores)[sets] @ rivals.T)
-    added = np.einsum("rkc,rkc->cr", leak, pull)
-    variance = np.maximum(np.square(directions).sum(axis=0), np.finfo(float).tiny)
-    return shift, np.sqrt(1 + np.maximum(added, 0) / variance[:, None])
+
+def _pattern(fit: ModelFit, added: Added) -> np.ndarray:
+    """The residual that the pair would leave if it were exactly as estimated, at a χ² of 1."""
+    blend = added.scores[0] / (np.linalg.norm(added.scores[0]) + np.finfo(float).tiny)
+    return fit.curvature.times(np.tensordot(blend, added.directions[0], 1))
+
+
+def _likeness(fit: ModelFit, pattern: np.ndarray, blocks: list[tuple[Term, int, int]]) -> np.ndarray:
+    """Each block's multiple correlation with the pattern, less what as many random columns would have."""
+    explained = np.zeros(len(blocks))
+    for places, added in fit.each_added(blocks):
+        by_chance = added.rank / (fit.freedom * fit.sample.n_sets)
+        explained[places] = np.square(np.tensordot(added.directions, pattern)).sum(axis=1) - by_chance
+    return np.sqrt(np.maximum(explained, 0))

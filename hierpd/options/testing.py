@@ -16,3 +16,5 @@ class PairTesting:
     """Of the splits. Tests on all rows draw nothing."""
     references: Mapping[str, str] = field(default_factory=dict)
     """For a column, the level that the others are compared with."""
+    reference_class: str | None = None
+    """The same among three classes or more."""

@@ -11,7 +11,6 @@ from scipy.special import expit
 
 import hierpd
 from hierpd import HierarchicalClassifier, HierarchicalRegressor
-from hierpd.inference import confirmation
 from scripts.benchmark import error_control, simulations
 
 SPLITS = 6
@@ -49,8 +48,7 @@ def test_the_estimate_is_in_the_users_units_and_near_the_regression_on_the_true_
     assert plain.estimate.item() == pytest.approx(regression.params["x1:x2"], abs=regression.bse["x1:x2"])
 
 
-def test_the_result_depends_on_the_seed_alone_and_the_estimator_is_untouched(monkeypatch):
-    monkeypatch.setattr(confirmation, "_WORTH_THREADS_SECONDS", 0)
+def test_the_result_depends_on_the_seed_alone_and_the_estimator_is_untouched():
     X, rng = numbers(200)
     y, estimator = X.x1 * X.x2 + rng.normal(size=len(X)), HierarchicalRegressor(lam=1e9)
     first = hierpd.confirm(estimator, X, y, SPLITS)
