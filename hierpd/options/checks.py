@@ -87,12 +87,13 @@ def number_or_choice(name: str, value: Any, choices: Collection[str]) -> float |
 
 def norm_spelling(value: Any) -> str:
     """The one spelling of a norm's order: `L1` and 1.0 are "1"; `linf`, `.inf` and `∞` are "inf"."""
-    word = str(value).strip().lower().lstrip("lℓ_+.").removesuffix(".0")
+    word = str(value).strip().lower().lstrip("lℓ_+").replace(".inf", "inf").removesuffix(".0")
     return "inf" if word in ("infinity", "∞") else word
 
 
-def norm_order(name: str, value: Any, orders: tuple[float, ...]) -> float:
-    for order in orders:
-        if norm_spelling(value) == str(order):
-            return order
-    raise InputError(f"{name} must be {' or '.join(map(str, orders))}, not {value!r:.80}.")
+def norm_order(name: str, value: Any) -> float:
+    """A whole order is an int, as stored configs have it."""
+    order = number_or_text(norm_spelling(value))
+    if not (isinstance(order, int | float) and order >= 1):
+        raise InputError(f"{name} must be a number from 1 to inf, not {value!r:.80}.")
+    return int(order) if order < 2**53 and order == int(order) else float(order)

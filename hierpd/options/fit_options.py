@@ -92,8 +92,8 @@ class Options:
 
     model: str = _of_problem("hierarchical", _one_of(MODELS))
     constraint: str = _of_problem("strong", _one_of(("weak", "strong")), needs.hierarchy)
-    r: float = _of_problem(None, partial(norm_order, orders=(1, math.inf, 2)), needs.hierarchy)
-    q: float = _of_problem(math.inf, partial(norm_order, orders=(math.inf, 2)), needs.hierarchy)
+    r: float = _of_problem(None, norm_order, needs.hierarchy)
+    q: float = _of_problem(math.inf, norm_order, needs.hierarchy)
     loss: str = _of_problem("squared", _one_of(FAMILIES))
     reduction: str | None = _of_problem(None, _one_of(("sum", "mean")))
     squares: bool = _of_problem(True, flag, needs.squares)
@@ -126,16 +126,12 @@ class Options:
                 values[name] = option.check(name, values[name])
         if not has_its_plugin:
             values["plugin"] = plugins_of(SOLVER)[self.solver] if self.solver_traits.is_plugin else None
-        values["r"] = self.r or (2 if self.q == 2 else 1)
+        values["r"] = self.r or (1 if self.q == math.inf else self.q)
         values["reduction"] = self.reduction or FAMILIES[self.loss].reduction
         self._check_together()
 
     def _check_together(self) -> None:
         model, solver = self.model_traits, self.solver_traits
-        if self.q == 2 and self.r != 2:
-            raise InputError(f"r must be 2 or left out with q: 2, not {self.r}.")
-        if self.q != 2 and self.r == 2:
-            raise InputError("r must be 1 or inf. It is 2 only together with q: 2.")
         if model.only_loss not in (None, self.loss):
             raise InputError(
                 f"model {self.model!r} is for regression, and the loss is {self.loss!r}. "
@@ -149,9 +145,10 @@ class Options:
             )
         if solver.is_plugin and not model.takes_plugins:
             raise InputError(f"A plug-in cannot solve the model {self.model!r}. Use a built-in solver.")
-        if self.q == 2 and model.has_hierarchy and not solver.solves_euclidean:
+        if model.has_hierarchy and solver.needs_polytope and not self.has_epigraph:
             raise InputError(
-                f"The {self.solver} solver needs q = inf. For q = 2 use auto, pd, fista or admm."
+                f"The {self.solver} solver needs q = inf, and r = 1 or inf. "
+                "For other norms use auto, pd, fista or admm."
             )
         if self.tol == 0 and not self.is_capped_on_purpose:
             raise InputError("With tol = 0 the solver would never stop. Also set max_iter or max_time.")
@@ -197,6 +194,11 @@ class Options:
     @property
     def is_strong(self) -> bool:
         return self.constraint == "strong"
+
+    @property
+    def has_epigraph(self) -> bool:
+        """Whether the row term is one of the two for which the paper has a projection."""
+        return self.q == math.inf and self.r in (1, math.inf)
 
     @property
     def is_as_printed(self) -> bool:

@@ -30,8 +30,8 @@ class SolverTraits:
     is_first_order: bool = False
     is_plugin: bool = False
     has_paper_mode: bool = True
-    solves_euclidean: bool = True
-    """It takes q = 2, whose penalty is not piecewise linear."""
+    needs_polytope: bool = False
+    """It pivots, so the row term must be piecewise linear."""
     own_options: tuple[str, ...] = ()
     """Those that it reads and some other solver does not."""
     options_if_symmetric: tuple[str, ...] = ()
@@ -60,7 +60,7 @@ SOLVERS = {
     "pd": SolverTraits("PD", is_first_order=True, own_options=("tau", "sigma")),
     "fista": SolverTraits("FISTA", is_first_order=True, options_if_symmetric=("inner_iter",)),
     "admm": SolverTraits("ADMM", is_first_order=True, own_options=("rho", "inner_iter")),
-    "active-set": SolverTraits("active-set", has_paper_mode=False, solves_euclidean=False),
+    "active-set": SolverTraits("active-set", has_paper_mode=False, needs_polytope=True),
 }
 
 

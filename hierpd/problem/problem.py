@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hierpd.problem.dense_design import DenseDesign
-from hierpd.problem.design import Design
+from hierpd.problem.columns import WorkingSet, column_weights
+from hierpd.problem.designs.dense import DenseDesign
+from hierpd.problem.designs.design import Design
 from hierpd.problem.loss import Loss
 from hierpd.problem.structure import Structure
-from hierpd.problem.support import Support
 from hierpd.problem.terms import Terms
 from hierpd.problem.unpenalised import Unpenalised
 
@@ -29,14 +29,14 @@ def design_of(X: Any) -> Design:
         sample = X[:: max(len(X) // _ROWS_SAMPLED, 1)]
         if X.size < _SPARSE_FROM_ENTRIES or np.count_nonzero(sample) > _SPARSE_UP_TO_DENSITY * sample.size:
             return DenseDesign(X)
-    from hierpd.problem.sparse_design import SparseDesign  # Only sparse input pays for SciPy's import.
+    from hierpd.problem.designs.sparse import SparseDesign  # Only sparse input pays for SciPy's import.
 
     return SparseDesign(X)
 
 
 @dataclass(frozen=True)
 class Point:
-    support: Support
+    working_set: WorkingSet
     values: np.ndarray
     free: np.ndarray
     term_scores: np.ndarray
@@ -48,7 +48,7 @@ class Point:
     """What better free coefficients might still save: 0 unless the covariates separate the classes."""
 
     def terms(self) -> Terms:
-        return self.support.terms(self.values)
+        return self.working_set.terms(self.values)
 
 
 @dataclass(frozen=True)
@@ -115,25 +115,26 @@ class Problem:
         relative = max(gap / objective, unknown)
         return relative if relative < 1 else 1.0  # No loss is negative, so 1 is true of any point.
 
-    def support(self, keys: np.ndarray, strong: bool) -> Support:
-        return Support(keys, self.design.n_features, strong, self.structure.row_factors)
-
-    def term_scores(self, support: Support, values: np.ndarray) -> np.ndarray:
-        return self.design.scores(support.weighted_columns(values), self.loss.n_outputs)
-
-    def point(
-        self, support: Support, values: np.ndarray, free: np.ndarray, term_scores: np.ndarray | None = None
-    ) -> Point:
+    def point(self, working_set: WorkingSet, values: np.ndarray, free: np.ndarray) -> Point:
         """The point with these values and the best free coefficients for them, sought from `free`."""
-        scores = term_scores = self.term_scores(support, values) if term_scores is None else term_scores
-        slack = 0.0
+        term_scores = working_set.columns.combine(column_weights(working_set, values))
+        return self.point_with_scores(working_set, values, free, term_scores)
+
+    def point_with_scores(
+        self, working_set: WorkingSet, values: np.ndarray, free: np.ndarray, term_scores: np.ndarray
+    ) -> Point:
+        scores, slack = term_scores, 0.0
         if len(self.unpenalised):
             free, slack = self.unpenalised.optimise(self.loss, term_scores, free)
             scores = term_scores + free @ self.unpenalised.basis
         residual, loss = self.loss.residual(scores), self.loss.value(scores)
-        return Point(support, values, free, term_scores, scores, residual, loss, slack)
+        return Point(working_set, values, free, term_scores, scores, residual, loss, slack)
 
-    def origin(self) -> Point:
-        support = self.support(np.zeros(0, np.int64), False)
+    def first_free(self) -> np.ndarray:
+        """Free coefficients from which to seek the best ones."""
         constant = np.full((self.loss.n_outputs, self.design.n_rows), self._first_score)
-        return self.point(support, np.zeros(0), constant @ self.unpenalised.basis.T)
+        return constant @ self.unpenalised.basis.T
+
+    def origin(self, empty_set: WorkingSet) -> Point:
+        no_scores = np.zeros((self.loss.n_outputs, self.design.n_rows))
+        return self.point_with_scores(empty_set, np.zeros(0), self.first_free(), no_scores)

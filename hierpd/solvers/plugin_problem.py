@@ -4,10 +4,6 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
-from hierpd.problem.penalties import Penalty, penalty_value
-from hierpd.problem.penalties.whole_prox import whole_prox
-from hierpd.problem.support import Layout
-from hierpd.runtime.jit import kernel
 from hierpd.solvers.driver import Diverged
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate
 
@@ -27,17 +23,18 @@ class PluginProblem:
 
     def __init__(self, full: FullProblem, options: Options) -> None:
         self._full, problem, penalty = full, full.problem, full.penalty
-        self.lam, self.lam2, self.strong = penalty.lam1, penalty.lam2, penalty.strong
+        self.lam, self.lam2, self.strong = *full.lams, full.strong
         has_norms = options.model_traits.has_hierarchy
         self.r, self.q = options.r if has_norms else None, options.q if has_norms else None
-        self.row_weights = penalty.lam1 * problem.structure.row_factors
+        self.row_weights = self.lam * problem.structure.row_factors
         self.allowed = full.allowed.copy()
-        self._free, self._sweeps = problem.origin().free, 0
+        self._free, self._sweeps = problem.origin(penalty.empty_set()).free, 0
         self._outputs = slice(None) if full.shape[0] > 1 else 0
 
         is_variable = np.ones(full.shape, bool)
         is_variable[..., 1:] = np.triu(full.allowed) if self.strong else full.allowed
-        self._support = problem.support(np.flatnonzero(is_variable), self.strong)
+        self._support = penalty.support(np.flatnonzero(is_variable))
+        self._whole = penalty.restrict(self._support, full.lams)
         self._prox_duals = np.zeros((len(self._support), 2))
         self.prox(*self.row_prox(*self.zero(), 1.0), 1.0)  # Loads the compiled code, in no solver's time.
         self._sweeps = 0
@@ -59,16 +56,20 @@ class PluginProblem:
 
     def penalty(self, v: np.ndarray, theta: np.ndarray) -> float:
         """Under strong hierarchy, at the symmetric part of Θ."""
-        return penalty_value(self._full.penalty, self._support.layout, self._variables(v, theta))
+        return self._whole.value(self._variables(v, theta))
 
     def prox(self, v: np.ndarray, theta: np.ndarray, step: float) -> Coefficients:
         """Of step × the whole penalty, with the symmetry of Θ under strong hierarchy."""
         if not self.strong:
             return self.row_prox(v, theta, step)
-        layout, values = self._support.layout, self._variables(v, theta)
-        metric = layout.copies / _checked_step(step)
-        error = _PROX_ERROR * float(np.sqrt(metric @ values**2))
-        self._sweeps += _settled_prox(self._full.penalty, layout, metric, values, self._prox_duals, error)
+        point, metric = self._variables(v, theta), self._support.layout.copies / _checked_step(step)
+        error = _PROX_ERROR * float(np.sqrt(metric @ point**2))
+        for _ in range(_MAX_PROX_ROUNDS):  # One call gives up after a few sweeps.
+            values = point.copy()
+            sweeps = self._whole.prox(values, metric, self._prox_duals, error)
+            self._sweeps += sweeps
+            if sweeps <= 1:
+                break
         w = np.zeros(self._full.shape)
         w.flat[self._support.keys] = values
         w[..., 1:] += np.triu(w[..., 1:], 1).swapaxes(-1, -2)
@@ -85,8 +86,10 @@ class PluginProblem:
         self, v_plus: np.ndarray, v_minus: np.ndarray, theta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The nearest point at which each row has ‖Θᵢ·‖ᵣ ≤ v⁺ᵢ + v⁻ᵢ."""
-        if self.q == 2:
-            raise InputError("project_epigraph needs q = inf. For q = 2 use row_prox.")
+        if not self._full.penalty.norm.has_epigraph:
+            raise InputError(
+                "project_epigraph needs q = inf, and r = 1 or inf. For other norms use row_prox."
+            )
         split = self._packed(theta, v_plus, v_minus)
         self._full.project(split)
         rows = split[self._outputs]
@@ -140,19 +143,3 @@ def _checked_step(step: float) -> float:
     if np.ndim(step) or not 0 < step < np.inf:
         raise InputError(f"A prox needs a step that is one positive number, not {step!r:.40}.")
     return float(step)
-
-
-@kernel
-def _settled_prox(
-    penalty: Penalty, layout: Layout, metric: np.ndarray, values: np.ndarray, duals: np.ndarray, error: float
-) -> int:
-    """`whole_prox` gives up after a few sweeps, so it is resumed until its first sweep changes nothing."""
-    start, total = values.copy(), 0
-    for _ in range(_MAX_PROX_ROUNDS):
-        for e in range(len(values)):
-            values[e] = start[e]
-        sweeps = whole_prox(penalty, layout, metric, values, duals, error)
-        total += sweeps
-        if sweeps <= 1:
-            break
-    return total

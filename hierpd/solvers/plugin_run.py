@@ -8,8 +8,8 @@ from functools import partial
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
 from hierpd.options.plugins.source_code import PluginError, SolverCrash
-from hierpd.problem.penalties import Penalty
-from hierpd.problem.problem import Problem
+from hierpd.problem.penalties.penalty import Lambdas
+from hierpd.problem.penalties.rows.row_penalty import RowPenalty
 from hierpd.solvers.driver import DEFAULT_MAX_ITER, DEFAULT_PAPER_SECONDS, Diverged, Snapshot, drive
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, PaperRun
 from hierpd.solvers.plugin_problem import PluginProblem
@@ -22,18 +22,18 @@ _ADVICE = {
 
 
 def solve_by_plugin(
-    problem: Problem, penalty: Penalty, options: Options, limit: Snapshot | None, progress: OnProgress
+    penalty: RowPenalty, lams: Lambdas, options: Options, limit: Snapshot | None, progress: OnProgress
 ) -> Solution:
     if options.beta == "printed" and not options.is_as_printed:
         options = replace(options, beta="exact")
     if options.max_iter is None and options.max_time is None:
         options = replace(options, max_iter=DEFAULT_MAX_ITER, max_time=DEFAULT_PAPER_SECONDS)
     errors: list[PluginError] = []
-    run = PaperRun(problem, penalty, partial(_algorithm, errors=errors), options)
-    outcome = drive(lambda: run, options, penalty.lam1, penalty.strong, limit, progress)
+    run = PaperRun(penalty, lams, partial(_algorithm, errors=errors), options)
+    outcome = drive(lambda: run, options, lams.lam1, penalty.is_symmetric, limit, progress)
     if errors:
         raise SolverCrash(str(errors[0]), outcome.trace) from errors[0]
-    solution = outcome.solution(problem, options.solver)
+    solution = outcome.solution(penalty.problem, options.solver)
     return replace(solution, advice=_ADVICE.get(solution.status, solution.advice))
 
 

@@ -1,13 +1,14 @@
 """The ridge baseline, λ Σ residual² + ½‖w‖² on [x, vec(xxᵀ)], solved directly."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
+from hierpd.problem.penalties.rows.support import Support
 from hierpd.problem.problem import Problem
-from hierpd.problem.support import Support
 from hierpd.runtime.deadline import interruptibly
 from hierpd.runtime.memory import require_memory
 from hierpd.solvers.driver import Budget, Snapshot, drive
@@ -30,7 +31,7 @@ class RidgePath:
         allowed = np.column_stack(
             [np.ones(design.n_features, bool), np.triu(problem.structure.allowed_pairs())]
         )
-        self.problem, self.support = problem, Support(np.flatnonzero(allowed), design.n_features, True)
+        self.problem, self.support = problem, Support(problem, np.flatnonzero(allowed), True)
         self.copies = self.support.layout.copies
         self._root_weights = np.sqrt(problem.loss.weights)
         self._fixed = np.linalg.qr((problem.unpenalised.basis * self._root_weights).T)[0]
@@ -64,7 +65,8 @@ class RidgePath:
         return self._free_part(self._free_part(kernel * self._root_weights * self._root_weights[:, None]).T)
 
     def _gram(self) -> np.ndarray:
-        design, columns = self.problem.design, self.support.weighted_columns(self.copies**-0.5)
+        design, terms = self.problem.design, self.support.variables
+        columns = replace(terms, value=terms.value * self.copies**-0.5)
         coupling = design.correlate(columns, np.ascontiguousarray(self._fixed.T * self._root_weights))
         return design.gram(columns, columns, self.problem.loss.weights) - coupling @ coupling.T
 
@@ -77,7 +79,7 @@ class RidgePath:
         if not self._in_kernel_form:
             root = np.sqrt(self.copies)
             return vectors @ (vectors.T @ (error * root) / (1 + 2 * lam * values)) / root
-        scores = self._free_part(self.problem.term_scores(self.support, error)[0] * self._root_weights)
+        scores = self._free_part(self.support.columns.combine(error)[0] * self._root_weights)
         dual = self._free_part(vectors @ (vectors.T @ scores / (values + 0.5 / lam)))
         return error - self.correlations(dual * self._root_weights)
 

@@ -11,19 +11,18 @@ _GOOD_FALL, _GOOD_GAIN = 0.7, 1e-3
 """A round is good if it cuts the best gap to this share, or gains this share of the gap in objective."""
 _LEAST_FALL, _LEAST_GAIN = 0.95, 1e-12
 """A round is idle if it does not even cut the gap to this share, or gain this share of the objective."""
-_IDLE_FOR_FINER_DUST, _MAX_IDLE_ROUNDS = 3, 12
+_IDLE_FOR_SMALLER_TERMS, _MAX_IDLE_ROUNDS = 3, 12
 _SUSPICIOUS_EFFORT, _MAX_EFFORT = 8, 4096
 _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning."""
 _NEAR_ROUNDING = 1e-9
 """Under this gap slow progress is put down to rounding, which no other method would escape."""
-_FAR_GAP = 1e-5
 _ITERATIONS_BEFORE_FINISHING, _ITERATIONS_ALONE = 60, 400
 
 _ROUGH, _FINE, _AIM = 0.05, 1e-4, 0.15
 """Shares of its first residual at which a first-order method may stop: while terms are still coming in, and
 at the least once they are all there. The third is the share of `tol` that it aims at."""
-_DUST, _COARSEST_DUST = 0.01, 1e-8
+_NEGLIGIBLE, _MOST_NEGLIGIBLE = 0.01, 1e-8
 """The first is a share of `tol`. A slow method leaves such terms behind on their way to zero."""
 
 
@@ -41,12 +40,13 @@ class Schedule:
     is_struggling: bool = False
     may_approximate: bool = True
     """Whether the Hessian may be used again, or applied in single precision. Slow progress ends that."""
-    dust_fineness: float = 1.0
-    """Idle rounds raise this, gently at first, since the optimum may have such terms."""
+    fineness: float = 1.0
+    """Idle rounds raise this, gently at first, since the optimum may have terms that seem negligible."""
 
     @property
-    def dust(self) -> float:
-        return min(_DUST * self.tol, _COARSEST_DUST) / self.dust_fineness
+    def negligible(self) -> float:
+        """The share of the largest term under which a first-order method drops another."""
+        return min(_NEGLIGIBLE * self.tol, _MOST_NEGLIGIBLE) / self.fineness
 
     @property
     def has_stalled(self) -> bool:
@@ -58,15 +58,9 @@ class Schedule:
             self.is_struggling = True
         if self.effort >= _SUSPICIOUS_EFFORT or self.is_struggling:
             self.may_approximate = False
-        if (
-            self.step == 1
-        ):  # After a short step the subproblem is a poor guide, and a lower λ would make it worse.
+        # After a short step the subproblem is a poor guide, and a lower λ would make it worse.
+        if self.step == 1:
             self.inflation = max(1.0, _CONTINUATION * min(self.inflation, now.dual_norm))
-
-    def wants_a_full_solve(self, now: Certificate, is_provisional: bool) -> bool:
-        """Whether a method that always goes all the way would pay. Rough rounds do for a provisional
-        subproblem, while they make progress. After an idle round the other method gets its turn."""
-        return now.gap > _FAR_GAP and (self.effort > 1 or not is_provisional) and self.idle_rounds % 2 == 0
 
     def restart(self) -> None:
         """A method that takes over gets a fresh start."""
@@ -95,6 +89,6 @@ class Schedule:
             self.effort = min(2 * self.effort, _MAX_EFFORT)
         is_idle = not (now.gap < _LEAST_FALL * self.best_gap or gain > _LEAST_GAIN)
         self.idle_rounds = self.idle_rounds + 1 if is_idle else 0
-        if self.idle_rounds >= _IDLE_FOR_FINER_DUST:
-            self.dust_fineness *= self.idle_rounds
+        if self.idle_rounds >= _IDLE_FOR_SMALLER_TERMS:
+            self.fineness *= self.idle_rounds
         self.best_gap = min(self.best_gap, now.gap)

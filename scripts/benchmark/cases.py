@@ -96,10 +96,11 @@ def _reference_task(row):
         lam2=float(row["lambda2"]) if "lambda2" in row else None,
         constraint=row["constraint"],
         r=float(row["r"]),
-        loss=row["loss"],
+        q=float(row["q"]) if "q" in row else None,
+        loss=row.get("loss", "squared"),
         reduction=row.get("reduction"),
         squares=row.get("squares", "true") == "true",
-        fit_intercept=row.get("intercept", "true") == "true" and row["loss"] != "cox",
+        fit_intercept=row.get("intercept", "true") == "true" and row.get("loss") != "cox",
         offset=np.log(public_table("insurance.csv")["Holders"].to_numpy())
         if row["data"] == "insurance"
         else None,
@@ -109,6 +110,6 @@ def _reference_task(row):
 
 
 def describe(task):
-    norm = {1: "r = 1", np.inf: "r = ∞", 2: "q = 2"}[task.r]
+    norm = f"r = {task.r:g}" if task.has_epigraph else f"q = {task.outer_order:g}, r = {task.r:g}"
     loss = {"squared": "", "squared_hinge": "hinge, "}.get(task.loss, f"{task.loss}, ")
-    return f"{loss}{task.constraint} {norm}, λ = {task.lam:g}"
+    return f"{loss}{task.constraint} {norm}, λ = {task.lam:g}".replace("inf", "∞")

@@ -35,6 +35,16 @@ class Task:
     interact_with: list | None = None
     pairs: list | None = None
     penalty_factor: np.ndarray | None = None
+    q: float | None = None
+    """By default 2 for r = 2, and else infinite."""
+
+    @property
+    def outer_order(self):
+        return self.q or (2 if self.r == 2 else np.inf)
+
+    @property
+    def has_epigraph(self):
+        return self.outer_order == np.inf and self.r in (1, np.inf)
 
     @property
     def arguments(self):
@@ -44,7 +54,7 @@ class Task:
             "ridge": ["constraint", "r", "q"],
             "main-effects": ["constraint", "r", "q", "squares", "lam2"],
         }
-        given = vars(self) | {"q": 2 if self.r == 2 else np.inf}
+        given = vars(self) | {"q": self.outer_order}
         return {
             name: value
             for name, value in given.items()
@@ -134,7 +144,7 @@ def objective(task, v, theta, fixed=0.0):
     rows = np.abs(v)
     if task.model == "hierarchical":
         norms = np.linalg.norm(theta, task.r, axis=2)
-        rows = np.hypot(rows, norms) if task.r == 2 else np.maximum(rows, norms)
+        rows = np.linalg.norm([rows, norms], task.outer_order, axis=0)
     return loss_value(task, scores) + (rows @ task.row_weights).sum() + task.pair_weight * np.abs(theta).sum()
 
 
@@ -184,19 +194,21 @@ class ConicProgram:
         scores += X[:, pairs // n].multiply(X[:, pairs % n]) @ whole
 
         ceilings = cp.Variable(n)
-        if task.model == "hierarchical" and task.r == 2:
+        if task.model != "hierarchical" or task.has_epigraph:
+            self._constraints += [v <= ceilings, -v <= ceilings]
+        elif task.r == task.outer_order == 2:
             stacked = cp.hstack(
                 [cp.reshape(v, (n, 1), order="C"), cp.reshape(spread @ entries, (n, n), order="C")]
             )
             self._constraints.append(cp.norm(stacked, 2, axis=1) <= ceilings)
         else:
-            self._constraints += [v <= ceilings, -v <= ceilings]
-        if task.model == "hierarchical" and task.r == 1:
-            self._constraints.append(
-                sparse.csr_array((ones, (rows, source)), shape=(n, len(i))) @ sizes <= ceilings
-            )
-        if task.model == "hierarchical" and task.r == np.inf:
-            self._constraints.append(sizes[source] <= ceilings[rows])
+            for row in range(n):
+                own = source[rows == row]
+                parts = cp.hstack([cp.abs(v[row]), cp.norm(entries[own], task.r) if len(own) else 0])
+                self._constraints.append(cp.norm(parts, task.outer_order) <= ceilings[row])
+        if task.model == "hierarchical" and task.has_epigraph:
+            totals = sparse.csr_array((ones, (rows, source)), shape=(n, len(i))) @ sizes
+            self._constraints.append(totals <= ceilings if task.r == 1 else sizes[source] <= ceilings[rows])
         penalty = task.row_weights @ ceilings + task.pair_weight * (1 + mirrored) @ sizes
         return {"v": v, "fixed": fixed, "scores": scores, "penalty": penalty, "theta": spread @ entries}
 

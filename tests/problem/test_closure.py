@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from hierpd.problem.closure import best_subgraph
+from hierpd.problem.penalties.norms.closure import best_subgraph
 
 
 def test_the_best_subgraph_matches_brute_force():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hierpd.problem.gradient import full_gradient
+from hierpd.problem.penalties.rows.gradient import full_gradient
 from hierpd.problem.problem import design_of
 from hierpd.problem.structure import Structure
 from hierpd.problem.terms import MAIN, Terms

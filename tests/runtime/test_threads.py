@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from hierpd.problem import row_sums
+from hierpd.problem.designs import row_sums
 from hierpd.runtime.threads import in_parallel, n_threads, one_blas_thread
 
 

@@ -105,4 +105,4 @@ def random_outcome_task(seed, loss, columns="normal", n_rows=30):
 
 
 def tuned_solvers(task):
-    return ["pd", "fista", "admm", "auto" if task.r == 2 else "active-set"]
+    return ["pd", "fista", "admm", "active-set" if task.has_epigraph else "auto"]

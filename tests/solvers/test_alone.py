@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.solvers import registry
-from hierpd.solvers.first_order import FirstOrder
 from scripts.benchmark import cases
 from scripts.benchmark.oracle import objective_of_fit, optimum
 from tests.solvers.tasks import PENALTIES, make_task
@@ -52,15 +50,14 @@ def test_reference_optima_alone(real_data, solver):
         assert sizes.min() > 1e-9 * sizes.max(), row
 
 
-class Nudger(FirstOrder):
-    """Does nothing but mark every term as selected. It is written as the release's manual says."""
-
-    def begin(self, model, metric, duals, budget):
-        return lambda count: np.where(model.centre == 0, np.copysign(1e-9, model.slope), model.centre)
+def nudge(self, task, budget):
+    """Does nothing but mark every term as selected."""
+    budget.iterations += 1
+    return np.where(task.centre == 0, np.copysign(1e-9, task.slope), task.centre)
 
 
 def test_a_method_that_does_nothing_converges_only_with_help_and_says_so(monkeypatch):
-    monkeypatch.setitem(registry.SOLVERS, "pd", registry.Solver(Nudger))
+    monkeypatch.setattr("hierpd.solvers.methods.pd.PrimalDual.minimise", nudge)
     arguments = make_task().arguments | {"solver": "pd", "max_iter": 50_000}
     helped = hierpd.solve(**arguments)
     assert helped.converged
@@ -72,6 +69,8 @@ def test_a_method_that_does_nothing_converges_only_with_help_and_says_so(monkeyp
 
 
 def test_a_stall_is_not_put_down_to_rounding_unless_that_is_the_cause(monkeypatch):
-    monkeypatch.setattr("hierpd.solvers.pd.PrimalDual.minimise", lambda self, task, budget: task.model.centre)
+    monkeypatch.setattr(
+        "hierpd.solvers.methods.pd.PrimalDual.minimise", lambda self, task, budget: task.centre
+    )
     with pytest.warns(hierpd.ConvergenceWarning, match="not because of rounding"):
         assert hierpd.solve(**make_task().arguments, solver="pd", finish=False).status == "stalled"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hierpd
-from hierpd.problem.penalties import Penalty
+from hierpd.problem.penalties.norms.max_l1 import MaxL1
 from scripts.benchmark.oracle import objective_of_fit, optimum
 from tests.solvers.tasks import PENALTIES, lambda_max, make_task, random_task
 
@@ -30,7 +30,7 @@ def test_the_gap_bounds_the_distance_from_the_optimum(seed):
 
 
 def test_a_gradient_that_is_not_a_number_certifies_nothing(monkeypatch):
-    monkeypatch.setattr(Penalty, "tension", lambda _, gradient, factors: np.full(len(factors), np.nan))
+    monkeypatch.setattr(MaxL1, "dual_norms", lambda _, question: (np.nan * question.prices, None))
     with pytest.warns(hierpd.ConvergenceWarning):
         assert hierpd.solve(np.eye(3), np.arange(3.0), 0.1, max_iter=5).gap == 1
 

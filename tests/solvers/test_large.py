@@ -11,12 +11,13 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hierpd
-from hierpd.problem import dense_design, one_pass, tiles
+from hierpd.problem.designs import dense, tiles
 from hierpd.problem.problem import design_of
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.runtime.deadline import OutOfTime, deadline, interruptibly
-from hierpd.solvers import active_set, strategy
-from hierpd.solvers.cholesky import upper_factor
+from hierpd.solvers import strategy
+from hierpd.solvers.methods import active_set
+from hierpd.solvers.methods.cholesky import upper_factor
 from scripts.benchmark.oracle import Task, objective_of_fit, optimum
 from tests.solvers.tasks import PENALTIES, make_task
 
@@ -61,44 +62,8 @@ def test_products_with_terms_against_their_columns(monkeypatch, form, single, th
         np.testing.assert_allclose(found, expected, atol=1e-5 if single else 1e-12)
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize(("n_outputs", "shift", "unit"), [(1, 0, 1), (3, 0, 1e30), (1, 100, 1e-30)])
-def test_a_hessian_product_in_one_pass_against_the_columns(monkeypatch, threads, n_outputs, shift, unit):
-    """With features far from zero, the intercept takes nearly all of each product away again."""
-    monkeypatch.setattr(tiles, "n_threads", lambda: threads)
-    monkeypatch.setattr(tiles, "_WORTH_A_THREAD", 1)
-    rng, n_rows = np.random.default_rng(1), 2100
-    X = unit * (rng.normal(size=(n_rows, 20)) + shift)
-    output, first, second = (
-        rng.integers(n_outputs, size=90),
-        rng.integers(20, size=90),
-        rng.integers(-1, 20, 90),
-    )
-    columns = X.T[first] * np.where(second[:, None] == MAIN, unit, X.T[second])
-    columns = (output[:, None] == np.arange(n_outputs))[:, :, None] * columns[:, None]
-    blocks = (np.eye(n_outputs) + 0.3 * (n_outputs > 1))[:, :, None] * np.ones(n_rows)
-    eliminated = np.full((1, n_outputs * n_rows), n_rows**-0.5)
-    column_of, vector = rng.integers(90, size=150), rng.normal(size=150)
-    coupling, values = eliminated @ columns.reshape(90, -1).T, np.bincount(column_of, vector, 90)
-    bent = np.einsum("kml,tml,t->kl", blocks, columns, values)
-    expected = np.einsum("tkl,kl->t", columns, bent) - coupling.T @ (coupling @ values)
-
-    terms = Terms(output, first, second, np.where(second == MAIN, unit, 1.0))
-    design = design_of(X)
-    tiled = design.quick_columns(design.term_columns(terms, n_outputs))
-    coupling = tiled.correlate(eliminated.reshape(tiled.shape))[None]
-    times = one_pass.OnePass(tiled, column_of, blocks, eliminated, coupling)
-    assert one_pass.suits_one_pass(tiled)
-    assert tiled.threads == threads
-    found = times(vector)
-    np.testing.assert_allclose(found, expected[column_of], atol=3e-5 * np.abs(expected).max())
-    for _ in range(50):
-        times(rng.normal(size=150))
-        np.testing.assert_array_equal(times(vector), found)
-
-
 @pytest.mark.parametrize("constraint", ["weak", "strong"])
-def test_threads_that_share_a_spell_of_fista_take_the_steps_of_one(monkeypatch, constraint):
+def test_fista_takes_the_same_steps_on_any_number_of_threads(monkeypatch, constraint):
     task, fits = crowded_task(2100, 12, 0.01, constraint=constraint, fit_intercept=True), []
     least = hierpd.solve(**task.arguments, solver="active-set").objective
     monkeypatch.setattr(strategy, "_GRAM_FOR_NAMED", 0)
@@ -133,7 +98,7 @@ def test_pivoting_in_the_shortest_calls_does_not_stall(monkeypatch, r):
     task = crowded_task(350, 30, 0.02, r=r)
     whole = hierpd.solve(**task.arguments, solver="active-set")
     monkeypatch.setattr(active_set, "_ENTRIES_PER_CALL", 0)
-    monkeypatch.setattr(dense_design, "_PRODUCTS_PER_CALL", 10**7)
+    monkeypatch.setattr(dense, "_PRODUCTS_PER_CALL", 10**7)
     in_pieces = hierpd.solve(**task.arguments, solver="active-set")
     assert len(whole.terms.folded()) > 250
     assert_certified(task, in_pieces)
@@ -162,52 +127,6 @@ def test_a_large_array_of_indicators_is_solved_as_a_sparse_one():
     fit = hierpd.solve(**task.arguments)
     assert len(fit.terms.folded()) > 300
     assert_certified(task, fit)
-
-
-@pytest.mark.parametrize(("shift", "unit"), [(0, 1), (0, 1e25), (30, 1)])
-def test_a_rough_hessian_between_classes_costs_neither_accuracy_nor_rounds(monkeypatch, shift, unit):
-    """Features far from zero are nearly collinear, and there single precision would slow every step."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(300, 10))
-    y = (X @ rng.normal(size=(10, 5)) + X[:, :5] * X[:, 5:] + rng.gumbel(size=(300, 5))).argmax(axis=1)
-    settings = {"loss": "logistic", "fit_intercept": True, "n_lams": 6, "lam_min_ratio": 1e-5}
-    rough = hierpd.path(unit * (X + shift), y, **settings)
-    monkeypatch.setattr("hierpd.solvers.working_set._COSTLY", np.inf)
-    exact = hierpd.path(unit * (X + shift), y, **settings)
-    assert len(rough[-1].terms.folded()) > 100
-    assert [fit.objective for fit in rough] == pytest.approx([fit.objective for fit in exact], rel=2e-6)
-    assert sum(len(fit.trace["gap"]) for fit in rough) <= 1.3 * sum(len(fit.trace["gap"]) for fit in exact)
-
-
-@pytest.mark.parametrize("loss", ["logistic", "squared_hinge", "poisson"])
-@pytest.mark.parametrize(("shift", "unit"), [(0, 1), (0, 1e25), (30, 1)])
-def test_a_rough_hessian_of_one_output_costs_neither_accuracy_nor_rounds(monkeypatch, loss, shift, unit):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(600, 18))
-    signal = ((X @ rng.normal(size=(18, 18))) * X).sum(axis=1) / 18
-    y = rng.poisson(np.exp(signal / 2)) if loss == "poisson" else signal > rng.logistic(size=600)
-    X = unit * (X + shift)
-    settings = {"loss": loss, "fit_intercept": True, "n_lams": 6, "lam_min_ratio": 1e-5}
-    rough = hierpd.path(X, y, **settings)
-    monkeypatch.setattr("hierpd.solvers.working_set._COSTLY", np.inf)
-    exact = hierpd.path(X, y, **settings)
-    assert len(rough[-1].terms.folded()) > 100
-    assert [fit.objective for fit in rough] == pytest.approx([fit.objective for fit in exact], rel=2e-6)
-    assert sum(len(fit.trace["gap"]) for fit in rough) <= 1.3 * sum(len(fit.trace["gap"]) for fit in exact)
-
-
-@pytest.mark.parametrize("weight", [1e-200, 1, 1e200])
-@pytest.mark.parametrize(("unit", "is_in_range"), [(1e-12, False), (1e-2, True), (1e5, True), (1e12, False)])
-def test_a_gram_matrix_in_single_precision_is_close_or_withheld(weight, unit, is_in_range):
-    rng = np.random.default_rng(0)
-    X, weights = unit * rng.normal(size=(3000, 6)), weight * rng.random(3000) * (rng.random(3000) < 0.3)
-    first, second = np.triu_indices(6)
-    gram = design_of(X).rough_gram(Terms(0 * first, first, second, np.ones(len(first))), weights)
-    assert (gram is not None) == is_in_range
-    if is_in_range:
-        columns = X[:, first] * X[:, second]
-        expected = columns.T @ (weights[:, None] * columns)
-        np.testing.assert_allclose(gram, expected, rtol=0, atol=1e-6 * expected.max())
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -109,7 +109,9 @@ def test_unscaled_correlated_measurements(constraint, r, fit_intercept):
 
 @pytest.mark.parametrize(("r", "names"), [(1, "pd+active-set"), (2, "pd+admm")])
 def test_a_method_that_gets_nowhere_hands_over_and_says_so(monkeypatch, r, names):
-    monkeypatch.setattr("hierpd.solvers.pd.PrimalDual.minimise", lambda self, task, budget: task.model.centre)
+    monkeypatch.setattr(
+        "hierpd.solvers.methods.pd.PrimalDual.minimise", lambda self, task, budget: task.centre
+    )
     task = make_task(r=r)
     fit = hierpd.solve(**task.arguments, solver="pd")
     assert (fit.solver, fit.converged) == (names, True)

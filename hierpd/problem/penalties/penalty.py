@@ -42,11 +42,12 @@ class Splitting(NamedTuple):
     """
 
     source: np.ndarray
-    shares: np.ndarray
-    """The share of its source's metric that each slot gets. Those of one source add up to 1."""
+    metric: np.ndarray
+    """Of the slots. Those of one source add up to its own."""
     dual_places: np.ndarray
     """Where each slot's dual is kept between rounds, in the flattened (variables, 2) array of duals."""
     thresholds: np.ndarray
+    """For each entry of x."""
     prox: Callable[[np.ndarray, np.ndarray], None]
     """(slots, their metric): overwrites the slots with the prox of h."""
     halved: np.ndarray = np.zeros(0, np.int64)
@@ -73,18 +74,18 @@ class Prox(ABC):
         return 0. It may keep a warm start in `duals`, (variables, 2), which scale with λ.
         """
 
-    def splitting(self, size: int) -> Splitting:
-        """By default h is the whole penalty, on one copy of the `size` variables."""
-        variables, duals = np.arange(size), np.zeros((size, 2))
+    def splitting(self, metric: np.ndarray) -> Splitting:
+        """By default h is the whole penalty, on one copy of the variables."""
+        variables, duals = np.arange(len(metric)), np.zeros((len(metric), 2))
 
-        def prox(slots: np.ndarray, metric: np.ndarray) -> None:
-            self.prox(slots, metric, duals, 0.0)
+        def prox(slots: np.ndarray, slot_metric: np.ndarray) -> None:
+            self.prox(slots, slot_metric, duals, 0.0)
 
-        return Splitting(variables, np.ones(size), 2 * variables, np.zeros(size), prox)
+        return Splitting(variables, metric, 2 * variables, np.zeros(len(metric)), prox)
 
-    def epigraphs(self, values: np.ndarray) -> Splitting:
+    def epigraphs(self, metric: np.ndarray, values: np.ndarray) -> Splitting:
         """The splitting for PD. Where the paper has one, the prox of h is its epigraphical projection."""
-        return self.splitting(len(values))
+        return self.splitting(metric)
 
 
 class Penalty(ABC):

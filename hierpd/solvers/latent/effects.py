@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hierpd.problem.term_columns import TermColumns
+from hierpd.problem.designs.design import Products
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.runtime.jit import kernel
 from hierpd.runtime.memory import require_memory
@@ -37,11 +37,11 @@ class NumberColumns:
         return len(self.terms)
 
     @cached_property
-    def exact(self) -> TermColumns:
+    def exact(self) -> Products:
         return self._design.term_columns(self.terms, self._n_outputs)
 
     @cached_property
-    def quick(self) -> TermColumns:
+    def quick(self) -> Products:
         return self._design.quick_columns(self.exact)
 
     def scores(self, effects: np.ndarray, single: bool) -> np.ndarray:

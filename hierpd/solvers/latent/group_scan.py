@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.problem.design import Pairs
+from hierpd.problem.designs.design import Pairs
 from hierpd.runtime.deadline import check_deadline
 from hierpd.solvers.latent.groups import Groups, group_keys
 from hierpd.solvers.latent.level_scan import LevelScan

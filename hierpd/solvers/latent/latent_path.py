@@ -38,7 +38,7 @@ class LatentPath:
         self._posed, self._problem, self._options = problem, problem.with_free_features(), options
         variables = Variables(problem.design.matrix, problem.loss.weights, problem.structure)
         self._is_far_from_zero = (np.abs(variables.means) > _FAR_FROM_ZERO * variables.deviations).any()
-        no_groups, free = Groups(variables, problem.loss.n_outputs, _NO_KEYS), self._problem.origin().free
+        no_groups, free = Groups(variables, problem.loss.n_outputs, _NO_KEYS), self._problem.first_free()
         self._origin = LatentPoint.at(self._problem, Expansion(variables), no_groups, np.zeros(0), free)
         self._blank_scan = Scan(np.zeros_like(self._origin.residual), _NO_KEYS, np.zeros(0), 0.0)
         scanner, descent = Scanner(variables, problem.loss.n_outputs), Descent(self._problem, options)

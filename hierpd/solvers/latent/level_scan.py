@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hierpd.problem.design import Pairs
+from hierpd.problem.designs.design import Pairs
 from hierpd.runtime.jit import kernel, unsigned
 from hierpd.solvers.latent.variables import Variables
 

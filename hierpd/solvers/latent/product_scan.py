@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierpd.problem.design import Pairs
+from hierpd.problem.designs.design import Pairs
 from hierpd.runtime.deadline import check_deadline
 from hierpd.runtime.jit import kernel
 from hierpd.solvers.latent.effects import CONSTANT_PRODUCT

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hierpd.errors import InputError
-from hierpd.problem.dense_design import DenseDesign
+from hierpd.problem.designs.dense import DenseDesign
 from hierpd.problem.structure import Structure
 from hierpd.runtime.memory import require_memory
 

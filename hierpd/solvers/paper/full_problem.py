@@ -8,9 +8,11 @@ import numpy as np
 
 from hierpd.options.fit_options import Options
 from hierpd.problem.certificate import certify
-from hierpd.problem.penalties import Penalty, of_row, row_prox, split_prox
-from hierpd.problem.problem import Problem
-from hierpd.runtime.jit import kernel
+from hierpd.problem.penalties.penalty import Lambdas
+from hierpd.problem.penalties.rows.row_penalty import RowPenalty
+from hierpd.problem.penalties.rows.support import Rows
+from hierpd.problem.penalties.thresholds import soft_threshold
+from hierpd.problem.terms import MAIN
 from hierpd.runtime.memory import require_memory
 from hierpd.solvers.driver import Budget, Diverged, Snapshot
 from hierpd.solvers.paper import smoothness
@@ -34,9 +36,10 @@ class Iterate(NamedTuple):
 class FullProblem:
     """`gradients` counts the calls of `descent`."""
 
-    def __init__(self, problem: Problem, penalty: Penalty, beta: str | float = "printed") -> None:
-        n_features = problem.design.n_features
-        self.problem, self.penalty, self.gradients = problem, penalty, 0
+    def __init__(self, penalty: RowPenalty, lams: Lambdas, beta: str | float = "printed") -> None:
+        problem, n_features = penalty.problem, penalty.problem.design.n_features
+        self.problem, self.penalty, self.lams, self.gradients = problem, penalty, lams, 0
+        self.strong, self.prices = penalty.is_symmetric, lams.lam1 * problem.row_factors
         self.shape = (problem.loss.n_outputs, n_features, n_features + 1)
         needed = _BYTES_PER_COEFFICIENT * np.prod(self.shape, dtype=float)
         require_memory(needed, f"Paper mode with {n_features:,} features", "Use mode 'tuned'.")
@@ -44,6 +47,12 @@ class FullProblem:
         # A main effect with no penalty is one of the free coefficients, so its place in w stays zero.
         self._is_penalised = problem.structure.row_factors > 0
         self._free_columns, self._beta = smoothness.free_columns(problem), beta
+        self._rows, self._split_rows = self._whole_rows(n_mains=1), self._whole_rows(n_mains=2)
+        self._thresholds = np.where(self._rows.features == MAIN, 0.0, lams.lam2)
+
+    def _whole_rows(self, n_mains: int) -> Rows:
+        features = np.append([MAIN] * n_mains, np.arange(self.shape[1]))
+        return Rows(np.arange(len(self.prices) + 1) * len(features), np.tile(features, len(self.prices)))
 
     @cached_property
     def beta(self) -> float:
@@ -76,14 +85,17 @@ class FullProblem:
 
     def prox(self, w: np.ndarray, step: float) -> np.ndarray:
         """The exact prox of the weak penalty, in place."""
-        metric = np.full(self.shape[2], 1 / step)
-        _prox_rows(self.penalty, self.problem.row_factors, w.reshape(-1, len(metric)), metric)
+        soft_threshold(w.reshape(-1), self._thresholds, np.full(w.size, 1 / step))
+        return self.row_term_prox(w, step)
+
+    def row_term_prox(self, w: np.ndarray, step: float) -> np.ndarray:
+        """The same without λ₂‖Θ‖₁."""
+        self.penalty.norm.prox(self._rows, w.reshape(-1), np.full(w.size, 1 / step), self.prices)
         return w
 
-    def project(self, split: np.ndarray, step: float = 1.0) -> np.ndarray:
-        """Each row (v⁺ᵢ, v⁻ᵢ, Θᵢ·) onto its epigraph, in place. With q = 2 it is the row term's prox."""
-        metric = np.full(self.shape[2] + 1, 1 / step)
-        _split_prox_rows(self.penalty, self.problem.row_factors, split.reshape(-1, len(metric)), metric)
+    def project(self, split: np.ndarray) -> np.ndarray:
+        """Each row (v⁺ᵢ, v⁻ᵢ, Θᵢ·) onto its epigraph, in place."""
+        self.penalty.norm.project(self._split_rows, split.reshape(-1), np.ones(split.size), self.prices)
         return split
 
 
@@ -91,24 +103,12 @@ def symmetric_part(theta: np.ndarray) -> np.ndarray:
     return (theta + theta.transpose(0, 2, 1)) / 2
 
 
-@kernel
-def _prox_rows(penalty: Penalty, factors: np.ndarray, rows: np.ndarray, metric: np.ndarray) -> None:
-    for i in range(len(rows)):
-        row_prox(of_row(penalty, factors[i]), rows[i], metric)
-
-
-@kernel
-def _split_prox_rows(penalty: Penalty, factors: np.ndarray, rows: np.ndarray, metric: np.ndarray) -> None:
-    for i in range(len(rows)):
-        split_prox(of_row(penalty, factors[i]), rows[i], metric)
-
-
 Algorithm = Callable[[FullProblem, Options], Iterator[Iterate]]
 
 
 class PaperRun:
-    def __init__(self, problem: Problem, penalty: Penalty, algorithm: Algorithm, options: Options) -> None:
-        self.full = FullProblem(problem, penalty, options.beta)
+    def __init__(self, penalty: RowPenalty, lams: Lambdas, algorithm: Algorithm, options: Options) -> None:
+        self.full = FullProblem(penalty, lams, options.beta)
         self._iterates, self._now = algorithm(self.full, options), self.full.zero()
         self._ruinous_loss = _DIVERGENT_GROWTH * self._loss_at(self._now)
 
@@ -134,13 +134,13 @@ class PaperRun:
     def snapshot(self) -> Snapshot:
         problem, penalty, w = self.full.problem, self.full.penalty, self._now.w.copy()
         asymmetry, theta = 0.0, w[..., 1:]
-        if penalty.strong:
+        if self.full.strong:
             symmetric = symmetric_part(theta)
             asymmetry = float(np.linalg.norm(theta - symmetric))
             theta[:] = np.triu(symmetric)
         present = w != 0
         present[..., 0] = True
         keys = np.flatnonzero(present)  # A key is an index into the flattened w.
-        support = problem.support(keys, penalty.strong)
+        support = penalty.support(keys)
         point = problem.point(support, w.ravel()[keys], self._now.free * np.sqrt(problem.design.n_rows))
-        return Snapshot.of(point, certify(problem, penalty, point), asymmetry)
+        return Snapshot.of(point, certify(problem, penalty, self.full.lams, point), asymmetry)

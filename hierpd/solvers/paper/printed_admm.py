@@ -39,6 +39,6 @@ def _iterates(full: FullProblem, step: float, rho: float, inner_iter: int) -> It
             travels.append(float(np.linalg.norm(new - w) + step * np.linalg.norm(free_descent)))
             w, free = new, free + step * free_descent
         shifted = w[..., 1:] + dual
-        copy = symmetric_part(shifted) if full.penalty.strong else shifted
+        copy = symmetric_part(shifted) if full.strong else shifted
         dual = shifted - copy
         yield Iterate(w, free, len(travels))

@@ -29,7 +29,7 @@ def _iterates(full: FullProblem, step: float, inner_iter: int) -> Iterator[Itera
     ahead, free_ahead, correction = w, free, np.zeros_like(w)
     while True:
         descent, free_descent = full.descent(ahead, free_ahead)
-        if full.penalty.strong:
+        if full.strong:
             # Momentum amplifies the prox's errors, so they must shrink faster than the steps do.
             tolerance = _DYKSTRA_TOLERANCE / t
             new, inner = _dykstra(full, ahead + step * descent, correction, ahead, tolerance, inner_iter)

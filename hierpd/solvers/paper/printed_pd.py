@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hierpd.options.fit_options import Options
-from hierpd.problem.penalties import Penalty, conjugate_prox, of_row, split_price
-from hierpd.runtime.jit import kernel
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate, symmetric_part
 from hierpd.solvers.paper.smoothness import lipschitz_constant, warn_if_over
 
@@ -15,7 +13,7 @@ _TAU_TIMES_BETA = 1.9
 
 
 def as_printed(full: FullProblem, options: Options) -> Iterator[Iterate]:
-    n_duals = 2 if full.penalty.strong else 1
+    n_duals = 2 if full.strong else 1
     tau = options.tau or _TAU_TIMES_BETA / full.beta
     sigma = options.sigma or _printed_sigma(tau, full.beta, n_duals)
     if options.tau or options.sigma or full.beta_is_users:
@@ -42,38 +40,41 @@ def _check_steps(tau: float, sigma: float, n_duals: int, lipschitz: float | None
 
 
 def _iterates(full: FullProblem, tau: float, sigma: float) -> Iterator[Iterate]:
-    """The paper's Algorithms 2 to 4. A row of `split` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `epigraph_dual` its dual."""
-    penalty, price = full.penalty, split_price(full.penalty) * full.problem.structure.row_factors
-    w, free, _ = full.zero()
-    split, epigraph_dual = np.zeros((2, *full.shape[:2], full.shape[2] + 1))
-    l1_dual, metric = np.zeros_like(w[..., 1:]), np.full(split.shape[2], sigma)
+    """The paper's Algorithms 2 to 4. A row of `primal` is (v⁺ᵢ, v⁻ᵢ, Θᵢ·), and of `row_dual` its dual.
+
+    A norm with no epigraphical projection keeps v whole, and its own prox takes the projection's place.
+    """
+    is_split, prices, lam2 = (
+        full.penalty.norm.has_epigraph,
+        full.prices.reshape(full.shape[:2]),
+        full.lams.lam2,
+    )
+    (w, free, _), n_mains = full.zero(), 2 if is_split else 1
+    primal, row_dual = np.zeros((2, *full.shape[:2], n_mains + full.shape[1]))
+    l1_dual = np.zeros_like(w[..., 1:])
     while True:
         descent, free_descent = full.descent(w, free)
-        new = split - tau * epigraph_dual
-        new[..., 0] = np.maximum(new[..., 0] + tau * (descent[..., 0] - price), 0)
-        new[..., 1] = np.maximum(new[..., 1] - tau * (descent[..., 0] + price), 0)
-        theta = new[..., 2:]
+        new = primal - tau * row_dual
+        if is_split:
+            new[..., 0] = np.maximum(new[..., 0] + tau * (descent[..., 0] - prices), 0)
+            new[..., 1] = np.maximum(new[..., 1] - tau * (descent[..., 0] + prices), 0)
+        else:
+            new[..., 0] += tau * descent[..., 0]
+        theta = new[..., n_mains:]
         theta += tau * descent[..., 1:]
-        if penalty.strong:
+        if full.strong:
             theta[:] = symmetric_part(theta - tau * l1_dual)
         else:
-            theta -= theta.clip(-tau * penalty.lam2, tau * penalty.lam2)
+            theta -= theta.clip(-tau * lam2, tau * lam2)
 
-        ahead = 2 * new - split
-        if penalty.strong:
-            l1_dual = (l1_dual + sigma * ahead[..., 2:]).clip(-penalty.lam2, penalty.lam2)
-        epigraph_dual += sigma * ahead
-        _conjugate_prox_rows(
-            penalty, full.problem.row_factors, epigraph_dual.reshape(-1, len(metric)), metric
-        )
+        ahead = 2 * new - primal
+        if full.strong:
+            l1_dual = (l1_dual + sigma * ahead[..., n_mains:]).clip(-lam2, lam2)
+        row_dual += sigma * ahead
+        scaled = row_dual / sigma  # Moreau's identity gives the conjugate's prox.
+        row_dual -= sigma * (full.project(scaled) if is_split else full.row_term_prox(scaled, 1 / sigma))
 
-        split, w, free = new, new[..., 1:].copy(), free + tau * free_descent
-        w[..., 0] = new[..., 0] - new[..., 1]
+        primal, w, free = new, new[..., n_mains - 1 :].copy(), free + tau * free_descent
+        if is_split:
+            w[..., 0] = new[..., 0] - new[..., 1]
         yield Iterate(w, free)
-
-
-@kernel
-def _conjugate_prox_rows(penalty: Penalty, factors: np.ndarray, duals: np.ndarray, sigma: np.ndarray) -> None:
-    scratch = np.empty(len(sigma))
-    for i in range(len(duals)):
-        conjugate_prox(of_row(penalty, factors[i]), duals[i], sigma, scratch)

@@ -1,0 +1,1 @@
+"""The interaction operator of a dense or a sparse X."""
