@@ -36,7 +36,7 @@ def call(*words, **settings):
 def lower_bounds():
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    needs = project["dependencies"] + extras["cluster"] + extras["spss"] + extras["test"]
+    needs = project["dependencies"] + extras["cluster"] + extras["test"]
     return [need.replace(">=", "==") for need in needs if ">=" in need]
 
 

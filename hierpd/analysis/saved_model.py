@@ -1,7 +1,6 @@
 """All that `hierpd fit` found, as its model file holds it."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
@@ -78,8 +77,7 @@ class SavedModel:
     @cached_property
     def reading(self) -> Recipe:
         """`recipe` as the reader takes it."""
-        made = datetime.fromisoformat(self.header.created) if self.header else datetime.now(UTC)
-        return Recipe.from_stored(self.recipe, made.year)
+        return Recipe.from_stored(self.recipe)
 
     @cached_property
     def columns(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from hierpd.cli.table_parameters import (
     EncodingOption,
     FirstYearOption,
     HeaderOption,
+    KeepFarOutOption,
     KeepOption,
     SheetOption,
     TableArgument,
@@ -82,6 +83,7 @@ def fit(
         typer.Option(metavar="TEXT", help="A further spelling of a missing value.", rich_help_panel=READING),
     ] = None,
     keep: KeepOption = None,
+    keep_far_out: KeepFarOutOption = False,
     header: HeaderOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
@@ -91,9 +93,7 @@ def fit(
     model: Annotated[
         str, _model("NAME", "hierarchical, glinternet, lasso or main-effects.")
     ] = "hierarchical",
-    max_levels: Annotated[
-        int | None, _model("N", "Pool a column's rarer levels beyond this; else 50.")
-    ] = None,
+    max_levels: Annotated[int | None, _model("N", "Pool a column's rarer levels beyond this many.")] = None,
     relax: Annotated[bool, _model("", "Undo shrinkage as far as cross-validation likes.", "--relax")] = False,
     gamma: Annotated[
         float | None, _model("NUMBER", "Relax by a fixed blend: 0 is the unpenalised refit, 1 no relaxing.")

@@ -45,7 +45,15 @@ FirstYearOption = Annotated[
 KeepOption = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="TEXT", help="A text, such as NA, that is a value and not a gap.", rich_help_panel=READING
+        metavar="TEXT",
+        help="A text, such as NA or 999, that is a value and not a gap.",
+        rich_help_panel=READING,
+    ),
+]
+KeepFarOutOption = Annotated[
+    bool,
+    typer.Option(
+        "--keep-far-out", help="Keep a row with a value far beyond all others.", rich_help_panel=READING
     ),
 ]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hierpd.modelling.data import Data
 
-_TAIL, _MOST_FAR_OUT = 20, 3  # Counts of a column's largest distances from its median.
+_TAIL, _SHORTEST_TAIL, _MOST_FAR_OUT = 20, 6, 3  # Counts of a column's largest distances from its median.
 _BEYOND_THE_NEXT, _BEYOND_THE_BULK = 3, 5
 _BEYOND_THE_TAIL = 6  # Even a power law's tail has so wide a gap in under one column of a hundred.
 _ROWS_FOR_EACH = 100
@@ -19,24 +19,27 @@ def far_out(values: np.ndarray, beyond_tail: bool = False) -> np.ndarray:
     """
     known = values[~np.isnan(values)]
     distances = np.nan_to_num(abs(values - np.median(known))) if len(known) else known
-    if np.count_nonzero(distances) < _TAIL:
+    n_tail = min(_TAIL, np.count_nonzero(distances) // 3)
+    if n_tail < _SHORTEST_TAIL:
         return np.array([], int)
-    order = np.argpartition(-distances, _TAIL - 1)[:_TAIL]
+    order = np.argpartition(-distances, n_tail)[:n_tail]
     order = order[np.argsort(-distances[order])]
     largest = distances[order]
     gaps = -np.diff(np.log(largest))
-    for size in range(min(_MOST_FAR_OUT, _allowance(len(values))), 0, -1):
+    for size in range(min(_MOST_FAR_OUT, n_tail // _SHORTEST_TAIL), 0, -1):
+        if not are_exceptions(size, len(values)):
+            continue
         # Hill's estimate of the tail's weight, from the values within the gap.
-        tail = np.mean(gaps[size:] * np.arange(size + 1, _TAIL))
+        tail = np.mean(gaps[size:] * np.arange(size + 1, n_tail))
         wide = max(np.log(_BEYOND_THE_NEXT), beyond_tail * _BEYOND_THE_TAIL * tail / size)
         if gaps[size - 1] > wide and largest[size - 1] > _BEYOND_THE_BULK * largest[-1]:
             return order[:size]
     return order[:0]
 
 
-def _allowance(n_rows: int) -> int:
-    """How many rows can be exceptions. Where more are far out, that is the nature of the data."""
-    return n_rows // _ROWS_FOR_EACH + 1
+def are_exceptions(n_far_out: int, n_rows: int) -> bool:
+    """Where more rows are far out, that is the nature of the data."""
+    return n_far_out <= n_rows // _ROWS_FOR_EACH + 1
 
 
 def far_out_rows(data: Data, are_classes: bool, beyond_tail: bool = False) -> np.ndarray:
@@ -53,4 +56,4 @@ def far_out_rows(data: Data, are_classes: bool, beyond_tail: bool = False) -> np
     if not are_classes and data.offset is None and data.y.ndim == 1:
         found.append(far_out(data.y[counted], beyond_tail))
     rows = counted[np.unique(np.concatenate([counted[:0], *found]))]
-    return rows if len(rows) <= _allowance(len(counted)) else rows[:0]
+    return rows if are_exceptions(len(rows), len(counted)) else rows[:0]

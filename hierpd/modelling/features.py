@@ -13,6 +13,7 @@ from hierpd.messages.notes import Notes, count, quoted
 from hierpd.runtime.memory import require_memory
 
 MAX_LEVELS = 50
+_RARE_ROWS, _RARE_SHARE = 10, 0.002
 _GAP_LEVEL = "(missing)"
 # A matrix is built sparse only if it is large, and most of its features are the levels of a few columns.
 _SPARSE_FROM_CELLS, _SPARSE_FROM_FEATURES_PER_COLUMN = 2**22, 10
@@ -59,10 +60,12 @@ class Features:
     ) -> Self:
         """Levels seen once, or beyond the `max_levels` commonest, are pooled, but never a covariate's.
 
+        Without `max_levels`, those beyond the `MAX_LEVELS` commonest are pooled only if they are rare.
+
         With `whole_factors`, levels seen once are kept, there is no cap unless one is given, and a gap is
         a level.
         """
-        cap = max_levels or (len(frame) if whole_factors else MAX_LEVELS)
+        cap = max_levels or (len(frame) if whole_factors else None)
         return cls(
             [
                 _learn_column(str(name), values, name in covariates, cap, whole_factors)
@@ -142,7 +145,9 @@ def is_text(values: pd.Series) -> bool:
     return pd.api.types.infer_dtype(values) not in numeric
 
 
-def _learn_column(name: str, values: pd.Series, covariate: bool, max_levels: int, whole: bool) -> Column:
+def _learn_column(
+    name: str, values: pd.Series, covariate: bool, max_levels: int | None, whole: bool
+) -> Column:
     if not is_text(values):
         return Column(name, covariate)
     if pd.api.types.infer_dtype(values) not in ("string", "categorical"):
@@ -160,6 +165,11 @@ def _learn_column(name: str, values: pd.Series, covariate: bool, max_levels: int
     levels = list(sizes.index)
     if covariate or len(levels) <= 2:  # The intercept stands for the first level.
         return Column(name, covariate, levels, levels[1:], gap_level)
+    if max_levels is None:
+        max_levels = max(MAX_LEVELS, np.count_nonzero(sizes >= max(_RARE_ROWS, _RARE_SHARE * len(values))))
+    # Among levels of one size the earliest rows decide, since the levels' names must not.
+    in_row_order = [*map(str, values.dropna().unique()), *filter(None, [gap_level])]
+    sizes = sizes[list(dict.fromkeys(in_row_order))]
     common = (sizes if whole else sizes[sizes > 1]).nlargest(max_levels)
     return Column(name, covariate, levels, [level for level in levels if level in common.index], gap_level)
 

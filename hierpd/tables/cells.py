@@ -42,10 +42,3 @@ def as_text(value: object) -> str:
 def is_blank(text: str) -> bool:
     """Whether a cell in a column of numbers says that there is no value."""
     return text in MISSING or _NO_NUMBER.fullmatch(text) is not None
-
-
-def looks_like_id(name: str) -> bool:
-    """Whether a column's name says that it numbers or labels the rows."""
-    words = re.split(r"[\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower().strip(". "))
-    alone = {"", "index", "idx", "row", "rownames", "rowid", "no", "nr", "obs", "pid", "uid", "unnamed0"}
-    return "id" in (words[0], words[-1]) or "".join(words) in alone

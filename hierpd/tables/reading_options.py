@@ -64,6 +64,7 @@ class TableOptions(FileOptions):
     row_count: Text | None = None
     missing: Texts = ()
     keep: Texts = ()
+    keep_far_out: bool = False
     event: Text | None = None
     event_value: Text | None = None
     exposure: Text | None = None

@@ -21,7 +21,6 @@ from hierpd.tables.reading_options import DateOrder, DecimalMark, FileOptions
 from hierpd.tables.targets import read_amounts, require_labels
 
 _FIRST_VALUES = 100
-_FORMAT_1_ORDERS: dict[bool | None, DateOrder | None] = {True: "dmy", False: "mdy", None: None}
 
 
 @dataclass(frozen=True)
@@ -42,22 +41,13 @@ class Recipe:
     exposure: str | None = None
     strata: str | None = None
     stratum_labels: list[str] = field(default_factory=list)
-    from_format_1: bool = False
-    """Such a model knows no units, matches `missing` as text, and takes a new file's own date order."""
+    missing_by_value: bool = True
+    """Whether -999 among `missing` stands for -999.0 too."""
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any], year_made: int) -> Self:
-        if "readings" in stored:
-            readings = {name: Reading(**reading) for name, reading in stored["readings"].items()}
-            return replace(cls(**stored), readings=readings)
-        rest = dict(stored)
-        kinds, day_first = rest.pop("kinds"), rest.pop("day_first")
-        # A two-digit year was put within fifty years of the day on which it was read.
-        readings = {
-            name: Reading(kind, None, _FORMAT_1_ORDERS[day_first.get(name)], year_made - 50)
-            for name, kind in kinds.items()
-        }
-        return cls(**rest, readings=readings, from_format_1=True)
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        readings = {name: Reading(**reading) for name, reading in stored["readings"].items()}
+        return replace(cls(**stored), readings=readings)
 
     def find(self, wanted: str, option: str) -> str:
         """The training file's column that a user means by a name or a number."""
@@ -95,13 +85,13 @@ def read_new_rows(
     found = _find_columns(table, recipe, [*recipe.readings, *filter(None, [recipe.exposure, strata_name])])
     # A file with another separator comes from another program, whose decimal mark may differ too.
     usual_decimal = recipe.decimal if table.origin.separator == recipe.separator else None
-    gaps = Gaps(recipe.missing, recipe.keep, by_value=not recipe.from_format_1)
+    gaps = Gaps(recipe.missing, recipe.keep, recipe.missing_by_value)
     converter = Converter(table, options, gaps, notes, usual_decimal)
     values: dict[str, Any] = {}
     for column in features.columns:
         raw = converter.column(found[column.name])
         if column.levels is None:
-            values[column.name] = _compact(_values(converter, raw, recipe.readings[column.name], recipe))
+            values[column.name] = _compact(_values(converter, raw, recipe.readings[column.name]))
         else:
             values[column.name] = known_levels(raw, column.levels)
     frame = pd.DataFrame(values, copy=False)
@@ -121,40 +111,32 @@ def read_new_rows(
     return NewRows(features.recognised(frame, notes), offset, strata)
 
 
-def _values(converter: Converter, column: RawColumn, reading: Reading, recipe: Recipe) -> np.ndarray:
+def _values(converter: Converter, column: RawColumn, reading: Reading) -> np.ndarray:
     if reading.kind == "date" and column.moments is None:
-        order = _date_order(converter, column, reading.order, recipe)
+        order = _date_order(converter, column, reading)
         reading = replace(reading, order=order, first_year=converter.options.first_year or reading.first_year)
     _refuse_other_unit(converter, column, reading)
     values = converter.values(column, reading)
-    if (
-        recipe.from_format_1
-        and column.unit == "%"
-        and all(" %" in text for text in column.among(~column.is_blank))
-    ):
-        return 100 * values  # With a space before it in every cell, % was a unit like any other.
-    return values
+    # Where any unit is taken, a % that stands apart in every cell is a unit like any other.
+    is_a_unit = reading.unit is None and column.unit == "%" and column.matching(" %")[~column.is_blank].all()
+    return 100 * values if is_a_unit else values
 
 
-def _date_order(
-    converter: Converter, column: RawColumn, stored: DateOrder | None, recipe: Recipe
-) -> DateOrder | None:
-    possible = column.dates.possible_orders
+def _date_order(converter: Converter, column: RawColumn, reading: Reading) -> DateOrder | None:
+    stored, possible = reading.order, column.dates.possible_orders
     if not possible or (stored in possible and converter.options.date_order is None):
         return stored
-    orders = converter.date_orders(column)
-    where = f"{converter.table.path}, column '{column.name}'"
-    if len(orders) > 1:
-        raise InputError(f"{where}: {converter.ambiguity(column, orders)}")
-    if stored and not (converter.options.date_order or recipe.from_format_1):
-        misfits = column.dates.readable(orders[0]) & ~column.dates.readable(stored)
+    order = converter.date_order(column)
+    assert order
+    if stored and reading.order_is_firm and not converter.options.date_order:
+        misfits = column.dates.readable(order) & ~column.dates.readable(stored)
         raise InputError(
-            f"{where}: the dates were {ORDERS[stored]} in training, but "
-            f"{column.where(misfits[column.codes])} can only be {ORDERS[orders[0]]}. "
-            f"Correct that, or add --date-order {orders[0]} if all are so."
+            f"{converter.table.path}: the dates in '{column.name}' were {ORDERS[stored]} in training, but "
+            f"{column.where(misfits[column.codes])} can only be {ORDERS[order]}. "
+            f"Correct that, or add --date-order {order} if all are so."
         )
-    converter.notes.say(f"The dates in '{column.name}' are read {ORDERS[orders[0]]}.")
-    return orders[0]
+    converter.notes.say(f"The dates in '{column.name}' are read {ORDERS[order]}.")
+    return order
 
 
 def _refuse_other_unit(converter: Converter, column: RawColumn, reading: Reading) -> None:

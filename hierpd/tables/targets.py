@@ -10,6 +10,7 @@ from hierpd.errors import InputError
 from hierpd.messages.notes import Notes, count, listing, quoted, shortened
 from hierpd.problem.families.poisson import looks_like_counts
 from hierpd.tables.columns.conversion import Converter
+from hierpd.tables.columns.dates import SECONDS_A_DAY
 from hierpd.tables.columns.events import read_events
 from hierpd.tables.columns.levels import read_levels
 from hierpd.tables.columns.raw_column import RawColumn
@@ -35,6 +36,11 @@ class TargetColumns:
 
     def known(self) -> np.ndarray:
         return self.values.notna().to_numpy()
+
+    @property
+    def may_be_far_out(self) -> bool:
+        """A large exposure explains a large count, and of survival times only the order matters."""
+        return self.events is None and self.options.exposure is None
 
     def describe(self, used: np.ndarray, notes: Notes) -> dict:
         """Checks the `used` rows and says what the task is. Returns keywords of `Data`."""
@@ -128,18 +134,25 @@ def read_target(converter: Converter, roles: Mapping[str, list[str]], options: T
         kind = _Labels
     has_slips = column.kind == "number" and not column.plain and column.is_word.any()
     if kind is _Labels and (as_categories or not has_slips):
-        return _Labels(_series(column, read_levels(column, converter.notes)), options)
+        return _Labels(_series(column, read_levels(column, converter.notes, is_target=True)), options)
     if column.kind == "tick" and not column.plain:
         raise InputError(
             f"The target '{column.name}' has one class only. Fill its empty cells with the other."
         )
-    numbers, stray = converter.numbers(column)
+    # A survival time of 9999 may stand for never, and only its rank counts.
+    if column.kind == "duration" or kind is _SurvivalTimes:
+        numbers, stray = converter.numbers(column)
+    else:
+        numbers, stray = converter.read(column, converter.decide(column, "number"))
     if stray.any():
         raise InputError(
             f"The target '{column.name}' is not all numbers: it has {column.where(stray)}. Correct that, "
             "or name the text with --missing. If these are classes, name the target with --categorical."
         )
-    if column.kind == "duration" or column.unit:
+    if column.kind == "duration" and kind is _SurvivalTimes:
+        numbers = numbers / SECONDS_A_DAY
+        converter.notes.say("The times are read in days.")
+    elif column.kind == "duration" or column.unit:
         unit = "seconds" if column.kind == "duration" else f"'{column.unit}'"
         converter.notes.say(
             f"The target is read in {'fractions: 5% is 0.05' if column.unit == '%' else unit}."

@@ -1,43 +1,27 @@
 """A user's file as typed features and a target, ready to fit."""
 
-from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hierpd.errors import InputError
-from hierpd.messages.notes import Notes, count, listing, quoted
+from hierpd.messages.notes import Notes, count, listing
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import MAX_LEVELS, Features
 from hierpd.tables.cells import MISSING
 from hierpd.tables.columns.conversion import Converter, Reading
 from hierpd.tables.columns.levels import read_levels
-from hierpd.tables.columns.raw_column import Gaps, Kind, RawColumn
-from hierpd.tables.columns.screening import (
-    report_codes_for_gaps,
-    report_missing,
-    report_outliers,
-    useful_columns,
-)
+from hierpd.tables.columns.raw_column import Gaps
+from hierpd.tables.columns.screening import mistyped_rows, report_missing, useful_columns
+from hierpd.tables.feature_columns import describe_features, read_feature_columns
 from hierpd.tables.files.source_table import SourceTable, read_table
 from hierpd.tables.frequencies import refuse_frequencies_as_weights, with_repeated_rows
+from hierpd.tables.numerals import is_number
 from hierpd.tables.reading_options import TableOptions
 from hierpd.tables.recipe import Recipe
+from hierpd.tables.roles import find_roles
 from hierpd.tables.targets import read_amounts, read_target, require_labels
-
-_OTHER_USES = ("target", "event", "exposure", "strata", "group", "weights", "row_count", "ignore")
-"""The roles that keep a column from being a feature."""
-_SPLITS = {"train", "validation", "test"}
-_MUCH_POOLED, _RARE = 0.1, 0.01  # Shares of a column's rows.
-_TITLES: dict[Kind, str] = {
-    "number": "Numbers",
-    "date": "Dates, as days since 1970",
-    "duration": "Durations, in seconds",
-    "boolean": "True or false, as 1 or 0",
-    "tick": "Ticked or empty, as 1 or 0",
-    "category": "Categorical",
-}
 
 
 def read_training_table(
@@ -48,7 +32,7 @@ def read_training_table(
     `whole_factors` is for a model that takes every level. With it or `max_levels`, a large X may be sparse.
     """
     table = read_table(path, options, notes, expected=[options.target])
-    roles = _roles(table, options)
+    roles = find_roles(table, options)
     only = {role: names[0] for role, names in roles.items() if names}
     converter = Converter(table, options, Gaps(options.missing, options.keep), notes)
     if options.row_count:
@@ -60,48 +44,38 @@ def read_training_table(
         every_row = np.ones(len(table.rows), bool)
         weights = read_amounts(converter, only["weights"], "weights", every_row, may_be_zero=True)
     used = _usable_rows(table, target.name, target.known(), weights, notes)
-    outcome = target.describe(used, notes)
-    labels = {}
-    for role in {"group", "strata"} & set(only):
-        column = converter.column(only[role])
-        labels[role] = require_labels(read_levels(column, converter.notes), column, role, used)
-    exposure_reading = {}
-    if options.exposure:
-        outcome["offset"] = np.log(
-            read_amounts(converter, only["exposure"], "exposure", used, may_be_zero=False)[used]
-        )
-        exposure_reading = {only["exposure"]: Reading("number", converter.column(only["exposure"]).unit)}
-        notes.say(f"Exposure: '{only['exposure']}', so the model is of the rate for each unit of it.")
-    if options.strata:
-        outcome["strata"] = np.asarray(labels["strata"], dtype=str)
-        notes.say(
-            f"Strata: '{only['strata']}', with {count(len(set(outcome['strata'])), 'baseline hazard')}."
-        )
 
-    frame, readings = _read_features(converter, roles)
-    frame, kept = frame[used], {*roles["categorical"], *roles["numeric"], *roles["covariate"]}
+    frame, readings, clusters = read_feature_columns(converter, roles)
+    outcomes, kept = target.values[used], {*roles["categorical"], *roles["numeric"], *roles["covariate"]}
     if weights is not None and not options.row_count:
-        refuse_frequencies_as_weights(
-            only["weights"], weights[used], frame.assign(**{target.name: target.values[used].to_numpy()})
-        )
+        rows = frame[used].assign(**{target.name: outcomes.to_numpy()})
+        refuse_frequencies_as_weights(only["weights"], weights[used], rows)
     levels_wanted = options.max_levels or (np.inf if whole_factors else 0)
-    frame = frame[useful_columns(frame, target.values[used], table.unnamed, kept, notes, levels_wanted)]
+    kept |= {name for name, reading in readings.items() if reading.kind == "date"}
+    frame = frame[useful_columns(frame[used], outcomes, table.unnamed, kept, notes, levels_wanted)]
+    if not options.keep_far_out:
+        columns = [values[used] for _, values in frame.items()] + [outcomes] * target.may_be_far_out
+        used = used & ~np.isin(table.rows, mistyped_rows(columns, len(outcomes), notes))
+    per_row = target.describe(used, notes)
+    per_row["clusters"] = None if clusters is None else clusters[used]
+    per_row |= _other_roles(converter, only, used)
+
+    frame = frame[used]
     features = Features.learn(frame, roles["covariate"], options.max_levels, whole_factors)
     if not features.names or features.is_covariate.all():
         raise InputError(f"{path} has no usable feature beside the target. Check the separator and --ignore.")
     readings = {name: readings[name] for name in frame}
-    _describe_features(features, readings, notes)
-    _describe_pooling(features, frame, options.max_levels or MAX_LEVELS, notes)
-    report_codes_for_gaps([target.values[used], *(values for _, values in frame.items())], notes)
-    report_outliers(frame, notes)
+    describe_features(features, readings, notes)
     report_missing(frame, features, notes)
     _report_idle_options(converter, options, features, readings)
+    if options.exposure:
+        readings[only["exposure"]] = Reading("number", converter.column(only["exposure"]).unit)
     encoding = table.origin.encoding
     recipe = Recipe(
         target=target.name,
         header=list(table.columns),
         has_header=table.has_header,
-        readings=readings | exposure_reading,
+        readings=readings,
         separator=table.origin.separator,
         decimal=converter.marks_used.pop() if len(converter.marks_used) == 1 else None,
         missing=list(options.missing),
@@ -110,47 +84,35 @@ def read_training_table(
         event=only.get("event"),
         exposure=only.get("exposure"),
         strata=only.get("strata"),
-        stratum_labels=np.unique(outcome.get("strata", [])).tolist(),
+        stratum_labels=np.unique(per_row.get("strata", [])).tolist(),
     )
+    has_many_levels = np.bincount(features.source).max() > MAX_LEVELS
     data = Data(
-        X=features.matrix(frame, notes, may_be_sparse=levels_wanted > 0),
+        X=features.matrix(frame, notes, may_be_sparse=levels_wanted > 0 or has_many_levels),
         features=features,
         weights=None if weights is None else weights[used],
-        clusters=labels["group"].codes.astype(np.int64) if options.group else None,
         row_numbers=table.rows[used],
-        **outcome,
+        **per_row,
     )
     return data, recipe
 
 
-def _roles(table: SourceTable, options: TableOptions) -> dict[str, list[str]]:
-    """The columns that each option names."""
-    roles = {}
-    for role in (*_OTHER_USES, "covariate", "categorical", "numeric"):
-        value = getattr(options, role)
-        wanted = [value] if isinstance(value, str) else value or ()
-        roles[role] = [table.find(name, _flag(role)) for text in wanted for name in _names(table, text)]
-        if isinstance(value, str) and len(roles[role]) > 1:
-            raise InputError(f"{_flag(role)} takes one column, not {quoted(roles[role])}.")
-    clashes = [("target", other) for other in _OTHER_USES[1:]] + [
-        ("covariate", other) for other in _OTHER_USES
-    ]
-    clashes += [("event", other) for other in ("group", "weights", "strata")]
-    for one, other in [*clashes, ("weights", "row_count"), ("categorical", "numeric")]:
-        if both := set(roles[one]) & set(roles[other]):
-            raise InputError(
-                f"{quoted(sorted(both))} is given to both {_flag(one)} and {_flag(other)}. Choose one."
-            )
-    return roles
-
-
-def _flag(role: str) -> str:
-    return f"--{role.replace('_', '-')}"
-
-
-def _names(table: SourceTable, text: str) -> list[str]:
-    """`a,b` is two columns, unless one column has that name."""
-    return [text] if table.match(text) else [name.strip() for name in text.split(",")]
+def _other_roles(converter: Converter, names: dict[str, str], used: np.ndarray) -> dict[str, Any]:
+    """The groups, strata and exposure of the `used` rows, as keywords of `Data`."""
+    labels, found = {}, dict[str, Any]()
+    for role in {"group", "strata"} & set(names):
+        column = converter.column(names[role])
+        labels[role] = require_labels(read_levels(column, converter.notes), column, role, used)
+    if "group" in names:
+        found["clusters"] = labels["group"].codes.astype(np.int64)
+    if "strata" in names:
+        found["strata"] = np.asarray(labels["strata"], dtype=str)
+        baselines = count(len(set(found["strata"])), "baseline hazard")
+        converter.notes.say(f"Strata: '{names['strata']}', with {baselines}.")
+    if name := names.get("exposure"):
+        found["offset"] = np.log(read_amounts(converter, name, "exposure", used, may_be_zero=False)[used])
+        converter.notes.say(f"Exposure: '{name}', so the model is of the rate for each unit of it.")
+    return found
 
 
 def _usable_rows(
@@ -169,108 +131,12 @@ def _usable_rows(
     return used
 
 
-def _read_features(
-    converter: Converter, roles: dict[str, list[str]]
-) -> tuple[pd.DataFrame, dict[str, Reading]]:
-    values: dict[str, object] = {}
-    readings = {}
-    other_uses = {name for role in _OTHER_USES for name in roles[role]}
-    asked: dict[str, Kind] = dict.fromkeys(roles["categorical"], "category")
-    asked.update(dict.fromkeys(roles["numeric"], "number"))
-    for name in converter.table.columns:
-        if name in other_uses:
-            continue
-        column = converter.column(name)
-        if name not in asked:
-            if name not in roles["covariate"] and (reason := _why_no_feature(column, converter.table)):
-                converter.notes.say(
-                    f"Left out '{name}', which {reason}. To use it, add --categorical or --numeric."
-                )
-                continue
-            _report_doubtful_kind(column, converter.notes)
-        if reading := converter.decide(column, asked.get(name) or column.kind):
-            readings[name] = reading
-            if reading.kind == "category":
-                values[name] = read_levels(column, converter.notes)
-            else:
-                values[name] = _without_odd_bare_cells(
-                    column, converter.values(column, reading), converter.notes
-                )
-    return pd.DataFrame(values, index=converter.table.rows), readings
-
-
-def _without_odd_bare_cells(column: RawColumn, values: np.ndarray, notes: Notes) -> np.ndarray:
-    """A rare number without the column's unit, outside the range of those with it, only fills a gap."""
-    if column.kind != "number" or not column.unit:
-        return values
-    is_bare = (column.units == "")[column.codes]
-    with_unit = pd.Series(values[~is_bare])
-    is_odd = is_bare & ((values < with_unit.min()) | (values > with_unit.max()))
-    if not 0 < is_odd.sum() <= _RARE * len(values):
-        return values
-    notes.warn(
-        f"Column '{column.name}' has {column.where(is_odd)}, without '{column.unit}' and outside the range "
-        "of the other cells. That is read as missing: add the unit if it is a real value."
-    )
-    return np.where(is_odd, np.nan, values)
-
-
-def _why_no_feature(column: RawColumn, table: SourceTable) -> str | None:
-    if column.name in table.row_labels:
-        return "is the index of the rows"
-    if column.name == "split" and _SPLITS.issuperset(column.texts):  # As `hierpd generate` writes it.
-        return "assigns the rows to training, validation and test"
-    return None
-
-
-def _report_doubtful_kind(column: RawColumn, notes: Notes) -> None:
-    if column.kind == "number" and column.has_leading_zeros():
-        notes.warn(
-            f"Column '{column.name}' has leading zeros, and is read as numbers. "
-            "If they are codes, add --categorical."
-        )
-    elif column.kind == "category" and column.is_text and column.n_numbers >= column.is_word.sum() > 0:
-        notes.warn(
-            f"Column '{column.name}' mixes numbers with words, such as "
-            f"{column.where(column.is_word[column.codes])}, and is read as categories. "
-            "Confirm with --categorical, or use --numeric to read words as missing."
-        )
-
-
-def _describe_features(features: Features, readings: dict[str, Reading], notes: Notes) -> None:
-    groups = defaultdict(list)
-    for column in features.columns:
-        reading = readings[column.name]
-        detail = f"{len(column.levels)} levels" if column.levels else reading.unit
-        detail = "%, so that 5% is 0.05" if detail == "%" else detail
-        groups[_TITLES[reading.kind]].append(f"{column.name} ({detail})" if detail else column.name)
-        if column.covariate:
-            groups["Unpenalised covariates"].append(column.name)
-    for title, names in groups.items():
-        notes.say(f"{title}: {listing(names, 80)}.")
-
-
-def _describe_pooling(features: Features, frame: pd.DataFrame, max_levels: int, notes: Notes) -> None:
-    pooled = [column for column in features.columns if column.pooled]
-    if pooled:
-        names = listing((column.name for column in pooled), 80)
-        notes.say(f"Levels seen once, or beyond the {max_levels} commonest, are pooled in: {names}.")
-    for column in pooled:
-        n_levels, share = len(column.levels or ()), frame[column.name].isin(column.pooled).mean()
-        if share > _MUCH_POOLED and len(column.indicated or ()) == max_levels:
-            notes.warn(
-                f"{len(column.pooled)} of the {n_levels} levels of '{column.name}', with {share:.0%} of the "
-                f"rows, are pooled and cannot differ in the model. To keep them apart, add --max-levels "
-                f"{n_levels}, or use --model glinternet, which takes a column's levels as one variable."
-            )
-
-
 def _report_idle_options(
     converter: Converter, options: TableOptions, features: Features, readings: dict[str, Reading]
 ) -> None:
     idle = {f"--missing {text}": "no cell has that value" for text in converter.unmatched_missing()}
     for text in options.keep:
-        if text not in MISSING - {""}:
+        if text not in MISSING - {""} and not is_number(text):
             idle[f"--keep {text}"] = "among words, that text is a value anyway"
     if options.max_levels and not features.is_level.any():
         idle["--max-levels"] = "no feature is categorical"

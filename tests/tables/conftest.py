@@ -39,7 +39,7 @@ def reader_of(saved):
     def reader_of(training, edit_recipe=lambda stored: stored, **options):
         parsed = TableOptions.parse({"target": "y", **options})
         data, recipe = read_training_table(saved(training), parsed, Notes(lambda level, text: None))
-        recipe = Recipe.from_stored(edit_recipe(json.loads(json.dumps(asdict(recipe)))), year_made=2026)
+        recipe = Recipe.from_stored(edit_recipe(json.loads(json.dumps(asdict(recipe)))))
 
         def read_new(content, **options):
             notes = Notes(lambda level, text: None)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hierpd import InputError
+from hierpd.storage.migrations.recipes import recipe_from_format_1, recipe_from_format_2
 
 N = 120
 A, Y = (10 + np.arange(N) * 37 % N / 4), np.cos(np.arange(N)).round(2)
@@ -35,18 +36,74 @@ def test_an_air_quality_file_with_decimal_commas_dotted_times_and_empty_ends(rea
         for n in range(96)
     )
     content = ";;\n".join(["Date;Time;CO;y", *rows, ";;;", ""])
-    assert "-200 recurs in 'CO'" in read(content)[1]
-    result, said = read(content, missing="-200")
+    result, said = read(content)
     assert "Time (24 levels)" in said
     assert_array_equal(result.X[:4, -1], [np.nan, 2.6, np.nan, 1])
-    assert_array_equal(result.X, read(content.replace(".00.00", ":00:00"), missing="-200")[0].X)
+    assert_array_equal(result.X, read(content.replace(".00.00", ":00:00"))[0].X)
 
 
-def test_a_code_for_a_gap_in_the_target_is_suggested(read):
+def test_a_code_for_a_gap_is_found_in_the_target_and_stored_for_a_feature(read, reader_of):
     content = pd.DataFrame({"a": A, "y": np.resize([-9, 1, 2], N)}).to_csv(index=False)
-    assert "add --missing -9" in read(content)[1]
-    assert read(content, missing="-9")[0].classes == ["1", "2"]
-    assert "--missing" not in read(table([1, 5, 9, 7, 3]))[1]
+    assert read(content)[0].classes == ["1", "2"]
+    assert read(content, keep="-9")[0].y[:3].tolist() == [-9, 1, 2]
+    assert_array_equal(reader_of(table([-999, *A[:9]]))("x\n-999.0\n5\n")[0].ravel(), [np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        ([*A[1:], -999], [-999]),
+        ([1, 2, 3, 4, 5, 9], [9]),
+        ([0, 1, 2, 97, 98, 99], [97, 98, 99]),
+        ([*100 * A[:20], -200, 99999], [-200, 99999]),
+        ([18, 45, 70, 99], []),
+        ([1, 3, 9], []),
+        ([-200, 0, 200], []),
+        ([99, 199, 299, 999], []),
+        ([-100, -5, 0, 20], []),
+        ([4, 5, 6, 8], []),
+    ],
+    ids=range(10),
+)
+def test_a_code_is_told_from_a_value(read, values, codes):
+    expected = np.resize([np.nan if value in codes else value for value in values], N)
+    assert_array_equal(read(table(values))[0].X[:, 0], expected)
+
+
+def test_limits_are_values_among_many_numbers_and_levels_among_few(read, reader_of):
+    content = table(["<0.5", "≥ 100", "90+", "<LOD", *A[:20]])
+    assert read(content)[0].X[:4, 0].tolist() == [0.25, 100, 90, 0.125]
+    assert reader_of(content)("x\n<2\nBDL\n")[0].ravel().tolist() == [1, 0.125]
+    assert read(table([0, 1, 2, "3+"]))[0].features.names[-1] == "x=3+"
+    assert read(table(["<50", ">=50"]))[0].features.names == ["x=>=50"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["US$5.00", "US$1,925.82", "-US$3"], [5, 1925.82, -3]),
+        (["R$ 5,10", "R$ 1.925,82", "R$ -3"], [5.1, 1925.82, -3]),
+        (["USD 5", "USD20", "USD (3)"], [5, 20, -3]),
+        (["₩5", "₩20", "₩-"], [5, 20, 0]),
+        ([" $-   ", " $(1,557.45)", "($2)"], [0, -1557.45, -2]),
+        (["- €", "(3,5) €", "2,5 €"], [0, -3.5, 2.5]),
+        (["CHF 12.-", "CHF 1'200.50", "CHF 3.20"], [12, 1200.5, 3.2]),
+    ],
+    ids=range(7),
+)
+def test_an_amount_has_any_currency(read, cells, values):
+    assert read(table(cells, ";"))[0].X[:3, 0].tolist() == values
+
+
+@pytest.mark.parametrize(
+    "cells", [["PEN 1", "PEN 2", "PEN 3"], ["LOT 10", "LOT 20", "LOT 50"], ["01", "02", "10"]]
+)
+def test_codes_stay_codes(read, cells):
+    assert read(table(cells))[0].features.names == [f"x={cell}" for cell in cells]
+
+
+def test_hours_beyond_a_day_are_durations(read):
+    assert read(table(["6:00:00", "30:00:00", "54:00:00"]))[0].X[:3, 0].tolist() == [21600, 108000, 194400]
 
 
 def test_options_without_effect_say_so(read):
@@ -59,9 +116,10 @@ def test_options_without_effect_say_so(read):
 
 
 def test_na_can_be_kept_as_a_level(read, reader_of):
-    content = table(["NA", "EU", "AS"])
+    assert read(table(["NA", "EU", "AS"]))[0].features.names == ["x=AS", "x=EU", "x=NA"]
+    content = table(["NA", "CL", "K"])
     assert "add --keep NA" in read(content)[1]
-    assert read(content, keep="NA")[0].features.names == ["x=AS", "x=EU", "x=NA"]
+    assert read(content, keep="NA")[0].features.names == ["x=CL", "x=K", "x=NA"]
     assert_array_equal(read(table(["NA", 1, 2]), keep="NA")[0].X[:3, 0], [np.nan, 1, 2])
     assert reader_of(content, keep="NA")("x\nNA\n")[0].tolist() == [[0, 0, 1]]
 
@@ -131,10 +189,8 @@ def test_the_century_can_be_given(read):
 def test_dates_that_may_be_year_first_are_asked_about(read, reader_of):
     dates = pd.date_range("2019-01-01", periods=N, freq="11D")
     content = pd.DataFrame({"x": dates.strftime("%y-%m-%d"), "a": A, "y": Y}).to_csv(index=False)
-    result, said = read(content)
-    assert result.features.names == ["a"]
-    assert "ambiguous" in said
-    assert "--date-order dmy or ymd" in said
+    with pytest.raises(InputError, match=r"ambiguous.*--date-order dmy or ymd"):
+        read(content)
     assert reader_of(content, date_order="ymd")("x,a\n21-03-15,1\n")[0][0, :1].tolist() == days("2021-03-15")
     assert_array_equal(read(table(dates.strftime("%d/%m/%y")))[0].X[:, 0], days(*dates.strftime("%Y-%m-%d")))
 
@@ -156,7 +212,7 @@ def test_times_and_zones_count(read):
 
 def test_the_encoding_is_suggested_and_remembered(read, reader_of):
     content = table(["čierna", "žltá", "šedá"], ";").encode("cp1250")
-    assert "If 'èierna' is garbled, add --encoding" in read(content)[1]
+    assert "cp1252 text (--encoding names another)" in read(content)[1]
     assert "x=čierna" in read(content, encoding="cp1250")[0].features.names
     read_new = reader_of(content, encoding="cp1250")
     for encoding in ("cp1250", "utf-8"):
@@ -175,7 +231,8 @@ def format_1(stored):
     """The recipe as the first release stored it."""
     kinds = {name: reading["kind"] for name, reading in stored["readings"].items()}
     keys = ("target", "header", "has_header", "separator", "decimal", "missing")
-    return {key: stored[key] for key in keys} | {"kinds": kinds, "day_first": {"x": True}}
+    old = {key: stored[key] for key in keys} | {"kinds": kinds, "day_first": {"x": True}}
+    return recipe_from_format_2(recipe_from_format_1(old, year_made=2026))
 
 
 @pytest.mark.parametrize(
@@ -191,3 +248,9 @@ def format_1(stored):
 )
 def test_a_model_of_the_first_release_reads_as_it_did(reader_of, training, new, values):
     assert_allclose(reader_of(table(training), format_1, missing="-999")(f"x\n{new}\n")[0].ravel(), values)
+
+
+def test_a_model_of_the_second_release_reads_as_it_did(reader_of):
+    read_new = reader_of(table([f"${value}" for value in A]), recipe_from_format_2)
+    X, _ = read_new('x\n<0.5\n90+\n$-\n$(5)\n($5)\n"$1,200.50"\n-$2\n1e3\n.5\n$7-\n')
+    assert_array_equal(X.ravel(), [*[np.nan] * 4, -5, 1200.5, -2, 1000, 0.5, -7])

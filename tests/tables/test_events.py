@@ -15,6 +15,8 @@ from hierpd.tables.columns.events import read_events
         ([False, True, True], "status", None),
         (["No", "Yes", "yes "], "relapse", None),
         (["alive", "dead", "Dead"], "alive_or_dead", None),
+        (["0:LIVING", "1:DECEASED", "1:DECEASED"], "status", None),
+        (["0:DiseaseFree", "1:Recurred", "1:Recurred"], "status", "1"),
         ([1, 2.0, 2], "status", "2"),
         ([1, 0, 0], "censored", "0"),
         (["well", "Relapse", "Relapse"], "outcome", "relapse"),
@@ -32,6 +34,7 @@ def test_codes_that_are_clear(cells, name, event_value):
     [
         ([1, 2], "status", None, "either way.*--event-value"),
         (["yes", "no"], "Alive", None, "either way"),
+        ([0, 1], "event_free", None, "either way"),
         ([0, 1], "CNSR", None, "either way"),
         (["dead", "yes"], "status", None, "either way"),
         ([0, 1, 2], "status", None, "has 3 values"),

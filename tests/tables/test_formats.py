@@ -81,6 +81,12 @@ VARIANTS = {
     "trailing separator below the header": text(rows=[HEADER]) + text(rows=ROWS, end=",\n"),
     "units": text(rows=[HEADER, ["m", "EUR", "", "-"], *ROWS]),
     "two header rows": text(rows=[["Details", "", "", "Result"], HEADER, *ROWS]),
+    "short row of units": "größe price city y\n  m EUR kg\n" + text(" ", rows=ROWS, cell=lambda c: c or "NA"),
+    "comments as wide as the header": "# Prices in each y\n# Checked once yearly\n# "
+    + text(" ", cell=lambda cell: cell or "nan"),
+    "survey": text(rows=[HEADER, ["How tall is it", "What is its price", "city", "Rate it now"]])
+    + text(rows=[[f'"{{""ImportId"":""QID{n}""}}"' for n in range(4)], *ROWS]),
+    "headings of groups over text": text(rows=[["", "", "Place", ""], HEADER, *ROWS]),
     "totals": text() + "Total,20341.5,,24.25\n",
     "footnote": text() + "Source: the shop\n",
     "joined files": text(rows=[HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
@@ -131,6 +137,24 @@ def test_a_header_is_found_among_words_alone(read, header):
     assert table.classes == ["a", "b"]
 
 
+@pytest.mark.parametrize("target", ["Q2", "-1"])
+def test_a_survey_of_words_alone_has_its_names_in_the_first_row(read, target):
+    answers = [[first, second] for first in ("Agree", "Neutral", "Disagree") for second in ("No", "Yes")]
+    table, _ = read(text(rows=[["Q1", "Q2"], ["It is cheap", "Would you buy it?"], *answers * 5]), target)
+    assert (len(table.y), table.classes, table.features.names[0]) == (30, ["No", "Yes"], "Q1=Agree")
+
+
+def test_headings_of_groups_over_free_text_do_not_hide_the_header(read):
+    rows = [[str(n * n), f"{120 + n}/80", f"{130 + n}/85", "xy"[n % 2]] for n in range(8)]
+    table, _ = read(text(rows=[["", "Visit 1", "Visit 2", ""], ["age", "BP", "BP", "arm"], *rows]), "4")
+    assert (table.features.names, table.classes) == (["age"], ["x", "y"])
+
+
+@pytest.mark.parametrize("level", ["−", "✓", "é", "東京"])
+def test_a_short_file_of_utf_8_is_not_taken_for_another_encoding(read, level):
+    assert read(f"x,y\n{level},1\nA,2\n{level},4\nA,3\n")[0].features.names == [f"x={level}"]
+
+
 def test_headers_made_of_numbers(read):
     rows = text(rows=[[a, b or "7", y] for a, b, _, y in ROWS])
     assert read("0,1,2\n" + rows, "2")[0].y.tolist() == Y
@@ -140,7 +164,7 @@ def test_headers_made_of_numbers(read):
 
 def test_it_says_how_it_read_the_file(read):
     _, said = read(("Shop\n" + VARIANTS["decimal commas"]).encode("cp1252"))
-    for fact in ("Windows-1252", "semicolons", "header in row 2", "6 rows", "decimal commas", "1 ('Shop')"):
+    for fact in ("cp1252", "semicolons", "header in row 2", "6 rows", "decimal commas", "1 ('Shop')"):
         assert fact in said
 
 
@@ -171,6 +195,8 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
     assert read(content, decimal="comma")[0].X[0, 0] == 1.234
     assert read(content, decimal="point")[0].X[0, 0] == 1234
     assert read(content.replace(";4", ";4,5"))[0].X[0, 0] == 1.234
+    with pytest.raises(InputError, match=r"'1.234'.*--decimal"):
+        read(content.replace(",", "."))
 
 
 @pytest.mark.parametrize(
@@ -190,7 +216,7 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         (VARIANTS["xlsx"][:300], "is damaged"),
         (VARIANTS["parquet"][:300], "is damaged"),
         (b"\xd0\xcf\x11\xe0rest", "is damaged"),
-        (b"y\n\x81\x8d\x90", "not text in UTF-8"),
+        (b"y\n\x81\x8d\x90", "add --encoding"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "bytes",
 )

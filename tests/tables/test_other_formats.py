@@ -5,16 +5,18 @@ import pickle
 import subprocess
 import sys
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
 from hierpd import InputError
-from tests.tables.writers import WRITERS, as_csv, by_readstat, rezipped, written, zipped
+from tests.tables.writers import WRITERS, as_csv, as_sas7bdat, as_xlsb, by_readstat, rezipped, written, zipped
 
 FRAME = pd.DataFrame(
     {"a": [1.234, 0, np.nan, -2.5, 7, 3], "city": ["Köln", "Bonn"] * 3, "y": [1.5, 2, 3, 5, 8, 13]}
@@ -33,31 +35,25 @@ def test_each_format_gives_the_same_values_and_is_refused_when_cut_short(read, n
 
 
 @pytest.mark.parametrize(
-    ("content", "name"),
+    "content",
     [
-        (pickle.dumps(FRAME), "a Python pickle"),
-        (written(lambda stream: np.save(stream, np.eye(3))), "a NumPy file"),
-        (gzip.compress(b"X\n\0\0\0\3" + bytes(40)), "an R data file"),
-        (b"SQLite format 3\0" + bytes(99), "an SQLite database"),
-        (FRAME.to_json(orient="records", lines=True), "JSON"),
-        (FRAME.to_html(), "a web page"),
-        (zipped({"a.csv": "1", "b.csv": "2"}), "2 files: 'a.csv', 'b.csv'"),
-        (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "a Word"),
-        (np.arange(1000, dtype="<i2").tobytes(), "not text"),
-        (np.arange(40, dtype="<i8").tobytes(), "not text"),
-        (np.random.default_rng(0).integers(0, 128, 999, np.uint8).tobytes(), "not text"),
+        pickle.dumps(FRAME),
+        written(lambda stream: np.save(stream, np.arange(30))),
+        FRAME.to_json(orient="records", lines=True),
+        FRAME.to_html(),
+        np.arange(1000, dtype="<i2").tobytes(),
+        np.random.default_rng(0).integers(0, 128, 999, np.uint8).tobytes(),
     ],
-    ids=range(11),
+    ids=range(6),
 )
-def test_anything_else_is_refused_by_its_name(read, content, name):
-    with pytest.raises(InputError, match=name):
+def test_any_other_format_is_refused(read, content):
+    with pytest.raises(InputError, match="not a table in a format that hierpd reads"):
         read(content)
 
 
-def test_spss_without_its_extra_names_the_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(InputError, match=r"SPSS.*hierpd\[spss\]"):
-        read(WRITERS["spss"](FRAME))
+def test_an_archive_of_several_files_names_them(read):
+    with pytest.raises(InputError, match=r"2 files: 'a.csv', 'b.csv'"):
+        read(zipped({"a.csv": "1", "b.csv": "2"}))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
@@ -119,6 +115,14 @@ def test_a_merged_cell_fills_its_rows_and_a_merged_title_stays_a_title(read):
     assert read(workbook(rows, merge))[0].X[:, 0].tolist() == [0, 0, 0, 1, 1, 1]
 
 
+def test_merged_cells_fill_their_rows_in_xlsb_and_ods(read):
+    frame = pd.DataFrame({"site": list("nnnsss"), "b": np.arange(6.0) ** 2, "y": FRAME.y})
+    xlsb = as_xlsb(frame.assign(site=["n", None, None, "s", None, None]), merged=[(1, 3, 0, 0), (4, 6, 0, 0)])
+    ods = written(lambda stream: frame.set_index(["site", "b"]).to_excel(stream, engine="odf"))
+    for content in (xlsb, ods):
+        assert read(content)[0].X[:, 0].tolist() == [0, 0, 0, 1, 1, 1]
+
+
 def test_a_stray_cell_in_a_far_corner_is_named(read):
     with pytest.raises(InputError, match="XFD1048576"):
         read(workbook([["a", "y"], [1, 2]], lambda sheet: sheet.cell(1048576, 16384, "x")))
@@ -156,6 +160,51 @@ def test_value_labels_are_levels_and_declared_gaps_are_missing(read):
         table, _ = read(content)
         assert table.features.names == ["sex=male", "age"]
         assert_array_equal(table.X[:3], [[0, 31], [1, np.nan], [0, 45]])
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
+def test_a_few_labels_leave_numbers_as_they_are_in_new_rows_too(read, reader_of, write):
+    def saved(warmth):
+        frame = pd.DataFrame({"warmth": np.array(warmth, np.int32), "y": FRAME.y[: len(warmth)]})
+        return by_readstat(write, frame, variable_value_labels={"warmth": {0: "cold", 100: "hot"}})
+
+    assert read(saved([0, 35, 100, 20, 75, 0]))[0].X.ravel().tolist() == [0, 35, 100, 20, 75, 0]
+    assert reader_of(saved([0, 35, 100, 20, 75, 0]))(saved([100, 0]))[0].ravel().tolist() == [100, 0]
+
+
+def test_stored_durations_keep_their_days_and_stata_has_many_kinds_of_date(read):
+    hours = pd.DataFrame({"t": 3600.0 * np.array([6, 30, 54]), "y": [1, 2, 4]})
+    assert_array_equal(
+        read(by_readstat(pyreadstat.write_sav, hours, variable_format={"t": "TIME10"}))[0].X.T, [hours.t]
+    )
+    dates = pd.DataFrame({"d": pd.to_datetime(["1971-01-01", None, "1975-01-01"]), "y": [1, 2, 4]})
+    for unit in ("tc", "td", "tw", "tm", "tq", "th", "ty"):
+        content = written(partial(dates.to_stata, write_index=False, convert_dates={"d": unit}))
+        assert_array_equal(read(content)[0].X.ravel(), [365, np.nan, 1826])
+
+
+def test_a_transport_file_keeps_its_last_rows(read):
+    frame = pd.DataFrame(
+        {"y": np.cos(np.arange(10)), "x": np.sin(np.arange(10)), "note": ["abcdefgh"] + [""] * 9}
+    )
+    assert len(read(WRITERS["sas transport"](frame))[0].y) == 10
+
+
+def test_a_sas_file_is_read_in_the_encoding_that_it_declares(read):
+    content = as_sas7bdat(FRAME.assign(city=["Омск", "Тула"] * 3), "cp1251")
+    assert read(content)[0].features.names == ["a", "city=Тула"]
+
+
+def test_the_categories_of_polars(read):
+    frame = pl.DataFrame({"c": pl.Series(["a", "b", None, "b"], dtype=pl.Categorical), "y": [1, 2, 4, 3]})
+    assert_array_equal(read(written(frame.write_ipc))[0].X.ravel(), [0, 1, np.nan, 1])
+
+
+@pytest.mark.parametrize(("pattern", "form"), [('"dd/MM/yyyy"', "0{}/02/1970"), ("yyyyMMdd", "1970020{}")])
+def test_arff_dates_follow_their_declared_pattern(read, pattern, form):
+    rows = "".join(f"{form.format(day)},{day * day}\n" for day in (1, 3, 4))
+    content = f"@relation r\n@attribute d date {pattern}\n@attribute y real\n@data\n{rows}"
+    assert read(content)[0].X.ravel().tolist() == [31, 33, 34]
 
 
 def test_arff_with_dates_strings_and_sparse_rows(read):

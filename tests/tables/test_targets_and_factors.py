@@ -73,6 +73,11 @@ def test_bad_outcomes_get_one_message(read, columns, options, message):
         read(table(**columns), **options)
 
 
+def test_durations_as_survival_times_count_in_days(read):
+    content = table(y=["23 days 00:00:00", "1 days 12:00:00"], e=[1, 0, 1])
+    assert read(content, event="e")[0].y[:2, 0].tolist() == [23, 1.5]
+
+
 def predicted(cli, content, *flags):
     Path("new.csv").write_text(content)
     outcome = cli("predict", "model.h5", "new.csv", *flags)
@@ -102,11 +107,12 @@ def test_predicted_survival_follows_each_stratums_own_events(cli, saved, tmp_pat
     assert "--times" in predicted(cli, "a,s\n2,u\n", "--times", "soon")
 
 
-def test_pooling_that_drops_much_names_both_remedies(read):
+def test_only_rare_levels_are_pooled(read):
+    assert len(read(table(600, site=[f"s{k}" for k in range(60)]))[0].features.names) == 1 + 60
     content = table(240, site=[f"s{k}" for k in range(120)])
     result, said = read(content)
     assert len(result.features.names) == 1 + 50
-    assert "--max-levels 120, or use --model glinternet" in said
+    assert "pooled in: site. --max-levels" in said
     for options, n_levels in [
         ({"max_levels": 120}, 120),
         ({"whole_factors": True}, 120),

@@ -1,5 +1,8 @@
 """What becomes of each kind of column."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +56,7 @@ def test_useless_columns_are_named_and_left_out(read):
     assert "n" in read(content, numeric="n")[0].features.names
 
 
-@pytest.mark.parametrize("word", ["about 3", "inf", "<0.1", "1.2.3"])
+@pytest.mark.parametrize("word", ["about 3", "inf", "1.2.3"])
 def test_a_stray_word_is_reported_with_its_row(read, word):
     result, said = read(table(a=[*A[:5], word, *A[6:]]))
     assert f"'{word}' in row 7" in said
@@ -66,22 +69,65 @@ def test_a_stray_word_in_the_first_row_does_not_make_it_a_header(read):
     assert "'oops' in row 1" in said
 
 
-def test_a_lone_outlier_is_pointed_out_and_kept(read):
-    result, said = read(table(a=[*A[:-1], 500]))
-    assert "500 in 'a', row 25" in said
-    assert result.X[-1, 0] == 500
+@pytest.mark.parametrize("name", ["a", "y"])
+def test_a_row_with_a_far_out_value_is_dropped(read, name):
+    content = table(**{name: [*A[:-1] / 2, 500]})
+    result, said = read(content)
+    assert f"'{name}' in row 25" in said
+    assert result.row_numbers.tolist() == list(range(2, 25))
+    assert len(read(content, keep_far_out=True)[0]) == N
 
 
-def test_numbers_mixed_with_many_words_are_categories_aloud(read):
-    result, said = read(table(doors=[2, 3, 4, "5more"]))
-    assert "doors=5more" in result.features.names
-    assert "'5more' in row 5" in said
+def test_few_numbers_among_words_are_levels_and_many_are_asked_about(read):
+    assert "doors=5more" in read(table(doors=[2, 3, 4, "5more"]))[0].features.names
+    cells = [*np.arange(40) / 8, "lost", "broken", "too low", "redo"]
+    content = pd.DataFrame({"x": cells, "y": np.cos(np.arange(44))}).to_csv(index=False)
+    with pytest.raises(InputError, match=r"'lost' in row 42.*--numeric.*--categorical"):
+        read(content)
+    assert np.isnan(read(content, numeric="x")[0].X).sum() == 4
 
 
-def test_levels_that_differ_in_case_are_kept_apart_aloud(read):
-    result, said = read(table(gene=["AA", "Aa", "aa"]))
-    assert len(result.features.names) == 4
-    assert "differ only in case" in said
+@pytest.mark.parametrize(
+    ("cells", "n_levels"),
+    [
+        (["Yes", "yes", "No", "no", "unsure"], 3),
+        (["New York", "new york", "NEW_YORK", "Boston"], 2),
+        (["m", "M", "f", "F"], 2),
+        (["AA", "Aa", "aa"], 3),
+        (["AaBb", "aabb", "AABB"], 3),
+        (["p1_11", "p11_1"], 2),
+    ],
+)
+def test_spellings_are_one_level_unless_they_carry_meaning(read, reader_of, cells, n_levels):
+    result, _ = read(table(g=cells))
+    assert len(result.features.columns[1].levels) == n_levels
+    np.testing.assert_array_equal(reader_of(table(g=cells))(table(g=cells))[0], result.X)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"), [("patient_id", range(1001, 1009)), ("Subject", [f"M0{k}" for k in range(8)])]
+)
+def test_an_identifier_that_recurs_keeps_its_rows_together(read, name, labels):
+    content = table(**{name: list(labels)}, site_id=[7, 3, 5])
+    result, _ = read(content)
+    assert result.clusters.tolist() == list(range(8)) * 3
+    assert result.features.names == ["a", "site_id=3", "site_id=5", "site_id=7"]
+    assert read(content, categorical=name)[0].clusters is None
+
+
+def test_names_that_only_resemble_identifiers_stay_features(read):
+    result, _ = read(table(subject=["art", "law", "maths", "music", "Latin", "Greek"], index=range(2, 10)))
+    assert (result.clusters, len(result.features.columns)) == (None, 3)
+
+
+def test_public_tables_keep_their_rows_and_columns(read):
+    files = sorted(Path(os.environ.get("HIERPD_DATA", "data"), "textbook").glob("*.csv"))
+    if not files:
+        pytest.skip("needs the public tables in HIERPD_DATA")
+    for file in files:
+        frame = pd.read_csv(file).drop(columns="Subject", errors="ignore")
+        result, _ = read(file.read_bytes(), frame.columns[-1])
+        assert (len(result), len(result.features.columns) + 1) == frame.shape
 
 
 @pytest.mark.parametrize(
@@ -92,10 +138,9 @@ def test_dates_become_days(read, pattern):
     assert result.X[:, 1].tolist() == list(range(365, 365 + N))
 
 
-def test_dates_of_unclear_order_are_left_out_aloud(read):
-    result, said = read(table(day=["01/02/2024", "03/04/2024"]))
-    assert result.features.names == ["a"]
-    assert "day first or month first" in said
+def test_dates_of_unclear_order_stop_the_reading(read):
+    with pytest.raises(InputError, match=r"day first or month first. Add --date-order dmy or mdy"):
+        read(table(day=["01/02/2024", "03/04/2024"]))
 
 
 @pytest.mark.parametrize(

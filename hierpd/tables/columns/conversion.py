@@ -1,6 +1,7 @@
 """Decides once how a column is read, says so, and reads it that way in training and in prediction."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from hierpd.errors import InputError
-from hierpd.messages.notes import Notes
+from hierpd.messages.notes import Notes, count, listing
 from hierpd.tables.cells import MISSING, UNCALCULATED, whole
 from hierpd.tables.columns.dates import ORDERS, SECONDS_A_DAY, century_around
+from hierpd.tables.columns.gap_codes import gap_codes
 from hierpd.tables.columns.raw_column import DURATION, TRUTH, Gaps, Kind, RawColumn, tick_of
 from hierpd.tables.files.source_table import SourceTable
 from hierpd.tables.numerals import MARKS, to_numbers
@@ -30,6 +32,13 @@ class Reading:
     first_year: int = 0
     """Years with two digits lie in the hundred years from this one."""
     tick: str = ""
+    gap_codes: Sequence[float] = ()
+    undetected: float | None = None
+    """The value of a cell such as `<LOD`."""
+    number_pattern: str = ""
+    """Only text that matches this can be a number."""
+    order_is_firm: bool = True
+    """If not, new rows may show another order of their dates."""
 
 
 class Converter:
@@ -47,13 +56,9 @@ class Converter:
         self.usual_decimal = usual_decimal
         self.marks_used: set[DecimalMark] = set()
 
-    def _raw(self, name: str) -> RawColumn:
-        typed = self.table.origin.names is not None
-        return RawColumn(name, self.table.columns[name], self.table.rows, self.gaps, typed)
-
     def column(self, name: str) -> RawColumn:
         """Made anew for each call, so that what it has worked out is freed with it."""
-        column = self._raw(name)
+        column = RawColumn(self.table, name, self.gaps)
         if self.table.origin.is_workbook and UNCALCULATED in column.texts:
             row = column.rows[column.codes == column.texts.index(UNCALCULATED)][0]
             raise InputError(
@@ -62,21 +67,16 @@ class Converter:
             )
         return column
 
-    def decide(self, column: RawColumn, kind: Kind) -> Reading | None:
-        """None for dates that the file leaves ambiguous."""
+    def decide(self, column: RawColumn, kind: Kind) -> Reading:
         if kind == "number":
-            return Reading(kind, unit=column.unit)
+            return self._decide_numbers(column)
         if kind == "tick":
             return Reading(kind, tick=column.among(~column.is_gap)[0])
         if kind != "date":
             return Reading(kind)
         if column.moments is not None:
             return Reading(kind, first_year=century_around(_seconds(column.moments) / SECONDS_A_DAY))
-        orders = self.date_orders(column)
-        if len(orders) > 1:
-            self.notes.warn(f"Left out '{column.name}': {self.ambiguity(column, orders)}")
-            return None
-        order = orders[0] if orders else None
+        order = self.date_order(column)
         first_year = column.dates.first_year(order)
         rules = [f"are read {ORDERS[order]}"] if order else []
         if column.dates.has_short_years(order):
@@ -89,24 +89,52 @@ class Converter:
             self.notes.say(f"The dates in '{column.name}' {' and '.join(rules)}.")
         return Reading(kind, order=order, first_year=first_year)
 
-    def date_orders(self, column: RawColumn) -> list[DateOrder]:
-        """The user's order if the dates allow it, or else those that the dates leave open."""
+    def _decide_numbers(self, column: RawColumn) -> Reading:
+        reading = Reading("number", column.unit)
+        values = self.read(column, reading)[0]
+        kept = to_numbers(self.gaps.keep, ".")[0]
+        codes = [] if column.unit else [code for code in gap_codes(values) if code not in kept]
+        if codes:
+            shown, is_code = [f"{code:.15g}" for code in codes], np.isin(values, codes)
+            self.notes.warn(
+                f"In '{column.name}', {listing(shown)} lies apart from all other values, and is read as a "
+                f"gap in {count(is_code.sum(), 'row')}. If it is a value, add --keep {shown[0]}."
+            )
+        reading = replace(reading, gap_codes=codes)
+        if column.plain:
+            return reading
+        if column.is_limit.any():
+            self.notes.say(
+                f"In '{column.name}', a value below a limit is read as half of it, and one above a limit as "
+                f"that limit: {column.where(column.is_limit[column.codes])}."
+            )
+        if column.is_undetected.any() and (values > 0).any():
+            reading = replace(reading, undetected=float(values[values > 0].min() / 2))
+            self.notes.say(
+                f"In '{column.name}', an undetected amount is read as half of the least one: "
+                f"{column.where(column.is_undetected[column.codes])}."
+            )
+        return reading
+
+    def date_order(self, column: RawColumn) -> DateOrder | None:
+        """The user's order if the dates allow it, or else the one that they show. None if they need none."""
         given, possible = self.options.date_order, column.dates.possible_orders
         if given in possible:
-            return [order for order in possible if order == given]
+            return given
         if given and possible:
             self.notes.warn(
                 f"--date-order {given} does not fit the dates in '{column.name}', and is not used there."
             )
-        return column.dates.likely_orders()
-
-    def ambiguity(self, column: RawColumn, orders: list[DateOrder]) -> str:
-        unclear = column.dates.readable(orders[0]) & ~column.dates.readable(None)
-        return (
-            f"the order in its dates is ambiguous. {column.where(unclear[column.codes])} could be "
-            f"{' or '.join(ORDERS[order] for order in orders)}. "
-            f"Add --date-order {' or '.join(orders)}, or write them as YYYY-MM-DD."
-        )
+        orders = column.dates.likely_orders()
+        if len(orders) > 1:
+            unclear = column.dates.readable(orders[0]) & ~column.dates.readable(None)
+            raise InputError(
+                f"{self.table.path}: the order of the dates in '{column.name}' is ambiguous. "
+                f"{column.where(unclear[column.codes])} could be "
+                f"{' or '.join(ORDERS[order] for order in orders)}. "
+                f"Add --date-order {' or '.join(orders)}, or write them as YYYY-MM-DD."
+            )
+        return orders[0] if orders else None
 
     def values(self, column: RawColumn, reading: Reading) -> np.ndarray:
         """Any kind but categories. A cell that does not fit is reported, and counts as missing."""
@@ -132,7 +160,7 @@ class Converter:
             return np.where(
                 column.is_gap[column.codes], np.nan, days
             ) if self.gaps.missing else days, none_stray
-        if pa.types.is_duration(column.cells.type) and reading.kind == "duration":
+        if pa.types.is_duration(column.cells.type) and reading.kind in ("duration", "number"):
             return _seconds(column.cells), none_stray
         if reading.kind not in ("number", "duration") or (reading.kind == "duration" and not column.plain):
             by_text = _by_text(column, reading)
@@ -142,13 +170,17 @@ class Converter:
             values, stray = column.plain[0], none_stray
         else:
             by_text = np.where(column.fits(reading.unit), column.numerals[mark][0], np.nan)
+            if reading.undetected is not None:
+                by_text[column.is_undetected] = reading.undetected
+            if reading.number_pattern and not column.plain:
+                by_text[~column.matching(reading.number_pattern)] = np.nan
             values, stray = by_text[column.codes], (np.isnan(by_text) & ~column.is_blank)[column.codes]
         if self.gaps.missing and self.gaps.by_value:
             values = np.where(np.isin(values, self._sentinels(column, mark)), np.nan, values)
-        return values, stray
+        return np.where(np.isin(values, reading.gap_codes), np.nan, values), stray
 
     def numbers(self, column: RawColumn) -> tuple[np.ndarray, np.ndarray]:
-        """As `read`, for a column that has to hold numbers."""
+        """As `read`, for a column that has to hold numbers, none of which is taken for a code."""
         return self.read(column, Reading("duration" if column.kind == "duration" else "number", column.unit))
 
     def _sentinels(self, column: RawColumn, mark: DecimalMark) -> np.ndarray:
@@ -169,7 +201,7 @@ class Converter:
         """The texts given to --missing that no cell holds."""
         unmatched = dict(enumerate(self.gaps.missing))
         for name in self.table.columns if unmatched else ():
-            column = RawColumn(name, self.table.columns[name], self.table.rows, Gaps(), typed=False)
+            column = RawColumn(self.table, name, Gaps())
             values = (
                 column.plain[0]
                 if column.plain
@@ -185,7 +217,7 @@ class Converter:
         return [text for text in unmatched.values() if text not in MISSING]
 
     def _mark(self, column: RawColumn) -> DecimalMark:
-        if not column.is_text:
+        if not column.is_text or column.declared.numbers:
             return "."
         mark = self.options.decimal or column.decimal
         if mark is None:
@@ -201,7 +233,7 @@ class Converter:
 
     @cached_property
     def _marks_shown(self) -> set[DecimalMark]:
-        columns = map(self._raw, self.table.columns)
+        columns = (RawColumn(self.table, name, self.gaps) for name in self.table.columns)
         return {column.decimal for column in columns if column.decimal and column.kind == "number"}
 
     def _settle(self, column: RawColumn) -> DecimalMark:
@@ -211,12 +243,10 @@ class Converter:
             return "," if "," in shown else "."
         if not shown and self.usual_decimal:
             return self.usual_decimal
-        if not shown and (separator == "," or not any("," in text for text in doubtful)):
-            if separator == ";" and not self.marks_used:
-                self.notes.warn(
-                    f"The point in '{doubtful[0]}' is read as a decimal point. If it separates thousands, "
-                    "add --decimal comma."
-                )
+        # Semicolons come from countries that write a point between thousands.
+        if not shown and (
+            separator == "," or (separator != ";" and not any("," in text for text in doubtful))
+        ):
             return "."
         raise InputError(
             f"{self.table.path}: in column '{column.name}', the mark in '{doubtful[0]}' could stand for "

@@ -7,12 +7,13 @@ import pandas as pd
 
 from hierpd.errors import InputError
 from hierpd.messages.notes import Notes, count, quoted
+from hierpd.problem.families.cox import NAMES_THE_CENSORED
 
 _EVENT_WORDS = {"1", "true", "t", "yes", "y", "dead", "died", "death", "deceased", "event", "failed"}
 _CENSORED_WORDS = {"0", "false", "f", "no", "n", "alive", "living", "survived", "censored", "no event"}
 _ANSWERS = {"1", "0", "true", "false", "t", "f", "yes", "no", "y", "n"}
 """These answer the question that the column's name asks, so they depend on that name."""
-_ASKS_THE_OPPOSITE = re.compile(r"cens|cnsr|alive|surviv(ed|or)|living", re.IGNORECASE)
+_CODE_AND_WORD = re.compile(r"(\d+) ?[-:=.)] ?(\D.*)")
 _SAY_WHICH = "Say which value is the event with --event-value (event_value in a config)."
 
 
@@ -29,7 +30,10 @@ def read_events(cells: pd.Series, name: str, event_value: str | None, notes: Not
             f"in row {by_row.eq(rarest).idxmax()}. It needs two: for an event and for a censored time. "
             "Recode it, or name another column."
         )
-    event = _obvious_event(values, name) if event_value is None else _spelling(event_value)
+    if event_value is None:
+        event = _obvious_event(values, name)
+    else:
+        event = next((value for value in values if _spelling(event_value) in _parts(value)), None)
     if event not in values:
         missing = "" if event_value is None else f", and never '{event_value}'"
         raise InputError(
@@ -47,15 +51,22 @@ def read_events(cells: pd.Series, name: str, event_value: str | None, notes: Not
 
 def _obvious_event(values: list[str], name: str) -> str | None:
     """The value that can only mean an event. None if all mean a censored time."""
-    events = [value for value in values if value in _EVENT_WORDS]
-    is_known = all(value in _EVENT_WORDS | _CENSORED_WORDS for value in values)
+    words = [_parts(value)[-1] for value in values]
+    events = [value for value, word in zip(values, words, strict=True) if word in _EVENT_WORDS]
+    is_known = set(words) <= _EVENT_WORDS | _CENSORED_WORDS
     is_one_of_each = len(values) == 1 or len(events) == 1
-    may_be_reversed = _ASKS_THE_OPPOSITE.search(name) and _ANSWERS.issuperset(values)
+    may_be_reversed = NAMES_THE_CENSORED.search(name) and _ANSWERS.issuperset(words)
     if not is_known or not is_one_of_each or may_be_reversed:
         raise InputError(
             f"The column '{name}' holds {quoted(values)}, which can be read either way. {_SAY_WHICH}"
         )
     return events[0] if events else None
+
+
+def _parts(value: str) -> list[str]:
+    """The value, and of one such as `1:deceased` also its code and its word."""
+    found = _CODE_AND_WORD.fullmatch(value)
+    return [value, *found.groups()] if found else [value]
 
 
 def _spelling(value: object) -> str:

@@ -9,19 +9,26 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hierpd.messages.notes import listing, shortened
+from hierpd.modelling.features import MAX_LEVELS
 from hierpd.tables.cells import MISSING, as_text, is_blank, tidy, whole
 from hierpd.tables.columns.dates import DateTexts
-from hierpd.tables.numerals import CURRENCIES, MARKS, is_word, to_numbers
+from hierpd.tables.files.grid import Declared
+from hierpd.tables.files.source_table import SourceTable
+from hierpd.tables.numerals import LIMIT, MARKS, is_currency, is_word, to_numbers
 from hierpd.tables.reading_options import DecimalMark
 
 Kind = Literal["number", "date", "duration", "boolean", "tick", "category"]
 TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
-DURATION = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(\.\d+)?")
+DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
 
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):.*")
+_UNDETECTED = r"(?i)^((< ?|below )(l?lo[dq]|m?dl|detection.*)|b(dl|lq|ql)|not detected|undetect\w+)$"
+_PADDED = r"^ *0\d+ *$"
 _DENIALS = {"false", "no", "n"}
 _DATE_SHARE = 0.8  # Of the filled cells.
 _STRAY_SHARE, _STRAY_CELLS = 0.05, 2  # So many words among numbers are slips.
@@ -55,10 +62,12 @@ class Gaps:
 class RawColumn:
     """Plain numbers are converted as a whole. Anything else is judged by its distinct `texts`."""
 
-    def __init__(self, name: str, cells: pa.ChunkedArray, rows: np.ndarray, gaps: Gaps, typed: bool) -> None:
-        """`typed` is for a format that has its own mark for a missing value."""
-        self.name, self.cells, self.rows, self.gaps, self.typed = name, cells, rows, gaps, typed
-        self.is_text = pa.types.is_string(cells.type)
+    def __init__(self, table: SourceTable, name: str, gaps: Gaps) -> None:
+        self.name, self.cells, self.rows, self.gaps = name, table.columns[name], table.rows, gaps
+        self.typed = table.origin.names is not None
+        """Whether the format has its own mark for a missing value."""
+        self.declared = table.origin.declared.get(name, Declared())
+        self.is_text = pa.types.is_string(self.cells.type)
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, list[str]]:
@@ -147,6 +156,10 @@ class RawColumn:
         kind = self.cells.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             return self.cells.cast(pa.timestamp("us"), safe=False)
+        if self.declared.date_format:
+            texts = self.cells.to_pandas().mask(self.is_gap[self.codes])
+            with suppress(ValueError):
+                return pa.chunked_array([pd.to_datetime(texts, format=self.declared.date_format, utc=True)])
         zones = (None, "UTC") if self.is_text else ()
         return next(
             filter(None, (self._converted(self.cells, pa.timestamp("us", zone)) for zone in zones)), None
@@ -158,9 +171,29 @@ class RawColumn:
 
     @cached_property
     def numerals(self) -> dict[DecimalMark, tuple[np.ndarray, np.ndarray]]:
-        """The texts' values and units, under each decimal mark."""
-        texts = ["" if gap else text for text, gap in zip(self.texts, self.is_gap, strict=True)]
-        return {mark: to_numbers(texts, mark) for mark in MARKS}
+        """The texts' values and units, under each decimal mark. `<0.5` is 0.25, and `>9` is 9."""
+        texts = np.array([self.declared.numbers.get(text, text) for text in self.texts], object)
+        texts[self.is_gap] = ""
+        is_below = np.zeros(len(texts), bool)
+        for at in np.flatnonzero(self.is_limit):
+            is_below[at], texts[at] = texts[at].startswith(("<", "≤")), re.sub(LIMIT, r"\1\2", texts[at])
+        numerals = {mark: to_numbers(texts, mark) for mark in MARKS}
+        for values, _ in numerals.values():
+            values[is_below & (values > 0)] /= 2
+        return numerals
+
+    def matching(self, pattern: str) -> np.ndarray:
+        """Which texts hold this regular expression."""
+        return np.array(pc.match_substring_regex(pa.array(self.texts, pa.string()), pattern))
+
+    @cached_property
+    def is_limit(self) -> np.ndarray:
+        return self.matching(LIMIT)
+
+    @cached_property
+    def is_undetected(self) -> np.ndarray:
+        """Below a limit that the file does not give."""
+        return self.matching(_UNDETECTED) & ~self.is_gap
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -181,14 +214,17 @@ class RawColumn:
         stands_apart = unit == "%" or all(" " in text for text in with_unit)
         in_most = len(with_unit) > np.count_nonzero(~self.is_blank) / 2
         many = len(with_unit) > _MANY_NUMBERS and unit != "%"
-        return unit if unit in CURRENCIES or many or (stands_apart and in_most) else ""
+        if with_unit[0][0].isalpha() and {text[len(unit) :].strip() for text in with_unit} >= {"1", "2"}:
+            return ""  # PEN 1 and PEN 2 are labels, and no amounts in Peru's currency.
+        return unit if is_currency(unit) or many or (stands_apart and in_most) else ""
 
     def fits(self, unit: str | None) -> np.ndarray:
         """Which texts are numbers in `unit`. A bare one is, except among percentages: is 70 then 70%?"""
         if unit is None:
             return self.fits("") | self.fits("%") | self.fits(self.unit)
         fitting = {own: own is not None and same_unit(own, unit) for own in set(self.units)}
-        fitting |= {"": unit != "%"} | ({} if unit else dict.fromkeys(CURRENCIES, True))
+        fitting |= {own: True for own in fitting if not unit and own and len(own) == 1 and is_currency(own)}
+        fitting[""] = unit != "%"
         return np.array([fitting[own] for own in self.units]) | (self.numerals["."][0] == 0)
 
     @cached_property
@@ -198,7 +234,7 @@ class RawColumn:
     @cached_property
     def n_numbers(self) -> int:
         """How many distinct ones."""
-        return int(np.sum(~self.is_word & ~self.is_blank))
+        return int(np.sum(~self.is_word & ~self.is_blank & ~self.is_limit))
 
     @cached_property
     def decimal(self) -> DecimalMark | None:
@@ -235,13 +271,15 @@ class RawColumn:
             return "duration"
         if self._is_ticked():
             return "tick"
-        if self.plain:
-            return "category" if self.typed and self.has_leading_zeros() else "number"
+        if self.plain and not self.declared.date_format:
+            return "category" if self.has_leading_zeros() else "number"
         return "date" if self.moments is not None else self._kind_of_texts()
 
     def has_leading_zeros(self) -> bool:
         """As codes have, and measurements do not."""
-        return self.is_text and bool(pc.any(pc.match_substring_regex(self.cells, r"^0\d+$")).as_py())
+        if not self.is_text or not pc.any(pc.match_substring_regex(self.cells, _PADDED)).as_py():
+            return False
+        return bool((self.matching(_PADDED) & ~self.is_gap).any())
 
     def _is_ticked(self) -> bool:
         """Whether every cell is empty or holds one and the same mark."""
@@ -258,13 +296,19 @@ class RawColumn:
             order = next(iter(self.dates.possible_orders), None)
             if self.sizes[self.dates.readable(order)].sum() >= _DATE_SHARE * n_filled:
                 return "date"
-            if all(map(DURATION.fullmatch, self.among(~self.is_blank))):
-                return "duration"
-        words, n_words = self.among(self.is_word), self.sizes[self.is_word].sum()
-        if not words:
+            filled = self.among(~self.is_blank)
+            if all(map(DURATION.fullmatch, filled)):
+                are_few_times = len(filled) <= MAX_LEVELS and all(map(_TIME_OF_DAY.fullmatch, filled))
+                return "category" if are_few_times else "duration"
+        if self.has_leading_zeros():
+            return "category"
+        # Among few numbers, a limit such as <25 or 3+ is a level.
+        words = self.among(self.is_word & ~self.is_undetected)
+        n_words = self.sizes[self.is_word | self.is_limit].sum()
+        if not n_words:
             signs_only = not self.n_numbers and np.count_nonzero(~self.is_gap) > 1
             return "category" if signs_only else "number"
-        if not self.n_numbers and all(word.lower() in TRUTH for word in words):
+        if not self.n_numbers and all(text.lower() in TRUTH for text in self.among(~self.is_blank)):
             return "boolean"
         few_words = n_words <= max(_STRAY_CELLS, _STRAY_SHARE * n_filled) and n_words <= n_filled / 2
         placeholders = len(words) <= _PLACEHOLDERS and self.n_numbers > _MANY_NUMBERS

@@ -34,7 +34,8 @@ def read_delimited(path: Path, data: bytes, encoding: str, expected: Collection[
             f"separated by {_SEPARATORS.get(separator, repr(separator))}" if separator else "one column"
         )
         quoted = all(line.startswith('"') for line in top)
-        origin = Origin(f"{encoding} text, {split_by}", separator, encoding, quoted)
+        hint = "" if encoding.startswith("UTF") else " (--encoding names another)"
+        origin = Origin(f"{encoding} text{hint}, {split_by}", separator, encoding, quoted)
         if (table := _rectangle(data, separator, top)) is not None:
             return Grid.of_columns(table, origin)
         lines = list(_lines(data))

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
 import zipfile
 from collections.abc import Callable, Collection, Iterator
@@ -11,13 +12,15 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import charset_normalizer
+
 from hierpd.errors import InputError
 from hierpd.messages.notes import Notes, quoted
 from hierpd.runtime.memory import available_memory, require_memory
 from hierpd.tables.files import typed_files
 from hierpd.tables.files.delimited import read_delimited
-from hierpd.tables.files.encodings import as_utf8
 from hierpd.tables.files.grid import FIX_SIZE, Grid
+from hierpd.tables.files.statistical import read_statistical
 from hierpd.tables.files.workbooks import WORKBOOK_PARTS, read_workbook
 from hierpd.tables.reading_options import FileOptions
 
@@ -27,40 +30,20 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     rb"BZh\d1AY": ("bzip2", bz2.open),
     rb"\xfd7zXZ": ("xz", lzma.open),
 }
-_TYPED_FORMATS = {
+_ARROW_FORMATS = {
     rb"PAR1[\x00-\x1f]|PAR1$": ("Parquet", typed_files.read_parquet),
     rb"ARROW1\0": ("Feather", typed_files.read_feather),
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata", typed_files.read_stata),
-    rb"\0{12}\xc2\xea\x81\x60": ("SAS", typed_files.read_sas),
-    rb"HEADER RECORD\*{7}LIB": ("SAS transport", typed_files.read_sas_transport),
-    rb"\$FL[23]@": ("SPSS", typed_files.read_spss),
 }
-_OTHER_FORMATS = {
-    rb"MATLAB \d\.\d MAT": "a MATLAB file",
-    rb"\x89HDF": "an HDF5 file",
-    rb"CDF[\x01\x02]": "a NetCDF file",
-    rb"%PDF": "a PDF file",
-    rb"RD[ABX][23]\n|[BX]\n\0\0\0": "an R data file",
-    rb"\x93NUMPY": "a NumPy file",
-    rb"\x80[\x02-\x05]": "a Python pickle",
-    rb"SQLite format": "an SQLite database",
-    rb".{4}Standard (Jet|ACE)": "an Access database",
-    rb"ORC[\x00-\x1f]": "an ORC file",
-    rb"Obj\x01": "an Avro file",
-    rb".{40}ASCII SPSS PORT": "an SPSS portable file",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"7z\xbc\xaf": "a 7z archive",
-    rb"Rar!\x1a": "a RAR archive",
-    rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
-    rb".{257}ustar[\0 ]": "a tar archive",
+_STATISTICAL_FORMATS = {
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata", "dta"),
+    rb"\0{12}\xc2\xea\x81\x60": ("SAS", "sas7bdat"),
+    rb"HEADER RECORD\*{7}LIB": ("SAS transport", "xport"),
+    rb"\$FL[23]@": ("SPSS", "sav"),
 }
-_OTHER_TEXTS = {
-    rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': "JSON",
-    rb"(?i)\s*<(!doctype html|html|table[ >])": "a web page",
-    rb"\s*<\?xml": "XML",
-    rb"\{\\rtf": "an RTF document",
-    rb"version \S+git-lfs": "a Git LFS pointer to a file that was not fetched",
-}
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_MARKUP = rb"""\s*(\[?\s*\{\s*["\\]|\[\s*\[|<[?!]|<(?i:html|table)\b|%PDF)"""
+_CONTROLS = rb"[\x01-\x08\x0e-\x19]"  # Binary data is full of them, and text has a stray one at most.
+_SAMPLE, _STRAY_SHARE = 4000, 0.01
 _ARFF = rb"(?i)(?:\s|%[^\n]*\n)*+@relation\s"
 _GROWTH = 5  # A file's bytes, its cells and their values are in memory together.
 _MAX_WRAPPINGS = 3  # As in a zip of a gzip.
@@ -78,31 +61,47 @@ def read_grid(
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     for _ in range(_MAX_WRAPPINGS):
         data = _unpacked(path, data)
-    _refuse(path, data, _OTHER_FORMATS)
     if data.startswith((_ZIP, _OLD_OFFICE)):
         with _read_as(path, "workbook"):
-            return read_workbook(path, data, options.sheet, notes)
+            return read_workbook(path, data, options.sheet)
     if options.sheet is not None:
         notes.warn(f"--sheet has no effect, since {path} is not a workbook.")
-    if typed := _look_up(data, _TYPED_FORMATS):
-        name, read = typed
+    encoding = options.encoding or usual_encoding
+    if arrow := _look_up(data, _ARROW_FORMATS):
+        name, read = arrow
         with _read_as(path, name):
-            return typed_files.as_grid(read(data), name, options.encoding or usual_encoding)
-    data, encoding = as_utf8(path, data, options.encoding, usual_encoding, notes)
-    _refuse(path, data, _OTHER_TEXTS)
+            return typed_files.as_grid(read(data), name, encoding)
+    if statistical := _look_up(data, _STATISTICAL_FORMATS):
+        name, extension = statistical
+        with _read_as(path, name):
+            return typed_files.as_grid(read_statistical(extension, data, options.encoding), name, encoding)
+    data, encoding = _as_utf8(path, data, encoding or typed_files.WESTERN)
     if re.match(_ARFF, data):
         with _read_as(path, "ARFF"):
             return typed_files.as_grid(typed_files.read_arff(data), "ARFF", encoding)
     return read_delimited(path, data, encoding, expected)
 
 
+def _as_utf8(path: Path, data: bytes, unless_unicode: str) -> tuple[bytes, str]:
+    """Also returns the encoding."""
+    # Tables are no prose, so no share of odd signs rules an encoding out, or outweighs valid UTF-8.
+    matches = charset_normalizer.from_bytes(
+        data, cp_isolation=[*_UNICODE, unless_unicode], threshold=math.inf
+    )
+    best = next((m for m in matches if m.encoding == "utf_8" and m.multi_byte_usage), matches.best())
+    text = str(best).encode().rstrip(b"\x1a")
+    is_binary = len(re.findall(_CONTROLS, text[:_SAMPLE])) > max(2, _STRAY_SHARE * len(text[:_SAMPLE]))
+    if best is None or is_binary or re.match(_MARKUP, text):
+        raise InputError(
+            f"{path} is not a table in a format that hierpd reads: CSV or other text, a workbook, Parquet, "
+            "Feather, ARFF, Stata, SAS or SPSS. Export it as one of those. If it is text that is neither "
+            f"Unicode nor {unless_unicode}, add --encoding, such as cp1250 or shift_jis."
+        )
+    return text, best.encoding.replace("utf_", "UTF-")
+
+
 def _look_up(data: bytes, signatures: dict[bytes, Any]) -> Any:
     return next((what for start, what in signatures.items() if re.match(start, data, re.DOTALL)), None)
-
-
-def _refuse(path: Path, data: bytes, signatures: dict[bytes, str]) -> None:
-    if what := _look_up(data, signatures):
-        raise InputError(f"{path} is {what}, which hierpd does not read. Give the table as CSV or Parquet.")
 
 
 @contextmanager
@@ -132,8 +131,6 @@ def _unpacked(path: Path, data: bytes) -> bytes:
         )
         if set(archive.namelist()) & WORKBOOK_PARTS:
             return data
-        if "[Content_Types].xml" in archive.namelist():
-            raise InputError(f"{path} is a Word or PowerPoint file. Give the table as CSV or xlsx.")
         # macOS adds hidden files to every archive that it makes.
         names = [
             name for name in archive.namelist() if name[-1] != "/" and PurePosixPath(name).name[0] != "."

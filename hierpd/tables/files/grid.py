@@ -1,7 +1,7 @@
 """The cells of a file, held by column, before it is known which rows are titles and which are data."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +26,15 @@ class GridRow(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Declared:
+    """What a file says about the meaning of a column's texts."""
+
+    numbers: Mapping[str, str] = field(default_factory=dict)
+    """For each label of a value, that value."""
+    date_format: str | None = None
+
+
+@dataclass(frozen=True)
 class Origin:
     """What kind of file the cells came from."""
 
@@ -38,6 +47,7 @@ class Origin:
     """Only for a format that stores names and types, and so has nothing but data in its rows."""
     index: Sequence[str] = ()
     """The names that such a format marks as labels of the rows."""
+    declared: Mapping[str, Declared] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

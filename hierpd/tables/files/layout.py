@@ -15,6 +15,8 @@ from hierpd.tables.numerals import is_number, is_word
 # Rows are judged cell by cell, so fewer are looked at in a very wide table.
 _MOST_ROWS, _FEWEST_ROWS, _CELLS_TO_JUDGE = 100, 8, 20_000
 _MEAN = re.compile("mean|average", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[])]|.*[/%°].*|-|[kcm]?[mgsl]|h|min|deg\w*", re.IGNORECASE)
+_MOST_HEADER_ROWS = 4
 _SUMMARY = re.compile(rf"(grand )?(totals?|sum|summe|{_MEAN.pattern}):?", re.IGNORECASE)
 
 
@@ -27,9 +29,7 @@ def find_layout(
     n_short = np.count_nonzero(grid.widths[filled[:_MOST_ROWS]] < shape.width)
     top = grid.rows(filled[: n_judged + n_short])
     named = _row_with_names(top, expected, shape.width) if header is not False else None
-    start = 0 if named is None else named + 1
-    while start < min(len(top), len(filled) - 1) and shape.is_above_data(top[start].cells, named is not None):
-        start += 1
+    start = shape.first_data_row([row.cells for row in top[: len(filled) - 1]], named)
     at = named if named is not None else _best_header(top[:start], shape.width)
     if header and at is None:
         at, start = min(start, len(top) - 1), start + 1
@@ -64,20 +64,41 @@ class _Shape:
         chosen = [*even[:n_first], *even[n_first :: len(even) // (3 * n_first) + 1]]
         sample = [row.cells for row in grid.rows(chosen)]
         self.values = [Counter(column) for column in zip(*sample, strict=True)]
-        self.numeric = [_mostly_numbers(values) for values in self.values]
+        # In a short table the rows of a header can outnumber the data, which then come last.
+        later = [Counter(column) for column in zip(*sample[len(sample) // 2 :], strict=True)]
+        self.numeric = [any(map(_mostly_numbers, both)) for both in zip(self.values, later, strict=True)]
 
-    def is_above_data(self, cells: list[str], below_header: bool) -> bool:
+    def first_data_row(self, rows: list[list[str]], named: int | None) -> int:
+        """`named` is the header's position, where that is known."""
+        start = 0 if named is None else named + 1
+        for index, cells in enumerate(rows[start:], start):
+            if self._is_above_data(cells) if named is None else self._continues_header(cells, rows[named]):
+                start = index + 1
+            # One row may show nothing either way, as the headings of groups of columns do.
+            elif named is not None or index > start or any(map(is_number, cells)) or self._known(cells):
+                break
+        return start
+
+    def _is_above_data(self, cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
         if len(cells) != self.width:
-            return not below_header and (_is_comment(cells) or _mostly_words(filled))
-        in_numeric = [cell for cell, numeric in zip(cells, self.numeric, strict=True) if numeric]
-        if below_header:  # Only a row of units is skipped here.
-            marks = sum(is_word(cell) or cell == "-" for cell in in_numeric)
-            others = len(filled) - sum(map(bool, in_numeric))
-            return marks >= 2 and not any(map(is_number, in_numeric)) and not (others and self._known(cells))
+            return _is_comment(cells) or _mostly_words(filled)
         counts_columns = self.width > 2 and filled == [str(n) for n in range(max(len(filled), 3))]
         is_title = len(filled) == 1 < self.width - 1 and is_word(filled[0]) and not self._known(cells)
         return is_title or self._foreign(cells) or (counts_columns and self._counts_once(cells))
+
+    def _continues_header(self, cells: list[str], names: list[str]) -> bool:
+        """As units do, or a survey's questions: nothing in the row is like the data, and much is unlike."""
+        if len(cells) != self.width:
+            is_short = len(cells) < self.width and any(self.numeric) and not any(map(is_number, cells))
+            return _is_comment(cells) or (is_short and not self._known(cells))
+        unlike = 0
+        for cell, seen, numeric in zip(cells, self.values, self.numeric, strict=True):
+            if is_number(cell) if numeric else is_word(cell) and seen[cell] > 1 + (cell in names):
+                return False
+            has_few_levels = list(seen.values()).count(1) <= _MOST_HEADER_ROWS < seen.total() / 4
+            unlike += (is_word(cell) or cell == "-") if numeric else (is_word(cell) and has_few_levels)
+        return unlike >= 2
 
     def is_below_data(self, cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell] or [""]
@@ -132,13 +153,18 @@ def _row_with_names(rows: list[GridRow], expected: Collection[str], width: int) 
     # A small whole number stands for a position, and would match data.
     names = {loosely(name) for name in expected if not re.fullmatch(r"-?[0-9]{1,3}", name)} - {""}
     hits = [
-        (len(names & set(map(loosely, _uncomment(cells, width)))), sum(map(bool, cells[:width])), -index)
+        (
+            len(names & set(map(loosely, _uncomment(cells, width)))),
+            sum(map(bool, cells[:width])),
+            _precedence(index, cells),
+            index,
+        )
         for index, (_, cells) in enumerate(rows)
         if not (_is_comment(cells) and len(_uncomment(cells, width)) != width)
         and (index == 0 or sum(map(is_word, cells)) > max(sum(map(is_number, cells)), width > 1))
     ]
-    best = max(hits, default=(0, 0, 0))
-    return -best[2] if best[0] else None
+    best = max(hits, default=[0])
+    return best[-1] if best[0] else None
 
 
 def _best_header(rows: list[GridRow], width: int) -> int | None:
@@ -149,5 +175,14 @@ def _best_header(rows: list[GridRow], width: int) -> int | None:
         names = len(set(cells) - {""})
         remark = _is_comment(row.cells) and (len(cells) != width or ":" in cells[0])
         if not remark and (names > 1 or (len(cells) == width <= 2 and cells[-1])):
-            scores.append((min(names, width), len(cells) == width, -index))
-    return -max(scores)[2] if scores else None
+            descriptions = sum(cell.count(" ") > 1 or cell.startswith("{") for cell in cells)
+            are_names = names > width / 2 >= descriptions
+            precedence = _precedence(index, row.cells)
+            scores.append((are_names, min(names, width), len(cells) == width, precedence, index))
+    return max(scores)[-1] if scores else None
+
+
+def _precedence(index: int, cells: list[str]) -> tuple[bool, bool, int]:
+    """Among rows that could be the header it is the first. Comments come last, and end with the header."""
+    are_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells) / 2
+    return (False, not are_units, index) if _is_comment(cells) else (True, True, -index)

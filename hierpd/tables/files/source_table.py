@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 
 from hierpd.errors import InputError, did_you_mean
 from hierpd.messages.notes import Notes, count, quoted
-from hierpd.tables.cells import looks_like_id, loosely
+from hierpd.tables.cells import loosely
 from hierpd.tables.files.formats import read_grid
 from hierpd.tables.files.grid import Grid, GridRow, Origin, holds, usual_width
 from hierpd.tables.files.layout import find_layout
+from hierpd.tables.identifiers import looks_like_id
 from hierpd.tables.numerals import is_word
 from hierpd.tables.reading_options import FileOptions
 

@@ -13,21 +13,20 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from hierpd.errors import InputError, did_you_mean
-from hierpd.messages.notes import Notes
 from hierpd.runtime.memory import require_memory
 from hierpd.tables.cells import UNCALCULATED, as_text
 from hierpd.tables.files.grid import FIX_SIZE, Grid, GridRow, Origin
+from hierpd.tables.files.merged_cells import merged_in_ods
 
 WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 """A zip archive with one of these is a workbook."""
 _BYTES_PER_PLACE = 48  # calamine and Python each keep a place for every cell up to the last one filled.
 
 
-def read_workbook(path: Path, data: bytes, wanted: str | None, notes: Notes) -> Grid:
+def read_workbook(path: Path, data: bytes, wanted: str | None) -> Grid:
     """The sheet that is `wanted`, or else the largest."""
-    may_lack_results = (
-        zipfile.is_zipfile(io.BytesIO(data)) and data[:2] == b"PK" and _inspect(path, data, notes)
-    )
+    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+    may_lack_results = archive and _inspect(path, archive)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError as error:
@@ -37,12 +36,13 @@ def read_workbook(path: Path, data: bytes, wanted: str | None, notes: Notes) -> 
     if wanted is not None and wanted not in book.sheet_names:
         raise InputError(f"{path} has no sheet {wanted!r}. {did_you_mean(wanted, titles)}")
     titles = titles if wanted is None else [wanted]
-    sheet = max(map(book.get_sheet_by_name, titles), key=_size)
+    ods = archive.read("content.xml") if archive and "content.xml" in archive.namelist() else None
+    sheet = max((book.get_sheet_by_name(title, load_merged_cells=not ods) for title in titles), key=_size)
     values: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     if may_lack_results:
         _mark_uncalculated(values, data, sheet.name)
     # Only downwards: a cell that is merged across is a title, or the heading of several columns.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged_in_ods(ods, sheet.name) if ods else sheet.merged_cell_ranges:
         for row in values[top + 1 : bottom + 1]:
             row[left : left + 1] = values[top][left : left + 1]
     rows = (GridRow(number, [_cell_text(value) for value in row]) for number, row in enumerate(values, 1))
@@ -66,20 +66,17 @@ def _cell_text(value: object) -> str:
     )
 
 
-def _inspect(path: Path, data: bytes, notes: Notes) -> bool:
+def _inspect(path: Path, archive: zipfile.ZipFile) -> bool:
     """Looks for what calamine would not survive or not show. True if formulas may lack their results."""
     has_formulas = asks_to_calculate = False
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if name == "content.xml" and re.search(rb'rows-spanned="(?!1")', archive.read(name)):
-                notes.warn(f"{path} has merged cells, which fill their first row only. Save it as xlsx.")
-            elif name == "xl/workbook.xml":
-                asks_to_calculate |= bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)))
-            elif name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                xml = archive.read(name)
-                _require_room(path, xml)
-                has_formulas |= b"</f>" in xml
-                asks_to_calculate |= b"</f></c>" in xml
+    for name in archive.namelist():
+        if name == "xl/workbook.xml":
+            asks_to_calculate |= bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)))
+        elif name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            xml = archive.read(name)
+            _require_room(path, xml)
+            has_formulas |= b"</f>" in xml
+            asks_to_calculate |= b"</f></c>" in xml
     return has_formulas and asks_to_calculate
 
 
