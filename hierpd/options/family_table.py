@@ -1,8 +1,15 @@
 """The table of families, by the name of their loss. It imports no numeric library, so options can read it."""
 
+import re
 from typing import NamedTuple
 
 from hierpd.errors import InputError
+
+NAMES_THE_CENSORED = re.compile(
+    r"(?i:cens|cnsr|alive|surviv(ed|or)|living|free|without|ongoing|active|retained|(\b|_)(no|non|not)(\b|_))"
+    r"|\b[Nn]o[nt]?[A-Z]|(?i:no[nt]?event)"
+)
+"""Under such a name, 1 may well mean that there was no event."""
 
 
 class FamilyEntry(NamedTuple):

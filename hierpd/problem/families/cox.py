@@ -1,6 +1,5 @@
 """Right-censored survival times, by Cox's partial likelihood. y has two columns: time and event."""
 
-import re
 import warnings
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -11,6 +10,7 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.messages.notes import listing, quoted
+from hierpd.options.family_table import NAMES_THE_CENSORED
 from hierpd.problem.array_checks import as_numbers, as_vector
 from hierpd.problem.families.family import EVENTS_PER_TERM, Family, Target, Training
 from hierpd.problem.families.logistic import LARGEST_EXPONENT, multinomial_slacks
@@ -26,10 +26,6 @@ from hierpd.problem.families.risk_sets import (
 )
 from hierpd.problem.loss import Curvature, Loss
 
-NAMES_THE_CENSORED = re.compile(
-    r"(?i:cens|cnsr|alive|surviv(ed|or)|living|free|without|ongoing|active|retained|(\b|_)(no|non|not)(\b|_))"
-    r"|\b[Nn]o[nt]?[A-Z]|(?i:no[nt]?event)"
-)
 """Under such a name, 1 or yes may well mark the rows that had no event."""
 _SAME_TIME = 1e-10
 """Times that differ by less than this share are tied: one subtraction can part equal ones."""

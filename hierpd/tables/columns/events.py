@@ -7,7 +7,7 @@ import pandas as pd
 
 from hierpd.errors import InputError
 from hierpd.messages.notes import Notes, count, quoted
-from hierpd.problem.families.cox import NAMES_THE_CENSORED
+from hierpd.options.family_table import NAMES_THE_CENSORED
 
 _EVENT_WORDS = {"1", "true", "t", "yes", "y", "dead", "died", "death", "deceased", "event", "failed"}
 _CENSORED_WORDS = {"0", "false", "f", "no", "n", "alive", "living", "survived", "censored", "no event"}
