@@ -61,12 +61,12 @@ def test_foreign_newer_and_other_kinds_are_told_apart(stored, tmp_path):
         read_numbers(stored)
 
 
-def test_a_file_edited_with_h5py_opens_unless_a_seal_is_required(stored):
+def test_a_file_edited_with_h5py_opens_unless_it_must_be_unedited(stored):
     with h5py.File(stored, "r+") as file:
         file["numbers"][0] = 7
     assert read_numbers(stored)[0] == 7
     with pytest.raises(storage.DamagedFileError):
-        read_numbers(stored, sealed=True)
+        read_numbers(stored, unedited=True)
 
 
 def write_in_another_process(path, before, during):
@@ -80,7 +80,7 @@ def write_in_another_process(path, before, during):
 
 def test_a_kill_during_a_write_keeps_the_old_file_and_the_next_command_clears_up(stored):
     assert write_in_another_process(stored, "", "os.kill(os.getpid(), 9)").returncode == -signal.SIGKILL
-    assert read_numbers(stored, sealed=True)[-1] == 4999
+    assert read_numbers(stored, unedited=True)[-1] == 4999
     assert len(list(stored.parent.iterdir())) == 2
     storage.prepare_output(stored.with_name("other.csv"))
     assert list(stored.parent.iterdir()) == [stored]
@@ -101,7 +101,7 @@ def test_only_abandoned_temporary_files_are_cleared(tmp_path):
 def test_running_out_of_room_keeps_the_old_file_and_leaves_no_litter(stored):
     ended = write_in_another_process(stored, "resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))", "")
     assert "stored.h5: the disk is full" in ended.stderr
-    assert read_numbers(stored, sealed=True)[-1] == 4999
+    assert read_numbers(stored, unedited=True)[-1] == 4999
     assert list(stored.parent.iterdir()) == [stored]
 
 
@@ -137,7 +137,7 @@ def test_the_hash_sees_values_and_shapes_but_not_layout():
     assert len({storage.hash_arrays(array) for array in different}) == len(different)
 
 
-def test_formulas_are_disarmed_and_numbers_are_not():
+def test_formulas_are_escaped_and_numbers_are_not():
     cells = ["=1+1", " @x", "-a", "-1", "+", -2.5, "a=b"]
     lines = csv_text(pd.DataFrame({"=name": cells})).splitlines()
     assert lines == ["'=name", "'=1+1", "' @x", "'-a", "-1", "+", "-2.5", "a=b"]

@@ -23,8 +23,8 @@ from hierpd.storage.header import (
 from hierpd.storage.migrations import migrate
 
 # HDF5 ignores bytes after its own end, and drops them if another program edits the file.
-_SEAL = b"hierpd-sha256:"
-_SEAL_SIZE = len(_SEAL) + hashlib.sha256().digest_size
+_CHECKSUM_MARK = b"hierpd-sha256:"
+_CHECKSUM_SIZE = len(_CHECKSUM_MARK) + hashlib.sha256().digest_size
 _UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 
 
@@ -38,28 +38,29 @@ def create_hdf5(path: Path, kind: str, config: Mapping[str, Any], data_hash: str
         yield file
     with atomic_write(path) as output:
         output.write(image.getbuffer())
-        output.write(_SEAL + hashlib.sha256(image.getbuffer()).digest())
+        output.write(_checksum(image.getbuffer()))
 
 
 @contextmanager
-def open_hdf5(path: Path, *kinds: str, sealed: bool = False) -> Iterator[h5py.File]:
+def open_hdf5(path: Path, *kinds: str, unedited: bool = False) -> Iterator[h5py.File]:
     """A copy in memory of a file of one of `kinds` (any, if none), migrated to today's layout.
 
     A file that cannot be trusted is refused by name, also where a part proves missing inside the block.
-    With `sealed`, so is a file that another program has edited.
+    With `unedited`, so is a file that another program has edited.
     """
     try:
         content = path.read_bytes()
     except OSError as error:
         raise _cannot_read(path, error) from error
-    has_seal = content[-_SEAL_SIZE:].startswith(_SEAL)
-    if has_seal and not content.endswith(hashlib.sha256(memoryview(content)[:-_SEAL_SIZE]).digest()):
+    body, end = memoryview(content)[:-_CHECKSUM_SIZE], content[-_CHECKSUM_SIZE:]
+    has_checksum = end.startswith(_CHECKSUM_MARK)
+    if has_checksum and end != _checksum(body):
         raise _damaged(path)
     with _faults_as_damage(path):
         with h5py.File(io.BytesIO(content), "r") as file:
             check_header(file, path, kinds)
             version = int(file.attrs["format_version"])
-        if sealed and not has_seal:
+        if unedited and not has_checksum:
             raise _damaged(path)
         with h5py.File(io.BytesIO(content), "r" if version == FORMAT_VERSION else "r+") as file:
             migrate(file, range(version, FORMAT_VERSION))
@@ -85,6 +86,10 @@ def write_texts(group: h5py.Group, name: str, texts: Iterable[object]) -> None:
 
 def read_texts(group: h5py.Group, name: str) -> list[str]:
     return list(group[name].asstr()[()])
+
+
+def _checksum(content: memoryview) -> bytes:
+    return _CHECKSUM_MARK + hashlib.sha256(content).digest()
 
 
 @contextmanager

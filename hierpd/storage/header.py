@@ -24,6 +24,10 @@ class DamagedFileError(InputError):
     """A file that is cut short, corrupted or not ours, as opposed to one from a newer release."""
 
 
+class ForeignFileError(DamagedFileError):
+    """A sound HDF5 file that another program wrote."""
+
+
 @dataclass(frozen=True)
 class Header:
     """What a stored file is and how it was made."""
@@ -68,7 +72,7 @@ def check_header(file: h5py.File, path: Path, kinds: Sequence[str] = ()) -> None
     """Refuse a file that is not hierpd's, is too new, or is of none of `kinds`."""
     found, kind = file.attrs.get("format_version"), file.attrs.get("kind")
     if found is None or not isinstance(kind, str):
-        raise DamagedFileError(f"{path} is an HDF5 file, but hierpd did not write it.")
+        raise ForeignFileError(f"{path} is an HDF5 file, but hierpd did not write it.")
     if int(found) > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format version {int(found)}, and hierpd {__version__} reads up to "

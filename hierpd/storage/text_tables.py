@@ -21,10 +21,10 @@ _LATEX = str.maketrans(
 
 def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """Without the index. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    safe = table.rename(columns=_disarmed)
+    safe = table.rename(columns=_escape_formula)
     for place, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biuf":
-            cells = map(_disarmed, safe.iloc[:, place])
+            cells = map(_escape_formula, safe.iloc[:, place])
             safe.isetitem(place, pd.Series(cells, safe.index, dtype=object))
     text = safe.to_csv(index=False, header=header, lineterminator="\n")
     if "\r" in text:  # It would end the row, and not every Python quotes it.
@@ -35,7 +35,7 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
 def read_csv_cells(path: Path) -> pd.DataFrame:
     """The text that `csv_text` was given, with the header as the first row."""
     cells = pd.read_csv(path, header=None, dtype=object, na_filter=False, encoding="utf-8-sig")
-    return cells.map(_restored)
+    return cells.map(_unescape_formula)
 
 
 def latex_text(table: pd.DataFrame, column_format: str, longtable: bool = False) -> str:
@@ -46,14 +46,14 @@ def latex_text(table: pd.DataFrame, column_format: str, longtable: bool = False)
     return styler.to_latex(column_format=column_format, hrules=True, environment=environment)
 
 
-def _disarmed(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     if not isinstance(cell, str) or re.fullmatch(r"[-+]?[\d.]*([eE][-+]?\d+)?", cell):
         return cell
     return f"'{cell}" if re.match(r"\s*[=+@-]|[\t\r]", cell) else cell
 
 
-def _restored(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _disarmed(cell[1:]) == cell else cell
+def _unescape_formula(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _escape_formula(cell[1:]) == cell else cell
 
 
 def _latex(text: str) -> str:

@@ -90,6 +90,13 @@ def test_a_folder_beside_its_config_is_classified(cli, folder):
     assert "dataset.angles has no effect" in idle.err
 
 
+def test_cells_are_reused_after_the_folder_has_moved(cli, folder):
+    grid = ("--set", "sweep={lambda: 1}", "--set", "dataset.transform=pixels", "--json")
+    assert cli("sweep", "study/mine.yaml", *grid).json["solved"] == 1
+    Path("study").rename("moved")
+    assert cli("sweep", "moved/mine.yaml", *grid).json["reused"] == 1
+
+
 def test_ways_of_saving_one_image_give_the_same_features(folder):
     def pixels():
         data = load(source=str(folder), transform="pixels")

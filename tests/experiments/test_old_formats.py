@@ -32,7 +32,7 @@ def test_files_of_format_1_agree_with_each_other():
     assert record.metrics["test_mse"] == pytest.approx(np.mean((fitted - y) ** 2))
     assert record.trace["objective"][-1] == record.objective
     assert [trial.objective for trial in run.path] == pytest.approx(list(cells.objective), rel=2e-6)
-    with storage.open_hdf5(FORMAT_1 / "path.h5", "path", sealed=True) as file:
+    with storage.open_hdf5(FORMAT_1 / "path.h5", "path", unedited=True) as file:
         assert [cell.objective for cell in read_records(file)] == list(cells.objective)
 
 

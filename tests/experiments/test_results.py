@@ -41,6 +41,7 @@ def test_the_newest_results_are_found_among_other_files(tmp_path):
     for age, (kind, place) in enumerate(places.items()):
         (tmp_path / place).parent.mkdir(exist_ok=True)
         os.utime(shutil.copy(FORMAT_1 / f"{kind}.h5", tmp_path / place), (age, age))
+    h5py.File(tmp_path / "another-programs.h5", "w").close()
     assert find_results(tmp_path) == tmp_path / "b.h5"
     assert len(hierpd.load_sweep(tmp_path)) == 3
     (tmp_path / "cut.h5").write_bytes((FORMAT_1 / "run.h5").read_bytes()[:5000])

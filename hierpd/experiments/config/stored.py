@@ -16,8 +16,8 @@ def completed(config: Settings) -> Settings:
 
 
 def meaning(config: Settings) -> Settings:
-    """What it asks beyond the defaults. A file is known by its content, so its path is left out."""
-    dataset = _changes(config["dataset"] | {"path": None}, _dataset_defaults(config))
+    """What it asks beyond the defaults. Data is known by its hash, so the place it came from is left out."""
+    dataset = _changes(config["dataset"] | {"path": None, "source": None}, _dataset_defaults(config))
     return _changes(config, _defaults(Config)) | {"dataset": dataset | {"name": config["dataset"]["name"]}}
 
 

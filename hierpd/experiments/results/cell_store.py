@@ -47,9 +47,9 @@ def _read_if_among(file: Path, methods: Collection[str]) -> list[Record]:
         header = storage.peek_header(file)
         if _method(Cell(header.config, 0, "", header.data_hash)) not in methods:
             return []
-        with storage.open_hdf5(file, _KIND, sealed=True) as stored:
+        with storage.open_hdf5(file, _KIND, unedited=True) as stored:
             return read_records(stored)
-    except (storage.DamagedFileError, KeyError):  # Only the whole file is sealed, so a header may lack keys.
+    except (storage.DamagedFileError, KeyError):  # A header is read before the checksum is checked.
         warnings.warn(f"{file} is damaged. Its cells will be computed again.", stacklevel=2)
         file.unlink(missing_ok=True)
         return []

@@ -7,7 +7,7 @@ from typing import Any
 
 from hierpd import storage
 from hierpd.errors import InputError
-from hierpd.experiments.results.results_file import KINDS, read_plugins, stored_files
+from hierpd.experiments.results.results_file import KINDS, kind_of, read_plugins, stored_files
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def list_results(folder: Path) -> list[Entry]:
     entries = []
     for file in stored_files(folder):
         try:
-            if storage.peek_header(file).kind in (*KINDS, "model"):
+            if kind_of(file) in (*KINDS, "model"):
                 entries.append(_entry(file))
         except InputError as error:
             warnings.warn(str(error), stacklevel=2)

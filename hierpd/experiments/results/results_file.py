@@ -70,9 +70,8 @@ def find_results(source: str | os.PathLike[str] | None = None, kinds: Sequence[s
     if source is not None and not place.is_dir():
         return place
     for file in stored_files(place):
-        with storage.open_hdf5(file) as stored:
-            if stored.attrs["kind"] in kinds:
-                return file
+        if kind_of(file) in kinds:
+            return file
     raise InputError(f"There is no stored {' or '.join(kinds)} in {place}. Run `hierpd {kinds[0]}` first.")
 
 
@@ -82,6 +81,14 @@ def stored_files(folder: Path) -> list[Path]:
     files = (file for file in folder.rglob("*.h5") if file.is_file() and not file.name.startswith("._"))
     results = [file for file in files if file.parent.name != CELLS]
     return sorted(results, key=lambda file: file.stat().st_mtime_ns, reverse=True)
+
+
+def kind_of(file: Path) -> str | None:
+    """None for another program's HDF5 file, which may well lie among the results."""
+    try:
+        return storage.peek_header(file).kind
+    except storage.ForeignFileError:
+        return None
 
 
 def to_frame(records: Sequence[Record], swept: Collection[str] = ()) -> "pd.DataFrame":

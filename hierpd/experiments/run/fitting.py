@@ -56,7 +56,7 @@ class CellFitter:
         return replace(record, warnings=warnings, metrics=(trial.metrics if trial else {}) | record.metrics)
 
 
-def thinned(record: Record) -> Record:
+def for_storing(record: Record) -> Record:
     """Ridge has no zeros, so of its many fits along a path only the strongest terms are worth storing."""
     if MODELS[record.config["model"]].is_sparse:
         return record

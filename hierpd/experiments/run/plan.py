@@ -26,7 +26,8 @@ class CellPath:
 @dataclass
 class Plan:
     paths: list[CellPath] = field(default_factory=list)
-    impossible: list[Record] = field(default_factory=list)  # their data is missing or does not suit them
+    without_data: list[Record] = field(default_factory=list)
+    """Failed cells, whose data is missing or does not suit them."""
     idle: dict[int, dict[str, str]] = field(default_factory=dict)
     """For each config whose data could be loaded, by number: its keys without effect, with the reasons."""
 
@@ -75,7 +76,7 @@ def make_plan(configs: Sequence[Config]) -> Plan:
                 cell_at(config, repeat, data, lam) for lam in ([config.lam] if config.lam else grids[number])
             ]
         except InputError as error:
-            plan.impossible.append(
+            plan.without_data.append(
                 Record(config.as_dict(), repeat, config.dataset.name, "", message=str(error))
             )
             continue
@@ -85,7 +86,7 @@ def make_plan(configs: Sequence[Config]) -> Plan:
                 path_key = key if from_zero[number] else _path_key(config, cell)
                 paths.setdefault(path_key, CellPath(config, [], data.truth)).cells.append(cell)
     if not paths:
-        raise InputError(plan.impossible[0].message)
+        raise InputError(plan.without_data[0].message)
     for path in paths.values():
         plan.paths.append(replace(path, cells=sorted(path.cells, key=lambda cell: -cell.lam)))
     return plan

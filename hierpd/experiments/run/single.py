@@ -12,7 +12,7 @@ from hierpd.experiments.config.keys import Config
 from hierpd.experiments.config.stored import meaning
 from hierpd.experiments.results.records import Cell, Record, validation_error
 from hierpd.experiments.results.results_file import Results, load_results, output_file, save_results
-from hierpd.experiments.run.fitting import CellFitter, cell_at, failed_record, thinned
+from hierpd.experiments.run.fitting import CellFitter, cell_at, failed_record, for_storing
 from hierpd.experiments.run.selection import automatic_lambdas, trial_fits
 from hierpd.options.fit_options import warn_of_no_effect
 from hierpd.options.plugins.source_code import SolverCrash
@@ -44,7 +44,7 @@ def run_experiment(experiment: Experiment, folder: Path, show: Callable[[str], N
         settings = config.resolve(data)
         if repeat == 0:
             _warn_of_idle_keys(experiment.config(), data)
-        progress = _describer(
+        progress = _progress_lines(
             show, f"Repeat {repeat + 1} of {config.repeats}: " if config.repeats > 1 else ""
         )
         cell, trial, path = _choose(config, repeat, data, progress)
@@ -73,7 +73,7 @@ def _choose(
     if config.lam is None:
         path = _search(config, repeat, data, progress)
         trial = min(path, key=lambda tried: validation_error(tried.metrics))
-        _warn_of_doubts(path, trial)
+        _warn_about_path(path, trial)
     cell = cell_at(config, repeat, data, trial.lam if trial else config.lam)
     if cell.config["relax"] and trial is None:
         (trial,) = trial_fits([cell], data, progress)
@@ -82,10 +82,10 @@ def _choose(
 
 def _search(config: Config, repeat: int, data: Dataset, progress: OnProgress) -> list[Record]:
     cells = [cell_at(config, repeat, data, lam) for lam in automatic_lambdas(config, data)]
-    return [thinned(trial) for trial in trial_fits(cells, data, progress, may_stop=True)]
+    return [for_storing(trial) for trial in trial_fits(cells, data, progress, may_stop=True)]
 
 
-def _warn_of_doubts(path: list[Record], best: Record) -> None:
+def _warn_about_path(path: list[Record], best: Record) -> None:
     at_end = f"The best λ, {best.lam:g}, is at the end of the path"
     if not MODELS[best.config["model"]].is_sparse:
         if best is path[0] or best is path[-1]:
@@ -99,7 +99,7 @@ def _warn_of_doubts(path: list[Record], best: Record) -> None:
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
 
-def _describer(show: Callable[[str], None], stage: str) -> OnProgress:
+def _progress_lines(show: Callable[[str], None], stage: str) -> OnProgress:
     def describe(state: Progress) -> None:
         show(f"{stage}λ = {state.lam:.4g}, iteration {state.iteration:,}, gap {state.gap:.1e}")
 

@@ -58,7 +58,7 @@ def run_sweep(
                     cell_store.save_path(folder / CELLS, path)
                 records |= {record.key(): record for record in path}
                 show(len(records) - reused, len(keys) - reused)
-    gathered = [records[key] for key in keys] + plan.impossible
+    gathered = [records[key] for key in keys] + plan.without_data
     header = configs[0].as_dict() | {"sweep": experiment.axes}
     plugins = [plugin for config in configs for plugin in config.plugins()]
     save_results(file, "sweep", header, gathered, plugins=plugins)

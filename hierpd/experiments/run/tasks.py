@@ -12,7 +12,7 @@ import hierpd
 from hierpd.datasets.base import Dataset
 from hierpd.errors import InputError
 from hierpd.experiments.results.records import Cell, Record
-from hierpd.experiments.run.fitting import CellFitter, failed_record, thinned
+from hierpd.experiments.run.fitting import CellFitter, failed_record, for_storing
 from hierpd.experiments.run.selection import trial_fits
 from hierpd.options.plugins import register
 from hierpd.options.plugins.source_code import SourceCode
@@ -56,7 +56,7 @@ def _solve_cells(task: Task) -> list[Record]:
     while rest := task.cells[len(records) :]:
         try:
             for record in _solve_path(rest, task.data):
-                records.append(thinned(record))
+                records.append(for_storing(record))
         except Exception as error:
             if isinstance(error.__cause__, KeyboardInterrupt):  # how Ctrl-C leaves compiled code
                 raise
