@@ -8,14 +8,18 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field
 
 from hierpd import storage
+from hierpd.analysis.column_finder import ColumnFinder
+from hierpd.analysis.effects.spans import distinct_levels
 from hierpd.errors import InputError
 from hierpd.messages.notes import Notes
 from hierpd.modelling.curve import SELECTIONS
+from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.options.family_table import FAMILIES, losses_for, require_suitable
 from hierpd.options.fit_options import Options, config_value, options_among
 from hierpd.options.schema import Count, Positive, Section, Whole, one_of
+from hierpd.options.testing import TEST_METHODS, PairTesting
 from hierpd.tables.reading_options import TableOptions, Texts
 from hierpd.tables.recipe import Recipe
 
@@ -37,8 +41,10 @@ class SearchOptions(Section):
 
 
 class ConfirmOptions(Section):
-    splits: Whole = 50
+    test_method: Annotated[str, one_of(*TEST_METHODS)] = "auto"
+    splits: Whole | None = None
     alpha: Annotated[Positive, Field(lt=1)] = 0.05
+    reference: Texts = ()
 
 
 class PairOptions(Section):
@@ -81,11 +87,11 @@ class FitRequest:
     def keeps_factors_whole(self) -> bool:
         return Options(**self.solving).model_traits.keeps_factors_whole
 
-    def default_output(self) -> Path:
-        """Named by what was asked for, so that only the same fit replaces it."""
+    def default_output(self, data_hash: str) -> Path:
+        """Named by the data and by what was asked for, so that only the same fit replaces it."""
         sections = (self.reading, self.searching, self.confirming, self.pairing)
         meaning = [section.changes() for section in sections], self.solving
-        digest = storage.hash_arrays([str(self.path.resolve()), repr(meaning)])[:8]
+        digest = storage.hash_arrays([str(self.path.resolve()), repr(meaning), data_hash])[:8]
         return Path("results") / f"model-{storage.safe_name(self.path.stem)}-{digest}.h5"
 
     def warn_of_idle_flags(self, notes: Notes) -> None:
@@ -93,8 +99,9 @@ class FitRequest:
         for name, reason in Options(**self.solving).idle_among(given).items():
             flag = _FLAGS.get(name, name.replace("_", "-"))
             notes.warn(f"--{flag} has no effect: {reason}.")
-        if not self.confirming.splits and "alpha" in self.confirming.changes():
-            notes.warn("--alpha has no effect: with --splits 0 nothing is tested.")
+        for name in ("alpha", "test_method") if self.confirming.splits == 0 else ():
+            if name in self.confirming.changes():
+                notes.warn(f"--{name.replace('_', '-')} has no effect: with --splits 0 nothing is tested.")
         if self.searching.lam and "selection" in self.searching.changes():
             notes.warn("--selection has no effect on the model: --lambda leaves one λ to select.")
 
@@ -102,7 +109,7 @@ class FitRequest:
         keywords: dict[str, Any] = {"loss": losses_for(task)[-1], **self.solving}
         options = Options(**keywords)
         require_suitable(options.loss, task)
-        columns, pairing = _ColumnFinder(recipe, features), self.pairing
+        columns, pairing = ColumnFinder(recipe, features), self.pairing
         return ModelSpec(
             replace(options, fit_intercept=FAMILIES[options.loss].has_intercept),
             lam2=self.searching.lam2,
@@ -110,6 +117,22 @@ class FitRequest:
             pairs=[columns.pair(text) for text in pairing.pairs] or None,
             penalty_factor=dict.fromkeys(columns.several(pairing.always, "--always"), 0.0) or None,
         )
+
+    def references(self, recipe: Recipe, data: Data) -> dict[str, str]:
+        """For each column of --reference, which may be the target, the level to compare with."""
+        assert data.features
+        levels = {column.name: distinct_levels(column) for column in data.features.columns}
+        levels[recipe.target] = data.classes or []
+        columns = ColumnFinder(recipe, data.features)
+        return dict(columns.reference(text, levels) for text in self.confirming.reference)
+
+    def pair_testing(self, references: dict[str, str]) -> PairTesting | None:
+        """None if the tests are to be skipped."""
+        asked = self.confirming
+        if asked.splits == 0:
+            return None
+        splits = asked.splits or PairTesting.splits
+        return PairTesting(asked.test_method, splits, asked.alpha, self.searching.seed, references)
 
     def config(self, task: str, spec: ModelSpec) -> dict[str, Any]:
         """For the header of the model file."""
@@ -121,50 +144,3 @@ class FitRequest:
             **self.searching.as_dict(),
             **self.confirming.as_dict(),
         }
-
-
-@dataclass(frozen=True)
-class _ColumnFinder:
-    """From what the user typed to the names of columns that can form pairs."""
-
-    recipe: Recipe
-    features: Features
-
-    def one(self, text: str, flag: str) -> str:
-        name = self.recipe.find(text.strip(), flag)
-        column = next((column for column in self.features.columns if column.name == name), None)
-        if column is None:
-            raise InputError(
-                f"{flag}: '{name}' is not a feature: it was left out, or has another role. "
-                "Name a column that the model uses."
-            )
-        if column.covariate:
-            raise InputError(
-                f"{flag}: '{name}' is a --covariate, which forms no pairs. "
-                "For a column that is always in the model and does, use --always in its place."
-            )
-        return name
-
-    def several(self, texts: tuple[str, ...], flag: str) -> list[str]:
-        """`a,b` is two columns, unless one column has that name."""
-        parts = (part for text in texts for part in ([text] if self._is_column(text) else text.split(",")))
-        return list(dict.fromkeys(self.one(part, flag) for part in parts))
-
-    def pair(self, text: str) -> tuple[str, str]:
-        """A name may hold a colon itself, so each colon is tried."""
-        cuts = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == ":"]
-        if len(cuts) > 1:
-            cuts = [cut for cut in cuts if all(map(self._is_column, cut))]
-        if len(cuts) != 1:
-            raise InputError(
-                f"--pair: '{text}' is not one pair of columns. Write A:B, by name or number, "
-                "and repeat the option for more."
-            )
-        return self.one(cuts[0][0], "--pair"), self.one(cuts[0][1], "--pair")
-
-    def _is_column(self, text: str) -> bool:
-        try:
-            self.recipe.find(text.strip(), "")
-        except InputError:
-            return False
-        return True

@@ -9,8 +9,8 @@ from hierpd.modelling.held_out import HeldOut
 from hierpd.storage.text_tables import csv_text
 
 
-def prepare(path: Path, table: Path, model: Path) -> None:
-    if os.path.realpath(path) == os.path.realpath(model):
+def prepare(path: Path, table: Path, model: Path | None) -> None:
+    if model and os.path.realpath(path) == os.path.realpath(model):
         raise InputError(f"--held-out and --out both name {path}. Give each a file of its own.")
     storage.prepare_output(path, [table], option="--held-out")
 

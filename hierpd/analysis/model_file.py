@@ -9,8 +9,12 @@ import h5py
 import numpy as np
 
 from hierpd import storage
-from hierpd.analysis.data_extent import PlotLayout, Span, round_step
-from hierpd.analysis.saved_model import ClassScores, PairResults, SavedModel, stacked
+from hierpd.analysis.class_curves import ClassCurves
+from hierpd.analysis.effects.layout import Layout
+from hierpd.analysis.effects.spans import Span
+from hierpd.analysis.effects.surface import Mean, Surface
+from hierpd.analysis.pair_results import PairResults
+from hierpd.analysis.saved_model import SavedModel, stacked
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.features import Column, Features
 from hierpd.modelling.fitted_model import FittedModel
@@ -21,7 +25,6 @@ from hierpd.problem.terms import MAIN, Terms
 KIND = "model"
 _FACTS = [field.name for field in fields(FittedModel) if field.type in (bool, int, float, str)]
 _CURVES = ("curve", "main_effects_curve", "additive_curve")
-_UNTESTED = "Interactions were not tested: the file is from a release without the tests. Fit again for them."
 
 
 def save_model(path: Path, saved: SavedModel) -> None:
@@ -30,14 +33,16 @@ def save_model(path: Path, saved: SavedModel) -> None:
         "recipe": saved.recipe,
         "columns": [asdict(column) for column in model.features.columns],
         "tests": asdict(saved.tests),
+        "class_curves": [asdict(curves) for curves in saved.class_curves],
         "metrics": saved.further_metrics,
         "spans": [[name, asdict(span)] for name, span in saved.spans.items()],
         "layouts": [asdict(layout) for layout in saved.layouts],
     }
-    groups = {"scaling": model.scaling, "terms": model.terms, "class_scores": saved.class_scores}
+    groups = {"scaling": model.scaling, "terms": model.terms}
     groups |= {name: getattr(saved, name) for name in _CURVES}
     with storage.create_hdf5(path, KIND, saved.config, saved.data_hash) as file:
         file.attrs.update({name: getattr(model, name) for name in _FACTS}, loss=model.loss, rows=saved.rows)
+        file.attrs["why_this_model"] = saved.why_this_model
         file.update({name: json.dumps(value) for name, value in as_json.items()})
         storage.write_texts(file, "feature_names", model.features.names)
         storage.write_texts(file, "notes", saved.notes)
@@ -49,6 +54,9 @@ def save_model(path: Path, saved: SavedModel) -> None:
         for name, sets in {"fold_terms": saved.fold_terms, "path_terms": saved.path_terms}.items():
             index, terms = stacked(sets)
             _write_arrays(file.create_group(name), {"index": index, **vars(terms)})
+        surfaces = file.create_group("surfaces")
+        for number, surface in enumerate(saved.surfaces):
+            _write_surface(surfaces.create_group(str(number)), surface)
 
 
 def load_model(path: Path) -> SavedModel:
@@ -57,17 +65,26 @@ def load_model(path: Path) -> SavedModel:
         curve = _read(Curve, file["curve"])
         return SavedModel(
             model=model,
+            why_this_model=file.attrs["why_this_model"],
             curve=curve,
             main_effects_curve=_read(Curve, file["main_effects_curve"]),
             fold_terms=_unstacked(file["fold_terms"], len(curve.fold_weights)),
             path_terms=_unstacked(file["path_terms"], len(curve.lams)),
+            additive_curve=_read(Curve, file["additive_curve"]) if "additive_curve" in file else None,
+            further_metrics=_json(file, "metrics"),
+            class_curves=[ClassCurves(**curves) for curves in _json(file, "class_curves")],
+            tests=PairResults(**_json(file, "tests")),
+            spans={name: Span(**span) for name, span in _json(file, "spans")},
+            surfaces=[
+                _read_surface(file["surfaces"][number]) for number in sorted(file["surfaces"], key=int)
+            ],
+            layouts=[Layout(**layout) for layout in _json(file, "layouts")],
             rows=int(file.attrs["rows"]),
             recipe=_json(file, "recipe"),
             notes=storage.read_texts(file, "notes"),
             config=header.config,
             data_hash=header.data_hash,
             header=header,
-            **(_read_findings(file) if header.format_version > 1 else _without_findings(model)),
         )
 
 
@@ -85,33 +102,17 @@ def _read_model(file: h5py.File) -> FittedModel:
     return model
 
 
-def _read_findings(file: h5py.File) -> dict[str, Any]:
-    return {
-        "additive_curve": _read(Curve, file["additive_curve"]),
-        "further_metrics": _json(file, "metrics"),
-        "class_scores": _read(ClassScores, file["class_scores"]) if "class_scores" in file else None,
-        "tests": PairResults(**_json(file, "tests")),
-        "spans": {name: Span(**span) for name, span in _json(file, "spans")},
-        "layouts": [PlotLayout(**layout) for layout in _json(file, "layouts")],
-    }
+def _write_surface(group: h5py.Group, surface: Surface) -> None:
+    _write_arrays(group, vars(surface))
+    rest = {name: value for name, value in vars(surface).items() if name not in group}
+    group["about"] = json.dumps(rest)
 
 
-def _without_findings(model: FittedModel) -> dict[str, Any]:
-    """For format 1, which knows a column's mean and scale, but not its range."""
-    spans, scaling = {}, model.scaling
-    for at in np.flatnonzero(~model.features.is_level):
-        step = (
-            1.0 if scaling.groups[at] >= 0 or not scaling.factor[at] else round_step(1 / scaling.factor[at])
-        )
-        spans[model.features.names[at]] = Span(scaling.fill[at], scaling.fill[at], step)
-    return {
-        "additive_curve": None,
-        "further_metrics": {},
-        "class_scores": None,
-        "tests": PairResults(why_untested=_UNTESTED),
-        "spans": spans,
-        "layouts": [],
-    }
+def _read_surface(group: h5py.Group) -> Surface:
+    about = _json(group, "about")
+    return Surface(
+        **about | {"means": [Mean(*mean) for mean in about["means"]]}, **_read_arrays(Surface, group)
+    )
 
 
 def _write_arrays(group: h5py.Group, values: dict[str, Any]) -> None:
@@ -132,7 +133,7 @@ def _read(kind: Any, group: h5py.Group) -> Any:
     return kind(**_read_arrays(kind, group))
 
 
-def _json(file: h5py.File, name: str) -> Any:
+def _json(file: h5py.Group, name: str) -> Any:
     return json.loads(file[name][()])
 
 

@@ -1,6 +1,6 @@
 """All that `hierpd fit` found, as its model file holds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from hierpd import storage
-from hierpd.analysis.data_extent import PlotLayout, Span
-from hierpd.analysis.verdict import prediction_verdict
+from hierpd.analysis.answer import answer
+from hierpd.analysis.class_curves import ClassCurves
+from hierpd.analysis.effects.layout import Layout
+from hierpd.analysis.effects.spans import Span
+from hierpd.analysis.effects.surface import Surface
+from hierpd.analysis.pair_results import PairResults
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.problem.terms import Terms
@@ -19,51 +23,28 @@ _METRIC_PREFIXES = {"model": "", "main effects": "main_effects_", "additive": "a
 
 
 @dataclass(frozen=True)
-class PairResults:
-    """What the tests of interactions gave, or why there were none."""
-
-    splits: int = 0
-    alpha: float | None = None
-    pairs: list[dict[str, Any]] = field(default_factory=list)
-    """The rows of `hierpd.confirm`."""
-    why_untested: str | None = None
-
-    @property
-    def confirmed(self) -> list[dict[str, Any]]:
-        return [row for row in self.pairs if row["confirmed"]]
-
-
-@dataclass(frozen=True)
-class ClassScores:
-    """Each row as the fold that held it out saw it."""
-
-    scores: np.ndarray
-    """(rows, coefficient sets)."""
-    codes: np.ndarray
-    """The position of the row's own class."""
-    weights: np.ndarray
-
-
-@dataclass(frozen=True)
 class SavedModel:
-    """A file of format 1 has no tests, no additive baseline and no held-out scores."""
+    """It holds nothing of single rows."""
 
     model: FittedModel
+    why_this_model: str
+    """Empty, unless `fit` chose between models."""
     curve: Curve
     main_effects_curve: Curve
     additive_curve: Curve | None
-    """Of main effects and squares."""
+    """Of main effects that may bend."""
     fold_terms: list[Terms]
     """What each fold selected at the chosen λ."""
     path_terms: list[Terms]
     """The standardised terms at each λ of `curve`, fitted on all rows."""
     further_metrics: dict[str, float]
-    class_scores: ClassScores | None
+    class_curves: list[ClassCurves]
     tests: PairResults
     spans: dict[str, Span]
     """For each column of numbers."""
-    layouts: list[PlotLayout]
-    """For each confirmed pair."""
+    surfaces: list[Surface]
+    """The unshrunk effects of columns and pairs."""
+    layouts: list[Layout]
     rows: int
     recipe: dict[str, Any]
     """How the table was read; it has the `target`."""
@@ -87,6 +68,11 @@ class SavedModel:
     def has_pair(self, first: str, second: str) -> bool:
         return bool(((self.columns["first"] == first) & (self.columns["second"] == second)).any())
 
+    def reference_among(self, name: str, levels: list[Any]) -> Any:
+        """The level of a column that the others are compared with."""
+        wanted = self.config.get("references", {}).get(name)
+        return wanted if wanted in levels else levels[0]
+
     def terms(self) -> pd.DataFrame:
         """As the estimators' `terms_`; strongest first."""
         return self.model.term_table(self.fold_terms)
@@ -104,6 +90,16 @@ class SavedModel:
             _METRIC_PREFIXES, (self.curve, self.main_effects_curve, self.additive_curve), strict=True
         )
         return {name: curve for name, curve in curves if curve is not None}
+
+    @property
+    def curve_titles(self) -> dict[str, str]:
+        """For the keys of `curves`."""
+        additive = "curves without pairs" if self.config["model"] == "curves" else "main effects and squares"
+        return {
+            "model": f"{self.config['model']} model",
+            "main effects": "main effects alone",
+            "additive": additive,
+        }
 
     def validation(self, with_additive: bool = False) -> pd.DataFrame:
         """The loss and score at the selected λ, with standard errors, for "model" and "main effects"."""
@@ -130,9 +126,9 @@ class SavedModel:
         metrics = self.further_metrics
         return {key.removeprefix("cv_"): metrics[key] for key in metrics if key.startswith("cv_")}
 
-    def verdict(self) -> str:
-        """Whether interactions help to predict."""
-        return prediction_verdict(self)
+    def answer(self) -> list[str]:
+        """What the tests found: a headline, and the sentences that explain it."""
+        return answer(self.tests, self.recipe["target"])
 
 
 def stacked(sets: list[Terms]) -> tuple[np.ndarray, Terms]:

@@ -8,68 +8,90 @@ import numpy as np
 
 from hierpd import storage
 from hierpd.analysis import held_out_file, model_file
-from hierpd.analysis.data_extent import PlotLayout, column_spans
+from hierpd.analysis.baseline_hazard import at_round_times
+from hierpd.analysis.class_curves import class_curves
+from hierpd.analysis.effects.collection import fitted_effects
+from hierpd.analysis.effects.layout import Layout
+from hierpd.analysis.effects.spans import column_spans
+from hierpd.analysis.effects.surface import Surface
 from hierpd.analysis.fit_request import FitRequest
-from hierpd.analysis.saved_model import ClassScores, PairResults, SavedModel
+from hierpd.analysis.pair_results import PairResults
+from hierpd.analysis.privacy import storable_notes
+from hierpd.analysis.saved_model import SavedModel
 from hierpd.errors import InputError
+from hierpd.inference.confirmation import Confirmation, confirm_pairs
 from hierpd.messages.notes import Notes, quoted
 from hierpd.modelling.cross_validation import SearchSpec, Validated, cross_validate
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
-from hierpd.modelling.held_out import HeldOut
+from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.splits import Folds, make_folds
-from hierpd.options.testing import PairTesting
+from hierpd.problem.families.cox import Cox
 from hierpd.tables.training import read_training_table
 
 
 def fit_table(
     request: FitRequest,
-    out: Path,
+    out: Path | None,
     held_out: Path | None,
     *,
     jobs: int,
     notes: Notes,
     progress: Callable[[str], None],
-) -> SavedModel:
-    """Writes the model to `out`, and each row's cross-validated prediction to `held_out`."""
+) -> tuple[SavedModel, Path]:
+    """Writes the model, and each row's cross-validated prediction to `held_out`. Gives the model's file."""
     request.warn_of_idle_flags(notes)
-    storage.prepare_output(out, [request.path], kind=model_file.KIND)
+    if out:
+        storage.prepare_output(out, [request.path], kind=model_file.KIND)
     if held_out:
         held_out_file.prepare(held_out, request.path, out)
     data, recipe = read_training_table(request.path, request.reading, notes, request.keeps_factors_whole)
-    assert data.task
+    task = data.task
+    assert task
     assert data.features
-    spec = request.spec(data.task, recipe, data.features)
+    spec, references = request.spec(task, recipe, data.features), request.references(recipe, data)
+    if first_class := references.pop(recipe.target, None):
+        data = replace(data, classes=sorted(data.classes or (), key=lambda label: label != first_class))
+    data_hash = _hash(data)
+    if not out:
+        out = request.default_output(data_hash)
+        storage.prepare_output(out, [request.path], kind=model_file.KIND)
 
     steps = _Steps(request, data, spec, jobs, notes, progress)
     folds = steps.folds()
     validated = steps.model(folds)
     main_effects_curve = steps.baseline(folds, spec.main_effects_only(), "main effects alone")
-    additive_curve = steps.baseline(folds, spec.additive(), "main effects and squares")
-    tests = steps.tests()
+    additive_curve = steps.baseline(folds, spec.additive(), "main effects that may bend")
+    tests, confirmation = steps.tests(references)
+    spans, surfaces, layouts = column_spans(data), list[Surface](), list[Layout]()
+    if confirmation:
+        progress("Fitting the effects without a penalty")
+        surfaces, layouts = fitted_effects(confirmation, data, validated.model, spans)
     saved = SavedModel(
-        model=validated.model,
+        model=_without_event_times(validated.model, data),
+        why_this_model="",
         curve=validated.curve,
         main_effects_curve=main_effects_curve,
         additive_curve=additive_curve,
         fold_terms=validated.fold_terms,
         path_terms=[model.terms for model in validated.path],
         further_metrics=validated.metrics(),
-        class_scores=_class_scores(validated.held_out),
+        class_curves=class_curves(validated.held_out),
         tests=tests,
-        spans=column_spans(data),
-        layouts=[PlotLayout.of(data, row["first"], row["second"]) for row in tests.confirmed],
+        spans=spans,
+        surfaces=surfaces,
+        layouts=layouts,
         rows=len(data),
         recipe=asdict(recipe),
-        notes=notes.lines,
-        config=request.config(data.task, spec),
-        data_hash=_hash(data),
+        notes=storable_notes(notes.lines),
+        config=request.config(task, spec) | {"references": references},
+        data_hash=data_hash,
     )
     model_file.save_model(out, saved)
     if held_out:
         held_out_file.write(held_out, validated.held_out)
-    return saved
+    return saved, out
 
 
 @dataclass(frozen=True)
@@ -117,29 +139,26 @@ class _Steps:
         self.progress(f"Fitting {title}")
         return cross_validate(self.data, folds, spec, replace(self.plan, keeps_path=False)).curve
 
-    def tests(self) -> PairResults:
-        """Where there can be none, the fit is still delivered, and says why."""
-        splits, alpha = self.request.confirming.splits, self.request.confirming.alpha
-        if not splits:
-            return PairResults(why_untested="Interactions were not tested, as --splits is 0.")
-        from hierpd.inference.confirmation import confirm_pairs  # It imports SciPy.
-
-        settings = PairTesting(splits=splits, alpha=alpha, seed=self.request.searching.seed)
+    def tests(self, references: dict[str, str]) -> tuple[PairResults, Confirmation | None]:
+        """Where there can be no test, the results say why."""
+        if (settings := self.request.pair_testing(references)) is None:
+            return PairResults(why_untested="Interactions were not tested, as --splits is 0."), None
         try:
-            confirmation = confirm_pairs(self.data, self.spec, settings, self.jobs, self.progress)
+            result = confirm_pairs(self.data, self.spec, settings, self.jobs, self.progress)
         except InputError as error:
             self.notes.lines.append(str(error))  # Kept but not shown: the output opens with it.
-            return PairResults(why_untested=str(error))
-        for doubt in confirmation.doubts:
+            return PairResults(why_untested=str(error)), None
+        for doubt in result.doubts:
             self.notes.warn(doubt)
-        return PairResults(splits, alpha, confirmation.table.to_dict("records"))
+        if result.method != "splits" and self.request.confirming.splits:
+            self.notes.warn("--splits has no effect: the pairs were tested on all rows. See --test-method.")
+        return PairResults.of(result), result
 
 
-def _class_scores(held_out: HeldOut) -> ClassScores | None:
-    if held_out.family.classes is None:
-        return None
-    codes = np.asarray(held_out.family.kinds(held_out.target.y))
-    return ClassScores(held_out.scores, codes, held_out.target.weights)
+def _without_event_times(model: FittedModel, data: Data) -> FittedModel:
+    if not isinstance(model.family, Cox):
+        return model
+    return replace(model, family=at_round_times(model.family, data.target))
 
 
 def _hash(data: Data) -> str:

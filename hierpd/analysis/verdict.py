@@ -1,32 +1,31 @@
-"""Whether interactions help to predict, by the held-out loss that they save in each fold."""
+"""Whether interactions help, in a sentence."""
 
-from typing import TYPE_CHECKING
-
+from hierpd.analysis.saved_model import SavedModel
 from hierpd.modelling.curve import Curve
 from hierpd.options.traits import MODELS
 
-if TYPE_CHECKING:
-    from hierpd.analysis.saved_model import SavedModel
-
-BASELINE_TITLES = {"main effects": "main effects alone", "additive": "main effects and squares"}
 # With five folds a standard error is itself uncertain, and by chance alone a saving often exceeds one.
 _CLEAR_STANDARD_ERRORS = 2
 
 
-def prediction_verdict(saved: "SavedModel") -> str:
-    if not (saved.columns["kind"] == "interaction").any():
+def verdict(saved: SavedModel) -> str:
+    """The tests decide, since the folds are random and could contradict them. Without tests the folds do."""
+    tests = saved.tests
+    if tests.why_untested:
+        return _by_held_out_loss(saved)
+    helps = "Interactions help" if tests.unexplained or tests.joint else "Interactions are not shown to help"
+    return f"{helps} to explain {saved.recipe['target']}. {saved.answer()[0]}"
+
+
+def _by_held_out_loss(saved: SavedModel) -> str:
+    if not saved.columns["kind"].isin(["interaction", "surface"]).any():
         return "The model has no interactions."
     if saved.additive_curve is None:
         return "This file has no baseline with squares to judge interactions by. Fit again for one."
-    rival = min(BASELINE_TITLES, key=lambda name: saved.curves[name].loss.min())
-    saving, title = _clear_saving(saved.curve, saved.curves[rival]), BASELINE_TITLES[rival]
+    rival = min(("main effects", "additive"), key=lambda name: saved.curves[name].loss.min())
+    saving, title = _clear_saving(saved.curve, saved.curves[rival]), saved.curve_titles[rival]
     if saving > 0:
         sentences = [f"Interactions help: the held-out loss is {saving:.2%} lower than with {title}."]
-        if saved.tests.splits and not saved.tests.confirmed:
-            sentences.append(
-                "With no pair confirmed, the cause may be many small ones, "
-                "or curves that squares cannot follow."
-            )
     elif _lacks_useful_squares(saved):
         sentences = [
             "The model predicts no better than main effects and squares. That says little about "
@@ -60,9 +59,11 @@ def _clear_saving(curve: Curve, baseline: Curve) -> float:
     return saving / baseline.loss.min()
 
 
-def _lacks_useful_squares(saved: "SavedModel") -> bool:
+def _lacks_useful_squares(saved: SavedModel) -> bool:
     config = saved.config
     assert saved.additive_curve
+    if config["model"] == "curves":
+        return False
     is_restricted = config["interact_with"] or config["pairs"]
     has_every_square = config["squares"] and MODELS[config["model"]].has_squares and not is_restricted
     return not has_every_square and _clear_saving(saved.additive_curve, saved.main_effects_curve) > 0

@@ -71,7 +71,13 @@ def fit(
         str | None, typer.Option(metavar="VALUE", help="What marks an event there.", rich_help_panel=_COLUMNS)
     ] = None,
     strata: Annotated[str | None, _column("For survival: each value has its own baseline.")] = None,
-    splits: Annotated[int, _pairs("N", "Random splits for the tests; 0 skips them.")] = 50,
+    test_method: Annotated[
+        str, _pairs("NAME", "all-rows, splits, or auto: all rows unless the table is too wide.")
+    ] = "auto",
+    splits: Annotated[int | None, _pairs("N", "For the method splits; else 50. 0 skips the tests.")] = None,
+    reference: Annotated[
+        list[str] | None, _pairs("COLUMN=LEVEL", "Compare the column's other levels with this one.")
+    ] = None,
     alpha: Annotated[float, _pairs("NUMBER", "The accepted chance of confirming any false pair.")] = 0.05,
     interact_with: Annotated[list[str] | None, _pairs("COLUMN", "Allow only pairs with this column.")] = None,
     pairs: Annotated[
@@ -128,12 +134,11 @@ def fit(
         from hierpd.cli.fit_output import as_json, print_model
 
         request = FitRequest.parse(file, given)
-        out = out or request.default_output()
         # On a terminal the notes take standard error, which scrolls cleanly above the progress bar.
         notes = printed_notes(notes_are_results=not json and not sys.stdout.isatty())
-        saved = fit_table(request, out, held_out, jobs=jobs, notes=notes, progress=update)
+        saved, out = fit_table(request, out, held_out, jobs=jobs, notes=notes, progress=update)
     if json:
-        console.print_json(as_json(saved) | {"output": out, "held_out": held_out})
+        console.print_json(as_json(saved) | {"notes": notes.lines, "output": out, "held_out": held_out})
     else:
         print_model(saved)
         if held_out:

@@ -54,7 +54,17 @@ def confirm(
     method and what it assumes.
     """
     return _tested(
-        estimator, X, y, splits, alpha, random_state, n_jobs, method, reference, fit_keywords
+        estimator,
+        X,
+        y,
+        splits,
+        alpha,
+        random_state,
+        n_jobs,
+        method,
+        reference,
+        fit_keywords,
+        needs_pairs=True,
     ).table
 
 
@@ -96,6 +106,7 @@ def _tested(
     method: str,
     reference: Mapping[str, Any] | None,
     fit_keywords: dict[str, Any],
+    needs_pairs: bool = False,
 ) -> Confirmation:
     if not isinstance(estimator, Hierarchical):
         raise InputError(
@@ -103,6 +114,8 @@ def _tested(
         )
     _require_keywords_of_fit(estimator, fit_keywords)
     data, spec = clone(estimator).prepare(X, y, **fit_keywords)
+    if needs_pairs and not spec.options.model_traits.has_pairs:
+        raise InputError(f"The model {spec.options.model!r} has no interactions to test.")
     is_seed = isinstance(random_state, int | np.integer) and random_state >= 0
     settings = PairTesting(
         method=method,

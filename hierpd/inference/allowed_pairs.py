@@ -10,6 +10,8 @@ from hierpd.modelling.model_spec import ModelSpec
 def allowed_pairs(features: Features, spec: ModelSpec) -> np.ndarray:
     """(columns, columns), true only above the diagonal."""
     n_columns, source = len(features.columns), features.source
+    if not spec.options.model_traits.has_pairs:
+        return np.zeros((n_columns, n_columns), bool)
     allowed = np.full((n_columns, n_columns), spec.interact_with is None and spec.pairs is None)
     is_covariate = np.array([column.covariate for column in features.columns])
     chosen = by_name(

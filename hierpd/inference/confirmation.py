@@ -9,10 +9,11 @@ import pandas as pd
 from hierpd.errors import InputError
 from hierpd.inference.all_rows import on_all_rows
 from hierpd.inference.allowed_pairs import allowed_pairs
-from hierpd.inference.effects import effect_table
+from hierpd.inference.effects import effect_table, reported_fit
 from hierpd.inference.evidence import Evidence
 from hierpd.inference.outcome import Outcome
 from hierpd.inference.pair_table import pair_table
+from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import MOST_TERMS
 from hierpd.inference.selection import Selector
 from hierpd.inference.splitting import by_splitting
@@ -40,8 +41,9 @@ class Confirmation:
     alpha: float
     n_pairs: int
     """That the model allows."""
-    blocks: np.ndarray | None
-    """For each row that has a weight: its group, or its block in time. None if rows are independent."""
+    fit: ModelFit | None
+    """Without a penalty. `effects` is read from it, and so are the figures."""
+    outcome: Outcome
     notes: list[str]
     """What the tests noticed and allowed for."""
     effect_notes: list[str]
@@ -57,15 +59,13 @@ def confirm_pairs(
     n_jobs: int | None = None,
     progress: Callable[[str], None] = lambda text: None,
 ) -> Confirmation:
-    """Raises InputError, with a sentence for the user, where these rows or this model allow no test."""
+    """Raises InputError, with a sentence for the user, where these rows or this loss allow no test."""
     settings = replace(
         settings,
         method=match_choice(settings.method, TEST_METHODS, "method"),
         splits=positive_integer("splits", settings.splits),
         alpha=proper_fraction("alpha", settings.alpha),
     )
-    if not spec.options.model_traits.has_pairs:
-        raise InputError(f"The model {spec.options.model!r} has no interactions to test.")
     require_known_references(data, settings.references)
     data = data.without_weightless()
     assert data.features
@@ -79,14 +79,16 @@ def confirm_pairs(
         if not any(variable.column is not None for variable in variables):
             raise InputError("Interactions cannot be tested: no column varies.")
         evidence = on_all_rows(outcome, outcome.sample(variables), allowed, settings.alpha, progress)
+    fit = evidence.fit and reported_fit(evidence.fit, evidence.confirmed)
     return Confirmation(
         table=pair_table(evidence.rows),
-        effects=effect_table(evidence.fit, evidence.confirmed, outcome, settings.alpha),
+        effects=effect_table(fit, evidence.confirmed, outcome, settings.alpha),
         method=method,
         splits=settings.splits if method == "splits" else 0,
         alpha=settings.alpha,
         n_pairs=int(allowed.sum()),
-        blocks=_blocks(evidence, outcome, data),
+        fit=fit,
+        outcome=outcome,
         notes=_notes(evidence, allowed),
         effect_notes=[_SELECTED_EFFECTS] if method == "splits" else [],
         doubts=outcome.doubts + evidence.doubts,
@@ -112,13 +114,6 @@ def _for_selecting(spec: ModelSpec) -> ModelSpec:
     if spec.options.model != "curves":
         return spec
     return replace(spec, options=Options(loss=spec.options.loss))
-
-
-def _blocks(evidence: Evidence, outcome: Outcome, data: Data) -> np.ndarray | None:
-    if evidence.order is None or evidence.fit is None or (groups := evidence.fit.sample.groups) is None:
-        return data.clusters
-    # A row that the tests left out, as the only one of its class, goes with its neighbour.
-    return groups[outcome.rows.searchsorted(np.arange(len(data))).clip(max=len(groups) - 1)]
 
 
 def _notes(evidence: Evidence, allowed: np.ndarray) -> list[str]:

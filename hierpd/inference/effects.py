@@ -7,7 +7,7 @@ import pandas as pd
 
 from hierpd.inference.outcome import Outcome
 from hierpd.inference.regression import ModelFit
-from hierpd.inference.sample import Model, Term
+from hierpd.inference.sample import Term
 from hierpd.inference.score_tests import estimates_of
 
 _COLUMN_TYPES = {
@@ -22,14 +22,14 @@ _COLUMN_TYPES = {
 
 def effect_table(fit: ModelFit | None, confirmed: list[Term], outcome: Outcome, alpha: float) -> pd.DataFrame:
     """Each interval holds on its own. Comparisons that the rows do not contain are left out."""
-    rows = [] if fit is None else _rows(fit.refitted(_reported(fit, confirmed)), confirmed, outcome, alpha)
+    rows = [] if fit is None else _rows(fit, confirmed, outcome, alpha)
     return pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
 
 
-def _reported(fit: ModelFit, confirmed: list[Term]) -> Model:
+def reported_fit(fit: ModelFit, confirmed: list[Term]) -> ModelFit:
     """Of the other pairs, those on slight evidence go. They were only there to guard the tests."""
     slight = [pair for pair in fit.model.pairs if pair in fit.model.overfit and pair not in confirmed]
-    return fit.model.without(*slight).with_terms(confirmed)
+    return fit.refitted(fit.model.without(*slight).with_terms(confirmed))
 
 
 def _rows(fit: ModelFit, confirmed: list[Term], outcome: Outcome, alpha: float) -> list[tuple]:

@@ -33,6 +33,8 @@ class Variable:
     typical: dict[str, np.ndarray] = field(default_factory=dict)
     """The functions at each level, or at a few usual values."""
     is_strata: bool = False
+    basis: Basis | None = None
+    """Of a number."""
 
     def size(self, order: int) -> int:
         return int(self.orders.searchsorted(order, "right"))
@@ -84,7 +86,7 @@ def _number(name: str, x: np.ndarray) -> Variable:
         shown = np.unique(np.quantile(x, _TYPICAL_QUANTILES, method="nearest"))
     typical = {f"{name}={value:g}": at for value, at in zip(shown, basis.values(shown).T, strict=True)}
     orders = np.arange(1, len(basis) + 1)
-    return Variable(name, basis.values(x), orders, per_unit=1 / basis.scale, typical=typical)
+    return Variable(name, basis.values(x), orders, per_unit=1 / basis.scale, typical=typical, basis=basis)
 
 
 def _factor(column: Column, indicators: np.ndarray, reference: str | None) -> Variable:

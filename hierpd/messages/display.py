@@ -39,3 +39,7 @@ def metric_value(key: str, mean: float, std: float = math.nan) -> str:
     if key.endswith(("accuracy", "share", "precision", "recall")):
         return f"{mean:.2%}" + ("" if math.isnan(std) else f" ± {std:.2%}")
     return f"{mean:.4g}" + ("" if math.isnan(std) else f" ± {float(f'{std:.2g}'):g}")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"

@@ -1,6 +1,6 @@
 """The report of a model that `hierpd fit` saved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,45 +9,51 @@ import numpy as np
 import pandas as pd
 
 from hierpd.analysis import findings
+from hierpd.analysis.column_finder import ColumnFinder
+from hierpd.analysis.effects.lookup import Effects
 from hierpd.analysis.model_file import load_model
 from hierpd.analysis.saved_model import SavedModel
+from hierpd.analysis.verdict import verdict
+from hierpd.errors import InputError
 from hierpd.messages.display import metric_name
 from hierpd.messages.notes import count
 from hierpd.modelling.features import Features
 from hierpd.problem.terms import Terms
 from hierpd.reports import gallery
 from hierpd.reports.document import Document, Picture, Spread, Table, non_empty
-from hierpd.reports.figures import coefficients, of_classes, of_folds
-from hierpd.reports.figures.interaction_plot import interaction_plot
+from hierpd.reports.figures import coefficients, of_classes, of_effects, of_folds
 from hierpd.storage import safe_name
 
-_MOST_INTERACTION_PLOTS = 50
+_MOST_PAIRS, _MOST_COLUMNS, _LEADING_COLUMNS = 50, 12, 4
 
 
-def model_document(file: Path) -> Document:
+def model_document(file: Path, pairs: Sequence[str] = (), effects: Sequence[str] = ()) -> Document:
+    """With `pairs`, each written A:B, or with the columns `effects`, it has only their figures."""
     saved = load_model(file)
     assert saved.header
     title = f"Model of {saved.recipe['target']} from {Path(saved.config['dataset']['path']).name}"
+    doubts = [] if saved.model.converged else ["The fit did not converge."]
+    if pairs or effects:
+        asked = gallery.numbered(list(_asked_for(saved, pairs, effects)))
+        return Document(title, saved.answer(), [], asked, {file: saved.header}, doubts)
     notes: list[dict[str, object]] = [{"note": note} for note in saved.notes]
     tables = [
-        *(Table(**vars(finding)) for finding in findings.findings(saved)),
+        *(Table(each.name, each.title, each.caption, each.rows) for each in findings.findings(saved)),
         _score_table(saved),
         _term_table(saved),
         Table("reading", "How the file was read", "The notes and warnings of the fit.", notes),
     ]
-    summary = [*findings.answer(saved), saved.verdict(), *findings.certificate(saved)]
-    doubts = [] if saved.model.converged else ["The fit did not converge."]
-    if len(saved.layouts) > _MOST_INTERACTION_PLOTS:
-        doubts.append(f"Only the {_MOST_INTERACTION_PLOTS} clearest interactions have a plot.")
-    pictures = [*_interaction_plots(saved), *_held_out_pictures(saved, title), *_term_pictures(saved, title)]
+    if len(saved.tests.leading) > _MOST_PAIRS:
+        doubts.append(f"Only the {_MOST_PAIRS} clearest interactions have a figure. For others, use --pair.")
+    pictures = [*_effect_pictures(saved), *_held_out_pictures(saved, title), *_term_pictures(saved, title)]
     return Document(
-        title, summary, non_empty(tables), gallery.numbered(pictures), {file: saved.header}, doubts
+        title, saved.answer(), non_empty(tables), gallery.numbered(pictures), {file: saved.header}, doubts
     )
 
 
 def _score_table(saved: SavedModel) -> Table:
     loss, score = saved.metric_names
-    names = findings.curve_titles(saved) | {"model": saved.config["model"]}
+    names = saved.curve_titles | {"model": saved.config["model"]}
     rows = [
         {"model": names[str(which)], "λ": float(row["lambda"])}
         | {metric_name(loss): Spread(loss, float(row.loss), float(row.loss_se))}
@@ -60,7 +66,12 @@ def _score_table(saved: SavedModel) -> Table:
     method = (
         f"{len(saved.fold_terms)}-fold cross-validation on {count(saved.rows, 'row')}, ± one standard error."
     )
-    return Table("summary", "Held-out scores", method, rows)
+    sentences = [
+        method,
+        *([verdict(saved)] if saved.tests.why_untested else []),
+        *findings.about_the_model(saved),
+    ]
+    return Table("summary", "Held-out scores", " ".join(sentences), rows)
 
 
 def _term_table(saved: SavedModel) -> Table:
@@ -82,17 +93,44 @@ def _term_table(saved: SavedModel) -> Table:
     return Table("terms", "All terms, level by level", caption, rows + terms.to_dict("records"))
 
 
-def _interaction_plots(saved: SavedModel) -> Iterator[Picture]:
-    for layout in saved.layouts[:_MOST_INTERACTION_PLOTS]:
-        name = "-".join(["interaction", safe_name(layout.first), safe_name(layout.second)]).lower()
-        caption = f"A confirmed interaction: predictions along {layout.along}, by {layout.across}."
-        yield Picture(name, caption, partial(interaction_plot, saved, layout))
+def _asked_for(saved: SavedModel, pairs: Sequence[str], effects: Sequence[str]) -> Iterator[Picture]:
+    columns = ColumnFinder(saved.reading, saved.model.features)
+    for along, across in dict.fromkeys(map(columns.pair, pairs)):
+        if along == across:
+            raise InputError(f"--pair names '{along}' twice. For its own curve, use --effect.")
+        yield _pair_picture(saved, (along, across), along, across)
+    for name in dict.fromkeys(columns.feature(text, "--effect").name for text in effects):
+        yield _column_picture(saved, name)
+
+
+def _effect_pictures(saved: SavedModel) -> Iterator[Picture]:
+    """The findings lead, and then the strongest columns that have no part in one."""
+    pairs = [(row["first"], row["second"]) for row in saved.tests.leading[:_MOST_PAIRS]]
+    for pair in pairs:
+        yield _pair_picture(saved, pair, *Effects(saved).by_variety(*pair))
+    terms = saved.columns.query("kind != 'covariate' and (second == '' or second == first)")
+    names = terms["first"].unique()[:_MOST_COLUMNS]
+    for name in names:
+        yield _column_picture(saved, name)
+
+
+def _pair_picture(saved: SavedModel, named: tuple[str, str], along: str, across: str) -> Picture:
+    name = "-".join(["interaction", *map(safe_name, named)]).lower()
+    caption = f"{saved.recipe['target']} along {along}, by {across}."
+    return Picture(name, caption, partial(of_effects.pair_figure, saved, along, across))
+
+
+def _column_picture(saved: SavedModel, name: str) -> Picture:
+    caption = f"{saved.recipe['target']} along {name}."
+    return Picture(
+        f"effect-{safe_name(name).lower()}", caption, partial(of_effects.effect_figure, saved, name)
+    )
 
 
 def _held_out_pictures(saved: SavedModel, title: str) -> Iterator[Picture]:
     caption = "Held-out loss and score against λ, beside the baselines. Bands are one standard error."
     yield Picture("cross-validation", caption, partial(of_folds.cross_validation, title, saved))
-    if saved.class_scores is None:
+    if not saved.class_curves:
         return
     caption = "ROC curves of the held-out scores of all folds: a class against the rest."
     yield Picture("roc", caption, partial(of_classes.roc, title, saved))

@@ -18,7 +18,7 @@ def test_an_average_effect_does_not_depend_on_how_the_partner_is_coded(fit, foun
     """A mostly zero column is not centred, so the coefficient of `drug` is its effect where that is 0."""
     drug, ill = rng.integers(0, 2, 1500), (np.arange(1500) < 300) * 1
     y = 0.3 * drug - 3 * drug * ill + rng.normal(0, 0.2, 1500)
-    terms = fit({"drug": drug, "ill": recode(ill), "y": y}, "--json", splits=0).json["terms"]
+    terms = fit({"drug": drug, "ill": recode(ill), "y": y}, "--json", tested=False).json["terms"]
     effect = next(term["average_effect"] for term in terms if term["name"] == "drug")
     assert effect == pytest.approx(0.3 - 3 * 0.2, abs=0.03)
     row = found("main-effects")["drug"]
@@ -35,7 +35,7 @@ def test_a_curve_is_not_taken_for_an_interaction(fit, found, rng, flags):
     assert "Interactions help" not in result["verdict"]
     assert result["metrics"]["additive_cv_mse"] < 1.3 < 4 < result["metrics"]["main_effects_cv_mse"]
     if not flags:
-        turn = float(found("curves")["bmi"]["shape"].removeprefix("lowest near "))
+        turn = float(found("curves")["bmi"]["shape"].removeprefix("falls to a low near ").partition(",")[0])
         assert turn == pytest.approx(25, abs=0.4)
 
 
@@ -56,7 +56,7 @@ def test_a_covariate_level_that_settles_the_class_is_named(fit, rng):
     a, b = rng.normal(size=(2, 300))
     y, site = rng.random(300) < expit(a + b), rng.choice(["east", "west"], 300).astype(object)
     site[:2], y[:2] = "tiny", [True, False]
-    outcome = fit({"a": a, "b": b, "site": site, "y": y}, "--covariate", "site", splits=0)
+    outcome = fit({"a": a, "b": b, "site": site, "y": y}, "--covariate", "site", tested=False)
     assert "'site=tiny' (2 rows)" in outcome.err
 
 
@@ -64,7 +64,7 @@ def test_a_fit_with_nearly_dependent_covariates_is_right_or_not_certified(fit, r
     year, x = rng.uniform(2015, 2025, 200), rng.normal(size=200)
     y = x + ((year - 2020) / 3) ** 4 + rng.normal(0, 0.1, 200)
     powers = {f"t{power}": year**power for power in (1, 2, 3, 4)}
-    outcome = fit(powers | {"x": x, "y": y}, "--covariate", "t1,t2,t3,t4", "--json", splits=0)
+    outcome = fit(powers | {"x": x, "y": y}, "--covariate", "t1,t2,t3,t4", "--json", tested=False)
     if outcome.json["converged"]:
         assert outcome.json["metrics"]["cv_mse"] < 0.02
     else:

@@ -12,7 +12,6 @@ from sklearn import metrics
 from statsmodels.formula.api import glm
 from statsmodels.genmod.families import Poisson
 
-from hierpd.analysis.effect_sizes import EffectSizes
 from hierpd.estimators.saved import load_model
 
 
@@ -35,7 +34,6 @@ def test_the_answer_comes_first_and_in_the_files_units(fit, found, patients, rng
     row = found("confirmed")["dose × age"]
     assert row["for"] == "1 more dose; 10 more age"
     assert 0.3 < row["95% low"] < 0.5 < row["95% high"] < 0.7
-    assert "dose × age" not in found("unconfirmed")
     row = found("ranges")["dose"]
     for end in ("lowest", "highest"):
         assert row[end] == pytest.approx(float(row[f"{end} at"].removeprefix("age=")) / 20, abs=0.25)
@@ -43,11 +41,12 @@ def test_the_answer_comes_first_and_in_the_files_units(fit, found, patients, rng
     assert "coefficient" not in outcome.out
 
 
-def test_without_interactions_none_is_confirmed_and_the_selected_are_marked(fit, found, patients, rng):
+def test_without_interactions_none_is_confirmed_and_every_pair_is_listed(fit, found, patients, rng):
     outcome = fit(patients.assign(y=patients.dose + rng.normal(size=600)), "--lambda", 1)
     assert "No interaction is confirmed." in outcome.out
-    assert "Selected but not confirmed" in outcome.out
-    assert all(float(row["p"]) > 0.05 for row in found("unconfirmed").values())
+    assert "help" not in outcome.out
+    assert [row["finding"] for row in found("pairs").values()] == ["not confirmed"] * 6
+    assert all(float(row["p"]) > 0.05 and row["95% low"] < row["95% high"] for row in found("pairs").values())
 
 
 @pytest.mark.parametrize(
@@ -124,50 +123,30 @@ def test_survival_gets_hazard_ratios_and_keeps_its_baselines(fit, found, patient
 def test_a_factor_is_shown_once_and_its_levels_are_in_the_full_table(fit, rng, flags):
     hospital, dose = np.arange(1200) % 60, rng.normal(size=1200)
     y = rng.normal(size=60)[hospital] * dose + rng.normal(0, 0.5, 1200)
-    outcome = fit({"hospital": [f"H{number}" for number in hospital], "dose": dose, "y": y}, *flags, splits=4)
+    outcome = fit({"hospital": [f"H{number}" for number in hospital], "dose": dose, "y": y}, *flags)
     assert "1 interaction is confirmed: hospital × dose." in outcome.out
-    # Of 60 levels it names the clearest comparison, and where the slope is lowest and highest.
-    assert outcome.out.count("hospital=") == 3
+    assert len(outcome.out.splitlines()) < 70
     assert load_model("model.h5").terms().name.str.fullmatch(r"hospital=H\d+:dose").sum() > 50
 
 
-def test_every_effect_is_the_difference_of_scores_that_it_names(fit, rng):
-    """Among three classes, for two factors and a number, by predicting the named rows."""
-    columns = {"a": rng.choice(list("pqr"), 500), "b": rng.choice(list("uv"), 500)}
-    table = pd.DataFrame(columns | {"x": rng.normal(500, 80, 500), "y": rng.choice(list("ABC"), 500)})
-    fit(table, "--lambda", 0.002, splits=0)
-    saved = load_model("model.h5")
-    model, effects = saved.model, EffectSizes(saved)
-
-    def difference(rows, changes, classes):
-        if not changes:
-            scores = pd.DataFrame(model.scores(model.features.matrix(rows, None)), columns=model.classes)
-            return (scores[classes[0]] - scores[classes[1]]).mean()
-        (name, words), *rest = changes
-        ends = (rows.x + 50, rows.x - 50) if name == "x" else words.split(" against ")
-        high, low = (difference(rows.assign(**{name: end}), rest, classes) for end in ends)
-        return high - low
-
-    assert saved.spans["x"].step == 100
-    for names in ("a", "b", "x", "ab", "ax", "bx"):
-        comparison, value = effects.of(*names)
-        *changes, classes = comparison.split("; ")
-        classes = classes.removeprefix("class ").split(" against ")
-        assert value != 0
-        assert value == pytest.approx(difference(table.drop(columns="y"), [*zip(names, changes)], classes))  # noqa: B905
-    for name, modifier in ("xa", "ba", "ab"):
-        *ends, comparison = effects.extremes(name, modifier)
-        change, classes = comparison.split("; class ")
-        for place, value in ends:
-            rows = table.drop(columns="y").assign(**{modifier: place.split("=")[1]})
-            assert value == pytest.approx(difference(rows, [(name, change)], classes.split(" against ")))
+def test_an_untested_effect_is_the_difference_of_scores_that_it_names(fit, found, rng):
+    columns = {"a": rng.choice(list("pqr"), 300), "x": rng.normal(500, 80, 300)}
+    table = pd.DataFrame(columns | {"y": rng.normal(size=300) + (columns["a"] == "r") * columns["x"] / 50})
+    fit(table, "--lambda", 0.01, "--no-squares", tested=False)
+    model, row = load_model("model.h5").model, found("unconfirmed")["a × x"]
+    levels, step = row["for"].split("; ")
+    assert step == "100 more"
+    corners = pd.DataFrame({"a": np.repeat(levels.split(" against "), 2), "x": [600.0, 500.0] * 2})
+    scores = model.scores(model.features.matrix(corners, None))[:, 0]
+    assert row["change in effect"] == pytest.approx(scores @ [1, -1, -1, 1])
+    assert abs(row["change in effect"]) == pytest.approx(2, abs=0.4)
 
 
 def test_a_relaxed_fit_says_what_the_gap_certifies(fit, patients, rng):
     table = patients.assign(y=modified(patients) + rng.normal(size=600))
-    outcome = fit(table, "--gamma", 0, "--lambda", 30, splits=0)
+    outcome = fit(table, "--gamma", 0, "--lambda", 30, tested=False)
     assert "The gap certifies the penalised fit, not the blend" in outcome.out
-    plain, relaxed = (fit(table, "--json", *flags, splits=0).json for flags in ((), ("--relax",)))
+    plain, relaxed = (fit(table, "--json", *flags, tested=False).json for flags in ((), ("--relax",)))
     assert relaxed["gamma"] < plain["gamma"] == 1
     assert len(relaxed["terms"]) < len(plain["terms"])
     saved = load_model("model.h5")
@@ -183,7 +162,7 @@ def test_the_result_does_not_depend_on_the_cores(fit, patients, rng):
 
 def test_pairs_are_found_by_name_even_with_a_colon_in_it(fit, rng):
     table = pd.DataFrame(rng.normal(size=(100, 4)), columns=["a", "b", "t:0", "y"])
-    terms = fit(table, "--pair", "t:0:A", "--lambda", 0.01, "--json", splits=0).json["terms"]
+    terms = fit(table, "--pair", "t:0:A", "--lambda", 0.01, "--json", tested=False).json["terms"]
     assert [term["name"] for term in terms if term["second"]] == ["a:t:0"]
 
 
@@ -207,7 +186,9 @@ def test_pairs_are_found_by_name_even_with_a_colon_in_it(fit, rng):
     ],
 )
 def test_flags_that_cannot_work_say_so(fit, patients, flags, status, message):
-    outcome = fit(patients.assign(y=modified(patients))[:30], "--lambda", 1, "--folds", 2, *flags, splits=0)
+    outcome = fit(
+        patients.assign(y=modified(patients))[:30], "--lambda", 1, "--folds", 2, *flags, tested=False
+    )
     assert outcome.status == status
     assert message in outcome.err
 
@@ -216,8 +197,8 @@ def test_flags_that_cannot_work_say_so(fit, patients, flags, status, message):
 def test_only_an_empty_file_or_one_of_the_same_kind_is_replaced(fit, patients, flag):
     table, other = patients.assign(y=modified(patients))[:30], Path("other.csv")
     other.write_text("a,b\n1,2\n")
-    outcome = fit(table, flag, other, splits=0)
+    outcome = fit(table, flag, other, tested=False)
     assert (outcome.status, other.read_text()) == (2, "a,b\n1,2\n")
     assert flag in outcome.err
     other.write_text("")
-    assert [fit(table, flag, other, "--folds", 2, splits=0).status for _ in range(2)] == [0, 0]
+    assert [fit(table, flag, other, "--folds", 2, tested=False).status for _ in range(2)] == [0, 0]

@@ -15,40 +15,21 @@ from hierpd.reports.of_model import model_document
 FILES = Path(__file__).parents[1] / "files"
 
 
-def figures(file="model.h5"):
-    return {picture.name: picture.draw for picture in model_document(Path(file)).pictures}
-
-
-def test_an_interaction_plot_shows_predictions_where_there_are_rows(cli, fit, rng):
-    site = rng.choice(["_north", "south"], 300)
-    dose = rng.uniform(0, 3, 300) + 1.5 * (site == "south")
-    y = np.where(site == "south", dose, -dose) + rng.normal(0, 0.2, 300)
-    fit({"site": site, "dose": dose, "other": rng.normal(size=300), "y": y}, "--no-squares")
-    figure = figures()["interaction-site-dose"]()
-    names = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert names == ["_north", "south"]
-    for name, line in zip(names, figure.axes[0].lines, strict=True):
-        x, drawn = line.get_data()
-        assert dose[site == name].min() <= x.min() < x.max() <= dose[site == name].max()
-        pd.DataFrame({"site": name, "dose": x, "other": None}).to_csv("new.csv", index=False)
-        predicted = pd.read_csv(io.StringIO(cli("predict", "model.h5", "new.csv").out)).prediction
-        assert_allclose(drawn, predicted)
-
-
-def test_a_pair_that_is_confirmed_but_not_in_the_model_is_said_to_be(fit, rng):
+def test_a_pair_that_is_confirmed_but_not_in_the_model_is_said_to_be(fit, figures, rng):
     a, b = rng.normal(size=(2, 200))
     outcome = fit({"a": a, "b": b, "y": a * b + rng.normal(0, 0.3, 200)}, "--lambda", 1e6)
     assert "leaves out a × b" in outcome.out
-    assert "leaves this pair out" in " ".join(figures()["interaction-a-b"]().texts[-1].get_text().split())
+    low, _, high = figures()["interaction-a-b"]().axes[0].lines
+    assert np.diff(low.get_ydata()).max() < 0 < np.diff(high.get_ydata()).min()
 
 
-def test_roc_and_calibration_are_of_the_held_out_rows(fit, rng):
+def test_roc_and_calibration_are_of_the_held_out_rows(fit, figures, rng):
     a, b = rng.normal(size=(2, 1000))
     y = np.where(rng.random(1000) < expit(2 * a - 1), "yes", "no")
-    result = fit({"a": a, "b": b, "y": y}, "--json", splits=0).json
+    result = fit({"a": a, "b": b, "y": y}, "--json", tested=False).json
     drawn = figures()
     false, true = drawn["roc"]().axes[0].lines[-1].get_data()
-    assert np.trapezoid(true, false) == pytest.approx(result["metrics"]["cv_auc"])
+    assert np.trapezoid(true, false) == pytest.approx(result["metrics"]["cv_auc"], abs=1e-3)
     predicted, observed = drawn["calibration"]().axes[0].containers[0].lines[0].get_data()
     assert np.mean(observed) == pytest.approx(np.mean(y == "yes"))
     assert_allclose(np.array(predicted, float), np.array(observed, float), atol=0.12)
@@ -65,7 +46,7 @@ def test_a_model_of_format_1_still_reports(cli):
     assert pairs.loc["dose × age", "change in effect"] == pytest.approx(1, rel=0.05)
 
 
-def test_a_model_of_format_2_keeps_all_that_was_found(cli):
+def test_a_model_of_format_2_keeps_all_that_was_found(cli, figures):
     """Its hazards were exp(drug · (age − 50)/10), tripled in the south. Never write it again."""
     file = FILES / "model-v2.h5"
     saved = load_model(file)

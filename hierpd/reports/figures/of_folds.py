@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hierpd.analysis.findings import curve_titles
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.messages.display import metric_name
 from hierpd.reports.figures import canvas
@@ -19,13 +18,14 @@ _COLOURS = {
     "unconfirmed interaction": "#F3C9A8",
     "main effect": "#0072B2",
     "square": "#56B4E9",
+    "curve": "#56B4E9",
     "covariate": "#888888",
 }
 
 
 def cross_validation(title: str, saved: SavedModel) -> Figure:
     figure, axes = canvas.panels(1, 2, (canvas.WIDTH, 3.2), title)
-    unnamed, titles = saved.config | {"solver": "auto", "mode": "tuned"}, curve_titles(saved)
+    unnamed, titles = saved.config | {"solver": "auto", "mode": "tuned"}, saved.curve_titles
     looks = {
         "model": look(unnamed),
         "main effects": look(unnamed | {"model": "main-effects"}),
@@ -52,8 +52,8 @@ def fold_frequencies(title: str, saved: SavedModel) -> Figure:
     shown, n_folds = saved.columns.head(_FREQUENT_TERMS), len(saved.fold_terms)
     confirmed = {(row["first"], row["second"]) for row in saved.tests.confirmed}
     kinds = [
-        f"{'confirmed' if (first, second) in confirmed else 'unconfirmed'} {kind}"
-        if kind == "interaction"
+        f"{'confirmed' if (first, second) in confirmed else 'unconfirmed'} interaction"
+        if kind in ("interaction", "surface")
         else kind
         for first, second, kind in shown[["first", "second", "kind"]].to_numpy()
     ]

@@ -9,15 +9,15 @@ from typing import Any
 
 import h5py
 
-from hierpd.storage.migrations import datasets, recipes, results
+from hierpd.storage.migrations import datasets, models, results
 
 _RESULTS = ("run", "sweep", "path")
 _STEPS: dict[tuple[str, int], Callable[[h5py.File], None]] = {
     **{(kind, 1): results.from_format_1 for kind in _RESULTS},
     **{(kind, 2): results.from_format_2 for kind in _RESULTS},
     ("dataset", 1): datasets.from_format_1,
-    ("model", 1): recipes.from_format_1,
-    ("model", 2): recipes.from_format_2,
+    ("model", 1): models.from_format_1,
+    ("model", 2): models.from_format_2,
 }
 """By the kind of file and the version that the step starts from."""
 

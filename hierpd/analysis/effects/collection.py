@@ -1,0 +1,128 @@
+"""Which effects a model file keeps. It has no rows, so all that a figure may need is computed by `fit`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, combinations
+from typing import Any
+
+import numpy as np
+
+from hierpd.analysis.effects.drawn_column import DrawnColumn
+from hierpd.analysis.effects.layout import Layout
+from hierpd.analysis.effects.row_summaries import covered_points, means_along
+from hierpd.analysis.effects.spans import Span
+from hierpd.analysis.effects.surface import Surface
+from hierpd.inference.bands import uncertainty
+from hierpd.inference.confirmation import Confirmation
+from hierpd.inference.regression import ModelFit
+from hierpd.inference.sample import Term
+from hierpd.modelling.data import Data
+from hierpd.modelling.fitted_model import FittedModel
+
+# These bound the time and the size of the file.
+_MOST_COLUMNS, _MOST_CLASSES, _MOST_COEFFICIENTS = 60, 10, 400
+_FURTHER_PAIRS, _FURTHER_COEFFICIENTS, _FURTHER_WORK = 45, 50, 2e9
+"""Pairs beyond the findings each need a fit. The rows × terms² of those add up to the last of these."""
+
+
+def fitted_effects(
+    tested: Confirmation, data: Data, model: FittedModel, spans: dict[str, Span]
+) -> tuple[list[Surface], list[Layout]]:
+    """From the fit that gave the table of effects. Pairs that it lacks are added to it one at a time."""
+    if tested.fit is None:
+        return [], []
+    columns = _drawn_columns(tested, model, spans)
+    index = {column.name: at for at, column in columns.items()}
+    likeliest = zip(tested.table["first"], tested.table["second"], strict=True)
+    named = (sorted((index[a], index[b])) for a, b in likeliest if a in index and b in index)
+    pairs = list(dict.fromkeys(map(tuple, chain(named, combinations(sorted(columns), 2)))))
+    _, shift, unit = tested.outcome.family.standardised(tested.outcome.data.target, True)
+    fits, surfaces = dict(_fits_by_outcome(tested, data, model)), []
+    for outcome, fit in fits.items():
+        reader = _SurfaceReader(columns, outcome, shift, unit)
+        own = [term for term in [*((at,) for at in columns), *pairs] if term in fit.spans]
+        surfaces += [reader.surface(fit, term) for term in own if len(fit.spans[term]) <= _MOST_COEFFICIENTS]
+        for pair in _affordable(fit, pairs, 1 / len(fits)):
+            surfaces.append(reader.surface(fit.refitted(fit.model.with_term(pair)), pair))
+    surfaces = [surface for surface in surfaces if surface.is_determined]
+    drawn = dict.fromkeys((index[a], index[b]) for a, b in (each.columns for each in surfaces) if a and b)
+    return surfaces, [Layout.of(columns[a], columns[b]) for pair in drawn for a, b in (pair, pair[::-1])]
+
+
+def _drawn_columns(
+    tested: Confirmation, model: FittedModel, spans: dict[str, Span]
+) -> dict[int, DrawnColumn]:
+    """By their places among the fit's variables. Of too many, those that matter most."""
+    assert tested.fit
+    variables = tested.fit.sample.variables
+    index = {variable.name: at for at, variable in enumerate(variables) if variable.column is not None}
+    tables = (tested.table.query("confirmed or rivals != ''"), model.column_table())
+    names = dict.fromkeys(chain(*(table[["first", "second"]].to_numpy().flat for table in tables), index))
+    chosen = [name for name in names if name in index][:_MOST_COLUMNS]
+    data = tested.outcome.data
+    return {index[name]: DrawnColumn.of(data, variables[index[name]], spans.get(name)) for name in chosen}
+
+
+def _fits_by_outcome(tested: Confirmation, data: Data, model: FittedModel) -> Iterator[tuple[int, ModelFit]]:
+    """Of many classes, each of the commonest is fitted against the rest, so that its chance has a band."""
+    assert tested.fit
+    if model.classes is None or len(model.classes) <= 2:
+        yield 0, tested.fit
+        return
+    sample = tested.fit.sample
+    codes = np.asarray(model.family.kinds(data.without_weightless().y))[tested.outcome.rows]
+    two_classes = replace(sample.family, classes=np.array([False, True]))
+    present, sizes = np.unique(codes, return_counts=True)
+    for position in sorted(present[np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]].tolist()):
+        own = replace(sample, family=two_classes, target=sample.target._replace(y=codes == position))
+        yield position, ModelFit(own, tested.fit.model)
+
+
+def _affordable(fit: ModelFit, pairs: list[Term], share: float) -> list[Term]:
+    """The first of the pairs that the fit lacks."""
+    room = min(_FURTHER_COEFFICIENTS, fit.freedom / 2)
+    lacking = [pair for pair in pairs if pair not in fit.spans and fit.sample.size(pair) <= room]
+    most = min(_FURTHER_WORK / (len(fit.sample) * len(fit.columns) ** 2), _FURTHER_PAIRS)
+    return lacking[: int(share * most)]
+
+
+@dataclass(frozen=True)
+class _SurfaceReader:
+    columns: dict[int, DrawnColumn]
+    outcome: int
+    shift: float
+    unit: float
+    """These turn the fit's scores into the user's."""
+
+    def surface(self, fit: ModelFit, term: Term) -> Surface:
+        """The other columns' functions are 0, which is their average."""
+        first, second = self.columns[term[0]], self.columns[term[1]] if len(term) == 2 else None
+        places, left, right = _coefficients(fit, term)
+        spreads, unseen = uncertainty(fit, places)
+        surface = Surface(
+            columns=[first.name, second.name if second else None],
+            outcome=self.outcome,
+            points=[first.points, second.points if second else [None]],
+            first_functions=first.functions[:, left],
+            second_functions=second.functions[:, right] if second else np.ones((1, len(places))),
+            coef=self.unit * fit.fit.coef[-1, places] + self.shift * (left + right == 0),
+            spreads=self.unit**2 * spreads,
+            unseen=unseen,
+        )
+        means = means_along(fit, self.unit, surface, first, second)
+        if second is None:
+            return replace(surface, means=means)
+        means += means_along(fit, self.unit, surface.along(second.name), second, first)
+        covered = covered_points(first, second) if first.span and second.span else None
+        return replace(surface, means=means, covered=covered)
+
+
+def _coefficients(fit: ModelFit, term: Term) -> np.ndarray:
+    """Their places in the fit, and which function of each column they take, with 0 for the constant."""
+    entries: list[tuple[Any, ...]] = [(0, 0, 0)] if fit.sample.family.has_intercept else []
+    entries += [(place, number, 0) for number, place in enumerate(fit.spans[term[:1]], 1)]
+    if len(term) == 2:
+        entries += [(place, 0, number) for number, place in enumerate(fit.spans[term[1:]], 1)]
+        left, right = fit.sample.products(term, fit.model.orders[term])
+        entries += zip(fit.spans[term], left + 1, right + 1, strict=True)
+    return np.transpose(entries)
