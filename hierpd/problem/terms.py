@@ -57,3 +57,11 @@ class Terms:
         _, where, slot = np.unique(keys, return_index=True, return_inverse=True)
         value = np.bincount(slot, self.value, minlength=len(where)).astype(float)
         return type(self)(self.output[where], first[where], second[where], value).select(value != 0)
+
+    def symmetric(self) -> Self:
+        """Each term once, with half of a pair's coefficient in Θᵢⱼ and half in Θⱼᵢ."""
+        terms = self.folded()
+        is_split = (terms.second != MAIN) & (terms.second != terms.first)
+        upper = type(self)(terms.output, terms.first, terms.second, terms.value / (1 + is_split))
+        lower = type(self)(upper.output, upper.second, upper.first, upper.value).select(is_split)
+        return self.concatenate([upper, lower])

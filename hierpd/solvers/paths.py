@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from hierpd.options.fit_options import Options
 from hierpd.problem.problem import Problem
-from hierpd.solvers.latent import open_latent_path
+from hierpd.solvers.group_path import GroupPath
 from hierpd.solvers.ridge import RidgePath
 from hierpd.solvers.row_path import hierarchical_path, lasso_path
 from hierpd.solvers.solution import LambdaPath
@@ -14,7 +14,8 @@ _PATHS: dict[str, Callable[[Problem, Options], LambdaPath]] = {
     "lasso": lasso_path,
     "main-effects": lasso_path,
     "ridge": RidgePath,
-    "glinternet": open_latent_path,
+    "glinternet": GroupPath,
+    "curves": GroupPath,
 }
 
 

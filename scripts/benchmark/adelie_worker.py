@@ -42,6 +42,8 @@ def main(request_file, answer_file):
         "progress_bar": False,
         "n_threads": 1,
     }
+    if "tol" in request:
+        settings["tol"] = float(request["tol"])
     if "lams" in request:
         settings["lmda_path"] = request["lams"] / len(y)  # adelie averages the loss that hierpd sums.
     else:

@@ -40,10 +40,8 @@ def awkward_table(rng, n_rows):
     return *table(numbers, with_absent_level, without_baseline, two_levels), signal
 
 
-def awkward_task(seed, loss="squared", n_classes=2, share=0.05, n_rows=60, **settings):
-    """A problem whose λ is this share of λ_max."""
-    rng = np.random.default_rng(seed)
-    X, groups, signal = awkward_table(rng, n_rows)
+def target_for(loss, signal, n_classes, rng):
+    n_rows = len(signal)
     noisy = signal + rng.normal(size=n_rows)
     classes = noisy.argsort().argsort() * n_classes // n_rows
     targets = {
@@ -51,6 +49,13 @@ def awkward_task(seed, loss="squared", n_classes=2, share=0.05, n_rows=60, **set
         "poisson": rng.poisson(np.exp(signal / 4)),
         "cox": np.column_stack([np.ceil(5 * np.exp(-noisy / 3)), rng.random(n_rows) < 0.7]),
     }
+    return targets.get(loss, classes)
+
+
+def awkward_task(seed, loss="squared", n_classes=2, share=0.05, n_rows=60, **settings):
+    """A problem whose λ is this share of λ_max."""
+    rng = np.random.default_rng(seed)
+    X, groups, signal = awkward_table(rng, n_rows)
     settings = {"fit_intercept": loss != "cox", "feature_groups": groups} | settings
-    task = Task(X, targets.get(loss, classes), 1.0, model="glinternet", loss=loss, **settings)
+    task = Task(X, target_for(loss, signal, n_classes, rng), 1.0, model="glinternet", loss=loss, **settings)
     return replace(task, lam=share * lambda_max(task))

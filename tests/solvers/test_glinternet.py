@@ -12,11 +12,7 @@ import pytest
 from scipy import sparse
 
 import hierpd
-from hierpd.problem.structure import Structure
 from hierpd.problem.terms import MAIN
-from hierpd.solvers.latent.group_scan import Scanner
-from hierpd.solvers.latent.groups import _SMALL_UP_TO_ENTRIES, Groups, group_keys
-from hierpd.solvers.latent.variables import Variables
 from scripts.benchmark import cases
 from scripts.benchmark.latent_oracle import group_matrices, latent_optimum
 from scripts.benchmark.oracle import Task, loss_value
@@ -125,6 +121,20 @@ def test_options(settings):
     assert_solves(awkward_task(2, **settings))
 
 
+@pytest.mark.parametrize(
+    "free",
+    [[0], [4], [5, 6, 7, 8, 9], [5], [12]],
+    ids=["number", "constant", "factor", "level", "two levels"],
+)
+def test_a_penalty_factor_of_zero_is_the_limit_of_small_ones_without_an_intercept(free):
+    is_free = np.isin(np.arange(13), free)
+    task = awkward_task(2, fit_intercept=False, penalty_factor=1.0 - is_free)
+    task = replace(task, y=task.y + 5)
+    fit = assert_solves(task)
+    nearly = hierpd.solve(**arguments(replace(task, penalty_factor=np.where(is_free, 1e-5, 1))))
+    assert fit.objective == pytest.approx(nearly.objective, rel=1e-4)
+
+
 def test_survival_times_that_the_features_order_exactly():
     """The Cox loss's share of the gap is then far above that of a squared loss."""
     codes = np.minimum(np.random.default_rng(0).geometric(0.4, (3, 200)) - 1, 4)
@@ -136,7 +146,7 @@ def test_survival_times_that_the_features_order_exactly():
     assert all(fit.converged for fit in fits)
 
 
-def test_a_working_set_too_large_to_write_out():
+def test_a_larger_fit_meets_its_dual():
     rng = np.random.default_rng(0)
     x, site = rng.normal(size=(1500, 8)), rng.integers(0, 12, 1500)
     X, groups = table(x, np.eye(12)[site])
@@ -147,29 +157,6 @@ def test_a_working_set_too_large_to_write_out():
     # The residual is dual feasible, and its dual objective meets the fit's.
     assert max(np.linalg.norm(residual @ Z) for Z, _ in group_matrices(task)) <= 20 * (1 + 1e-4)
     assert residual @ (y - residual / 2) == pytest.approx(fit.objective, rel=1e-5)
-    assert len(fit.terms.folded()) * len(y) > _SMALL_UP_TO_ENTRIES
-
-
-@pytest.mark.parametrize("n_numbers", [4, 140], ids=["double", "single"])
-def test_a_scan_bounds_every_strength_and_so_does_its_drift(n_numbers):
-    rng = np.random.default_rng(0)
-    factors = [np.eye(n_levels)[rng.integers(0, n_levels, 50)] for n_levels in (2, 3, 40)]
-    X, groups = table(rng.standard_t(2, size=(50, n_numbers)), *factors)
-    variables = Variables(X, rng.uniform(0.1, 2, 50), Structure(groups))
-    every = Groups(variables, 1, np.sort(group_keys(variables, 1, 0, *np.triu_indices(len(variables)))))
-    scanner, residual = Scanner(variables, 1), 1 + rng.normal(size=(1, 50))
-    scan = scanner.scan(residual, 0.0, 0)
-    bounds = np.full(len(every), scan.floor)
-    bounds[np.searchsorted(every.keys, scan.keys)] = scan.bounds
-
-    exact, is_kept = every.strengths(every.correlate(residual)), np.isin(every.keys, scan.keys)
-    assert (exact <= bounds * (1 + 1e-12)).all()
-    np.testing.assert_allclose(bounds[is_kept], exact[is_kept], rtol=1e-3)
-    moved = residual + 0.1 * variables.shares * variables.numbers[0] * np.sign(
-        residual @ variables.numbers[0]
-    )
-    growth = every.strengths(every.correlate(moved)) - exact
-    assert growth.max() == pytest.approx(scanner.drift(scan, moved))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,1 @@
+"""Latent groups (Lim and Hastie 2015): a group lasso in which each pair has its own main effects."""

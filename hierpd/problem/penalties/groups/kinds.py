@@ -1,0 +1,97 @@
+"""The kinds of group. A group is two variables first ≤ second, equal for a main effect, plain or curved.
+
+| group           | its own columns                   | it also holds the columns of |
+| number          | the line z                        |                              |
+| factor          | D, the indicators of all levels   |                              |
+| curve           | the waves W                       |                              |
+| number × number | z₁z₂, standardised                | both numbers                 |
+| number × factor | D·z                               | the factor                   |
+| factor × factor | the occupied cells                |                              |
+| surface         | the other products of two bases   | the plain pair, both curves  |
+
+The models divide a group's columns by their Frobenius norm. Here its λ is multiplied by that instead, so that
+groups can share their columns.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hierpd.problem.penalties.groups.polynomial import Expansion
+from hierpd.problem.penalties.groups.variables import Variables
+
+MAX_ORDER_PRODUCT = 20
+"""A surface of two numbers has the product of their j-th and k-th functions if j·k is at most this."""
+
+
+class Groups(NamedTuple):
+    """Arrays that broadcast, with an entry for each group."""
+
+    output: Any
+    first: Any
+    second: Any
+    is_curved: Any
+
+
+class Norms(NamedTuple):
+    """The gradient's norm, or a bound on it, in some groups of one output."""
+
+    first: np.ndarray
+    second: np.ndarray
+    is_curved: bool
+    norms: np.ndarray
+
+
+class Catalogue:
+    """All the groups of a problem. Each has an integer key, and groups of numbers alone sort first."""
+
+    def __init__(self, variables: Variables, n_outputs: int) -> None:
+        self.variables, self.n_outputs, self.expansion = variables, n_outputs, Expansion(variables)
+
+    def keys(self, output: Any, first: Any, second: Any, is_curved: Any) -> np.ndarray:
+        pair = np.asarray(second, np.int64) * len(self.variables) + first
+        return (2 * pair + is_curved) * self.n_outputs + output
+
+    def groups(self, keys: np.ndarray) -> Groups:
+        rest, output = np.divmod(keys, self.n_outputs)
+        second, first = np.divmod(rest >> 1, max(len(self.variables), 1))
+        return Groups(output, first, second, rest & 1 == 1)
+
+    def held(self, groups: Groups) -> tuple[np.ndarray, np.ndarray]:
+        """A row for each group, with the keys of those whose own columns it may hold, and whether it does."""
+        output, first, second, is_curved = groups
+        n_numbers, has_waves = self.variables.n_numbers, self.variables.n_waves > 0
+        is_pair = first != second
+        is_surface = is_pair & is_curved
+        table = [
+            (first, second, is_curved, np.ones_like(is_pair)),
+            (first, first, False, is_pair & (second < n_numbers)),
+            (second, second, False, is_pair & (first < n_numbers)),
+        ]
+        if is_surface.any():
+            table += [
+                (first, second, False, is_surface),
+                (first, first, True, is_surface & has_waves[first]),
+                (second, second, True, is_surface & has_waves[second]),
+            ]
+        keys = np.array([self.keys(output, *row[:3]) for row in table])
+        return keys.T, np.array([row[3] for row in table]).T
+
+    def weights(self, groups: Groups) -> np.ndarray:
+        """Each group's multiple of λ: its penalty factor times its Frobenius norm for independent variables.
+
+        A pair has the larger factor of the two, or it would be a cheap way to a dear main effect. A factor
+        of 0 frees only the plain main effect, which is then among the unpenalised columns.
+        """
+        _, first, second, is_curved = groups
+        variables = self.variables
+        waves, other_waves = (variables.wave_squares[end] * is_curved for end in (first, second))
+        one, other = 1 + waves, 1 + other_waves
+        of_pair = np.where(
+            second < variables.n_numbers,
+            one + other + one * other,
+            np.where(first < variables.n_numbers, 2 * one, 1.0),
+        )
+        squares = np.where(first != second, of_pair, np.where(is_curved, waves, 1.0))
+        cost = np.maximum(variables.costs[first], variables.costs[second])
+        return np.sqrt(squares) * np.where(cost > 0, cost, 1.0)
