@@ -8,4 +8,4 @@ max_time: 1
 track_limit: true
 sweep:
   - {solver: [pd, fista, admm], mode: paper}
-  - {solver: [pd, fista, admm], mode: tuned, finish: false}
+  - {solver: [pd, fista, admm], mode: tuned}

@@ -9,8 +9,7 @@ from hierpd import cli
 _FEW_WEIGHTS = (
     "[{dataset.split: &both [rows, subjects], model: main-effects, lambda: &grid [0.1, 0.01]}, "
     "{dataset.split: *both, model: lasso, lambda: *grid, lambda2: *grid}, "
-    "{dataset.split: *both, r: [1, inf], lambda: *grid, lambda2: *grid}, "
-    "{solver: pd, finish: false, model: main-effects, lambda: *grid}]"
+    "{dataset.split: *both, r: [1, inf], lambda: *grid, lambda2: *grid}]"
 )
 # Each config, with the overrides of the reduced version.
 CONFIGS = {
@@ -18,14 +17,14 @@ CONFIGS = {
     "table1-as-printed": ["repeats=2", "sweep.lambda=[2000, 1000]"],
     "hiv": ["repeats=2", "sweep.lambda=[12, 10, 1]"],
     "parkinson": ["repeats=2", f"sweep={_FEW_WEIGHTS}"],
-    "convergence": ["tol=0", "max_time=0.05"],
+    "stopped-admm": ["repeats=2", "max_iter=2", "inner_iter=20"],
+    "convergence": ["repeats=1", "tol=0", "max_time=0.05"],
 }
-TIMED = "convergence"
 
 
 def commands(out: str, jobs: int, reduced: bool) -> list[list[str]]:
     sweeps = [
-        ["sweep", f"paper/{name}", "--out", out, "--jobs", "1" if name == TIMED else str(jobs)]
+        ["sweep", f"paper/{name}", "--out", out, "--jobs", str(jobs)]
         + [f"--set={override}" for override in overrides if reduced]
         for name, overrides in CONFIGS.items()
     ]
@@ -35,7 +34,7 @@ def commands(out: str, jobs: int, reduced: bool) -> list[list[str]]:
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", help="by default results/paper, or results/paper-reduced")
-    parser.add_argument("--jobs", type=int, default=2, help="workers for the sweeps that are not timed")
+    parser.add_argument("--jobs", type=int, default=2, help="workers, each of which needs a core to itself")
     parser.add_argument("--reduced", action="store_true", help="a quick trial, whose verdicts mean little")
     options = parser.parse_args(arguments)
     out = options.out or ("results/paper-reduced" if options.reduced else "results/paper")

@@ -1,6 +1,6 @@
 # The paper's HIV curves and heat maps. Like the paper, it keeps no validation rows.
 dataset: {name: hiv, drug: 3TC}
-repeats: 5
+repeats: 40
 holdout: 0
 tol: 1e-5
 finish: false

@@ -1,6 +1,6 @@
 # The paper's Table 2 and its comparison over (lambda, lambda2), split by rows and by subjects.
 dataset: {name: parkinson, split: rows}
-repeats: 5
+repeats: 20
 tol: 1e-5
 sweep:
   # The paper's grid ends at 0.1, where several optima lie, so ours goes one step further.
@@ -10,15 +10,3 @@ sweep:
   - {dataset.split: *both, model: lasso, lambda: *grid, lambda2: *grid}
   # The paper does not say which r it used here.
   - {dataset.split: *both, constraint: strong, r: [1, inf], lambda: *grid, lambda2: *grid}
-  # The published weights again, by PD alone.
-  # Some voice features are all but collinear, so the smallest weights take it millions of gradients.
-  - &alone
-    solver: pd
-    finish: false
-    max_iter: 10000000
-    model: main-effects
-    lambda: [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6]
-  - {<<: *alone, model: lasso, lambda: 1e-4, lambda2: 1e-2}
-  # These weights all but separate the classes. With r: inf, a gap of 1e-5 takes PD over a million gradients.
-  - &strong {<<: *alone, model: hierarchical, r: 1, lambda: 1e-4, lambda2: 1e-4}
-  - {<<: *strong, r: inf, tol: 1e-3}

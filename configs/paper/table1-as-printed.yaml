@@ -1,5 +1,5 @@
 # Table 1 under the protocol as the paper prints it: 100 rows a set, and 5 dB of signal to noise.
-repeats: 5
+repeats: 20
 tol: 1e-5
 sweep:
   - dataset: &both

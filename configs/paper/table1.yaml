@@ -1,6 +1,6 @@
 # The paper's Table 1 and its validation curves, under the protocol that gives the published errors.
 dataset: synthetic
-repeats: 5
+repeats: 40
 tol: 1e-5
 sweep:
   - dataset.preset: &both [dataset30-345, dataset100-030]

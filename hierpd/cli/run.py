@@ -7,7 +7,7 @@ import typer
 
 from hierpd.cli import console
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, PluginOption, SetOption
-from hierpd.cli.remarks import remarks
+from hierpd.cli.solver_notes import solver_notes
 from hierpd.cli.with_plugins import with_plugins
 from hierpd.messages.display import in_order, metric_name, metric_value
 from hierpd.options.traits import MODELS, traits_of_solver
@@ -88,8 +88,8 @@ def _print(results: "Results") -> None:
         prefix = f"Repeat {record.repeat}: " if repeats > 1 else ""
         console.say(prefix + _penalty(record, chosen=bool(results.path)))
         console.say(" " * len(prefix) + _certificate(record))
-    for remark in remarks(results.records):
-        console.say(remark)
+    for note in solver_notes(results.records):
+        console.say(note)
     console.say()
     metrics = in_order(first.metrics)
     values = [metric_value(key, mean[key], std[key]) for key in metrics]

@@ -9,7 +9,7 @@ import typer
 
 from hierpd.cli import console
 from hierpd.cli.parameters import ConfigArgument, FolderOption, JsonOption, PluginOption, SetOption
-from hierpd.cli.remarks import remarks
+from hierpd.cli.solver_notes import solver_notes
 from hierpd.cli.with_plugins import with_plugins
 from hierpd.errors import InputError
 from hierpd.messages.display import in_order, metric_name, metric_value
@@ -54,6 +54,7 @@ def sweep(
         console.print_json(counts | {"methods": summary, "unfinished": unfinished, "output": outcome.file})
     else:
         _print(methods)
+        _print_ranking(outcome.records)
         console.say("{cells:,} cells: {solved:,} solved, {reused:,} reused.".format(**counts))
         console.say(f"Saved {outcome.file}")
     for note in outcome.notes:
@@ -69,8 +70,9 @@ def sweep(
 def _method_as_json(method: "MethodGrid") -> dict[str, Any]:
     def as_json(point: "GridPoint") -> dict[str, Any]:
         place = {"lambda": point.lam, "lambda2": point.lam2, "repeats": len(point.records)}
-        work = {name: point.mean_count(name) for name in ("iterations", "gradients", "finishing_steps")}
-        return place | work | {"gamma": point.gamma, "mean": point.mean, "std": point.std}
+        work = {name: point.mean_cost(name) for name in ("iterations", "gradients", "finishing_steps")}
+        scores = {"gamma": point.gamma, "mean": point.mean, "std": point.std}
+        return place | {"solved": point.solved} | work | scores
 
     best = method.best and as_json(method.best)
     return {"label": method.label, "best": best, "points": [as_json(point) for point in method.points]}
@@ -81,8 +83,9 @@ def _print(methods: list["MethodGrid"]) -> None:
     if not methods:
         return
     curve = len(methods) == 1 and len(methods[0].points) <= _CURVE_ROWS
-    shown = [(m, point) for m in methods for point in (m.points if curve or not m.best else [m.best])]
-    metrics = in_order(key for _, point in shown for key in point.records[0].metrics)
+    ranked = sorted(methods, key=lambda method: not method.candidates)
+    shown = [(method, point) for method in ranked for point in _points_shown(method, curve)]
+    metrics = in_order(key for _, point in shown for fit in point.records for key in fit.metrics)
     rows = [_columns(point, metrics, starred=curve and point is method.best) for method, point in shown]
     records = [record for _, point in shown for record in point.records]
     telling = _telling_columns(methods, records)
@@ -93,8 +96,28 @@ def _print(methods: list["MethodGrid"]) -> None:
         cells = [label + [row[name] for name in table] for label, row in zip(labels, rows, strict=True)]
         console.print_table([*methods[0].label, *table], cells, text_columns=len(methods[0].label))
         console.say()
-    for remark in remarks(records, is_race=telling["gradients"]):
-        console.say(remark)
+    for note in solver_notes(records, is_race=telling["gradients"]):
+        console.say(note)
+
+
+def _print_ranking(records: list["Record"]) -> None:
+    if len({(record.config["solver"], record.config["mode"]) for record in records}) == 1:
+        return  # without the slow import below
+    from hierpd.reports.race import race_among, solvers_table
+
+    if race := race_among(records):
+        table = solvers_table(race)
+        console.say("Solvers, best first, with their median costs.", "bold")
+        console.print_table(table.columns, table.texts(), text_columns=1)
+        console.say()
+
+
+def _points_shown(method: "MethodGrid", curve: bool) -> list["GridPoint"]:
+    if curve:
+        return method.points
+    if not method.candidates:  # It solved nothing, which one row can say.
+        return method.points[-1:]
+    return [method.best] if method.best else method.points
 
 
 def _tables(names: list[str]) -> list[list[str]]:
@@ -116,7 +139,7 @@ def _telling_columns(methods: list["MethodGrid"], shown: list["Record"]) -> dict
         "γ": any(record.config["relax"] for record in shown),
         **dict.fromkeys(("iterations", "gradients", "seconds"), is_race),
         "finishing steps": any(record.finishing_steps for record in shown),
-        "worst gap": not all(record.converged for record in shown),
+        **dict.fromkeys(("solved", "worst gap"), not all(record.converged for record in shown)),
     }
 
 
@@ -127,17 +150,18 @@ def _columns(point: "GridPoint", metrics: list[str], starred: bool) -> dict[str,
         "λ₂": point.lam2 or "",
         "γ": f"{point.gamma:.2g}",
         **{metric_name(k): metric_value(k, mean[k], std[k]) if k in mean else "" for k in metrics},
-        "terms": f"{mean['mains'] + mean['pairs']:,.0f}",
-        "iterations": _whole(point.mean_count("iterations")),
-        "gradients": _whole(point.mean_count("gradients")),
-        "finishing steps": _whole(point.mean_count("finishing_steps")),
-        "seconds": f"{point.mean_count('seconds'):.3g}",
-        "worst gap": f"{max(record.gap for record in point.records):.1e}",
+        "terms": _number(mean.get("mains", math.nan) + mean.get("pairs", math.nan), ",.0f"),
+        "solved": f"{point.solved} of {len(point.records)}",
+        "iterations": _number(point.mean_cost("iterations"), ",.0f"),
+        "gradients": _number(point.mean_cost("gradients"), ",.0f"),
+        "finishing steps": _number(point.mean_cost("finishing_steps"), ".3g"),
+        "seconds": _number(point.mean_cost("seconds"), ".3g"),
+        "worst gap": _number(point.worst_gap, ".1e"),
     }
 
 
-def _whole(mean: float) -> str:
-    return "" if math.isnan(mean) else f"{math.ceil(mean):,}"
+def _number(value: float, form: str) -> str:
+    return "" if math.isnan(value) else format(value, form)
 
 
 def _title(methods: list["MethodGrid"], curve: bool) -> str:

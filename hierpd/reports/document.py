@@ -26,8 +26,17 @@ class Spread:
 
 
 @dataclass(frozen=True)
+class Tally:
+    """Shown as "3 of 4". A CSV file has the total in a column of its own, named `total_name`."""
+
+    count: int
+    total: int
+    total_name: str
+
+
+@dataclass(frozen=True)
 class Table:
-    """`name` names its files. A cell is text, a number, a Spread or None."""
+    """`name` names its files. A cell is text, a number, a Spread, a Tally or None."""
 
     name: str
     title: str
@@ -51,11 +60,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that is drawn only when it is asked for."""
+    """A figure, yet to be drawn. Unless it `is_default`, that takes `plot --only` or `--all`."""
 
     name: str
     caption: str
     draw: Callable[[], Figure]
+    is_default: bool = True
+    leads: bool = False
+    """On a page it comes before the tables."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,11 @@ class Document:
     pictures: list[Picture]
     sources: dict[Path, Header]
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def figures(self) -> list[Picture]:
+        """The pictures that are drawn unless the user asks for others."""
+        return [picture for picture in self.pictures if picture.is_default]
 
     def provenance(self) -> dict[str, dict[str, str]]:
         """For each source by its name alone, as a report travels to other machines."""
@@ -88,6 +105,8 @@ def cell_text(cell: object) -> str:
         return f"{cell.mean:.10g} ± {cell.std:.10g}"
     if isinstance(cell, Spread):
         return metric_value(cell.metric, cell.mean, cell.std)
+    if isinstance(cell, Tally):
+        return f"{cell.count:,} of {cell.total:,}"
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:,.0f}" if 1e4 <= abs(cell) < 1e9 else f"{cell:.4g}"
     if isinstance(cell, int):

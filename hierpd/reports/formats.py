@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from hierpd.messages.display import plain
-from hierpd.reports.document import Document, Spread, Table
+from hierpd.reports.document import Document, Picture, Spread, Table, Tally
 from hierpd.storage.text_tables import csv_text, latex_text
 
 ROWS_SHOWN = 500
@@ -24,6 +24,10 @@ def as_csv(table: Table) -> str:
     for name in table.columns:
         cells = [row.get(name) for row in table.rows]
         columns[name] = [cell.mean if isinstance(cell, Spread) else cell for cell in cells]
+        tallies = [cell if isinstance(cell, Tally) else None for cell in cells]
+        if first := next(filter(None, tallies), None):
+            columns[name] = [tally and tally.count for tally in tallies]
+            columns[first.total_name] = [tally and tally.total for tally in tallies]
         if any(isinstance(cell, Spread) and not math.isnan(cell.std) for cell in cells):
             columns[f"{name} ±"] = [cell.std if isinstance(cell, Spread) else None for cell in cells]
     # Without this mark, spreadsheets misread all but ASCII.
@@ -34,12 +38,12 @@ def as_markdown(document: Document, images: Collection[str] = ()) -> str:
     """`images` are the files that lie beside it. Figures that have one are shown."""
     blocks = [f"# {_markdown(document.title)}", *map(_markdown, document.summary)]
     blocks += [f"**Warning:** {_markdown(warning)}" for warning in document.warnings]
+    shown = [picture for picture in document.pictures if f"{picture.name}.png" in images]
+    blocks += [_markdown_figure(picture) for picture in shown if picture.leads]
     for table in document.tables:
         blocks += [f"## {_markdown(table.title)}", _markdown(page_caption(table)), _markdown_table(table)]
-    if shown := [picture for picture in document.pictures if f"{picture.name}.png" in images]:
-        blocks.append("## Figures")
-    for picture in shown:
-        blocks += [f"![]({quote(picture.name)}.png)", _markdown(picture.caption)]
+    if later := [picture for picture in shown if not picture.leads]:
+        blocks += ["## Figures", *map(_markdown_figure, later)]
     blocks.append("## Provenance")
     for name, facts in document.provenance().items():
         lines = [f"- {key}: {_markdown(value)}" for key, value in facts.items()]
@@ -71,6 +75,10 @@ def _markdown(text: str) -> str:
     """Escapes inline markup, bare links, and whatever could open a list at the start of a line."""
     inline = re.sub(r"[\\`*_\[\]<>|$~&#@]|:(?=//)|(?<=www)\.", r"\\\g<0>", plain(text).strip())
     return re.sub(r"^(\d*)([-+.)])(?= )", r"\1\\\2", inline)
+
+
+def _markdown_figure(picture: Picture) -> str:
+    return f"![]({quote(picture.name)}.png)\n\n{_markdown(picture.caption)}"
 
 
 def _markdown_table(table: Table) -> str:

@@ -1,6 +1,6 @@
-"""Which figures stored fits support, with their names and captions."""
+"""Which figures stored fits support, and which few of them answer the experiment's question."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,43 +9,62 @@ from hierpd.messages.display import metric_name
 from hierpd.problem.terms import Terms
 from hierpd.reports.document import OVER_REPEATS, Picture
 from hierpd.reports.figures import coefficients, curves, graph, grids, heat_map
+from hierpd.reports.figures.against_key import key_pictures
 from hierpd.reports.figures.coefficients import Coefficients
 from hierpd.reports.figures.convergence import convergence_picture
-from hierpd.reports.series import Series, group_by, method_name, weights_text
+from hierpd.reports.figures.phase_diagram import phase_pictures
+from hierpd.reports.figures.profiles import profile_pictures
+from hierpd.reports.names import penalty_name, weights_text
+from hierpd.reports.phases import Phases
+from hierpd.reports.race import Race
+from hierpd.reports.series import Series, group_by
+from hierpd.reports.swept_keys import swept_keys
 from hierpd.storage import safe_name
 
-PER_FAMILY = 12
+_FEW = 2
+"""Of each kind of figure that does not itself answer a sweep's question, the most to draw by default."""
 _COMPARED, _CURVES, _GRIDS = 40, 12, 4  # the most series that one figure of each kind has room for
+_ALONG_LAMBDA = ("pair_precision", "pair_recall", "pair_f1", "coefficient_error")
 GRID_CAPTION = f"{OVER_REPEATS} The cell with a solid outline is the best on validation data."
 
 
-def gallery(fits: Sequence[Series], paths: Sequence[Series]) -> tuple[list[Picture], list[str]]:
-    """The figures of `fits` and of the λ `paths`, and a warning for each family that had to be cut."""
-    solved = [
-        (one, model)
-        for one in _one_per_problem(fits)
-        for model in coefficient_sets(one, one.featured.records[0])
+def sweep_gallery(series: Sequence[Series], race: Race | None, phases: Phases | None) -> list[Picture]:
+    """By default a race gets its profiles, a sweep over keys their figures, and any other its errors."""
+    profiles = list(profile_pictures(race, series)) if race else []
+    diagrams = list(phase_pictures(phases)) if phases else []
+    by_key = list(key_pictures(series, swept_keys(series)))
+    answers = profiles or diagrams or by_key
+    others = [picture for picture in diagrams + by_key if picture not in answers]
+    rest = gallery(series, series)
+    if answers:
+        first_race = next((one for one in rest if profiles and one.name.startswith("convergence")), None)
+        rest = [replace(picture, is_default=picture is first_race) for picture in rest]
+    return numbered([*answers, *_on_request(others), *rest])
+
+
+def gallery(fits: Sequence[Series], paths: Sequence[Series]) -> list[Picture]:
+    """The figures of `fits` and of the λ `paths`. Those of single fits are default for one problem."""
+    measured, solved = [one for one in paths if one.metrics], _one_per_problem(fits)
+    models = [(one, model) for one in solved for model in coefficient_sets(one, one.featured.scored[0])]
+    with_pairs = [(one, model) for one, model in models if one.model.has_pairs]
+    of_methods = [_curves(measured), _comparisons([one for one in fits if one.metrics]), _grids(measured)]
+    of_fits = [
+        (graph_picture(_name("graph", one, fits), model) for one, model in models),
+        (theta_picture(_name("theta", one, fits), [model]) for one, model in with_pairs),
+        (picture for one in _one_per_problem(paths) for picture in _paths(one, paths)),
+        _convergence(fits),
     ]
-    with_pairs = [(one, model) for one, model in solved if one.model.has_pairs]
-    families = {
-        "error": _curves(paths),
-        "comparison": _comparisons(fits),
-        "weights": _grids(paths),
-        "graph": (graph_picture(_name("graph", one, fits), model) for one, model in solved),
-        "theta": (theta_picture(_name("theta", one, fits), [model]) for one, model in with_pairs),
-        "path": (picture for one in _one_per_problem(paths) for picture in _paths(one, paths)),
-        "convergence": _convergence(fits),
-    }
-    pictures, cut = [], []
-    for family, members in families.items():
-        found = list(members)
-        pictures += found[:PER_FAMILY]
-        if len(found) > PER_FAMILY:
-            cut.append(
-                f"Only the first {PER_FAMILY} of {len(found)} {family} figures are drawn. For others, narrow "
-                "the sweep with --set, which solves nothing again."
-            )
-    return numbered(pictures), cut
+    shown = _first_few if len({one.problem for one in fits}) == 1 else _on_request
+    kinds = [*map(_first_few, of_methods), *map(shown, of_fits)]
+    return numbered([picture for kind in kinds for picture in kind])
+
+
+def _on_request(pictures: Iterable[Picture]) -> list[Picture]:
+    return [replace(picture, is_default=False) for picture in pictures]
+
+
+def _first_few(pictures: Iterable[Picture]) -> list[Picture]:
+    return [replace(picture, is_default=place < _FEW) for place, picture in enumerate(pictures)]
 
 
 def numbered(pictures: Sequence[Picture]) -> list[Picture]:
@@ -95,7 +114,7 @@ def _curves(series: Sequence[Series]) -> Iterator[Picture]:
     along_lambda = (one for one in series if len(one.line) > 1)
     for (data, metrics), group in group_by(along_lambda, lambda one: (one.data, tuple(one.metrics))).items():
         for part in _in_parts(group, _CURVES):
-            shown = [*metrics[-2:], *part[0].recovery_metrics]
+            shown = [*metrics[-2:], *(name for name in part[0].recovery_metrics if name in _ALONG_LAMBDA)]
             draw = partial(curves.error_curves, data, [("", part, metric) for metric in shown])
             caption = f"{data}: {', '.join(map(metric_name, shown))} against λ."
             if len(part[0].featured.records) > 1:
@@ -106,7 +125,7 @@ def _curves(series: Sequence[Series]) -> Iterator[Picture]:
 
 
 def _comparisons(series: Sequence[Series]) -> Iterator[Picture]:
-    decided = (one for one in series if one.method.best or len(one.points) == 1)
+    decided = (one for one in series if one.method.best or len(one.points) == 1 or not one.has_scores)
     for (_, metric), group in group_by(
         decided, lambda s: (s.config["dataset"]["name"], s.metrics[-1])
     ).items():
@@ -116,7 +135,7 @@ def _comparisons(series: Sequence[Series]) -> Iterator[Picture]:
 
 
 def _grids(series: Sequence[Series]) -> Iterator[Picture]:
-    gridded = (one for one in series if one.has_two_weights)
+    gridded = (one for one in series if one.has_two_weights and one.has_scores)
     for (data, _), group in group_by(gridded, lambda one: (one.data, tuple(one.metrics))).items():
         for part in _in_parts(group, _GRIDS):
             name, caption = _name("weights", part[0], series, method=False), f"{data} over (λ₁, λ₂)."
@@ -125,8 +144,8 @@ def _grids(series: Sequence[Series]) -> Iterator[Picture]:
 
 
 def _paths(series: Series, among: Sequence[Series]) -> Iterator[Picture]:
-    repeat = series.featured.records[0].repeat
-    records = [record for point in series.line for record in point.records if record.repeat == repeat]
+    repeat = series.featured.scored[0].repeat
+    records = [record for point in series.line for record in point.scored if record.repeat == repeat]
     if len(records) < 2 or not series.model.is_sparse:  # a dense model's records keep only some terms
         return
     lams, first, best = [record.lam for record in records], records[0], series.method.best
@@ -145,14 +164,18 @@ def _effects(record: Record) -> Terms:
 def _convergence(series: Sequence[Series]) -> Iterator[Picture]:
     iterative = (one for one in series if one.model.is_iterative)
     for rivals in group_by(iterative, lambda one: one.problem).values():
-        yield convergence_picture(_name("convergence", rivals[0], series), rivals, rivals[0].featured)
+        if picture := convergence_picture(
+            _name("convergence", rivals[0], series), rivals, rivals[0].featured
+        ):
+            yield picture
 
 
 def _one_per_problem(series: Sequence[Series]) -> list[Series]:
-    """The solver that came closest. A dense model is left out beside others: it has no structure to show."""
-    sparse = [one for one in series if one.model.is_sparse] or series
+    """A solver that solved it. A dense model is left out beside others: it has no structure to show."""
+    solved = [one for one in series if one.has_scores and one.featured.scored]
+    sparse = [one for one in solved if one.model.is_sparse] or solved
     rivals = group_by(sparse, lambda one: one.problem).values()
-    return [min(group, key=lambda one: not one.featured.records[0].converged) for group in rivals]
+    return [min(group, key=lambda one: one.featured.scored[0].gap) for group in rivals]
 
 
 def _in_parts(series: list[Series], size: int) -> list[list[Series]]:
@@ -163,5 +186,5 @@ def _name(family: str, series: Series, among: Sequence[Series], method: bool = T
     """The family, and as much of the data set and the penalty as tells figures apart."""
     parts = [family, series.data] if len({one.data for one in among}) > 1 else [family]
     if method and len({one.problem[1:] for one in among}) > 1:
-        parts.append(method_name(series.config | {"solver": "auto", "mode": "tuned"}))
+        parts.append(penalty_name(series.config))
     return "-".join(safe_name(part.replace("ℓ", "l").replace("∞", "inf")).lower() for part in parts)

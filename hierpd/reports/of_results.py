@@ -1,18 +1,26 @@
-"""The report of a stored run or sweep."""
+"""The report of a stored run or sweep, or of several."""
 
-from collections.abc import Sequence
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.results_file import Results
+from hierpd.experiments.results.scoring import is_solved_by_zero
 from hierpd.experiments.results.summary import GridPoint, labels
 from hierpd.messages.display import metric_name
 from hierpd.messages.notes import count, listing
-from hierpd.reports.by_key import pictures_by_key
-from hierpd.reports.document import OVER_REPEATS, Document, Spread, Table, non_empty
-from hierpd.reports.gallery import gallery, numbered
-from hierpd.reports.series import Series, series_of, solved_by, spread, weights_text
+from hierpd.reports.document import OVER_REPEATS, Document, Table, Tally, non_empty
+from hierpd.reports.gallery import gallery, sweep_gallery
+from hierpd.reports.names import FILE_KEY, solved_by, weights_text
+from hierpd.reports.phases import phase_table, phases_among
+from hierpd.reports.race import race_among, solvers_table
+from hierpd.reports.series import Series, method_settings, series_of, spread
+from hierpd.reports.swept_keys import swept_keys
 
 _TERMS_PER_METHOD = 10
+_UNSOLVED = "A fit that is not solved has no score."
 
 
 def run_document(results: Results) -> Document:
@@ -20,9 +28,7 @@ def run_document(results: Results) -> Document:
     records, first = results.records, results.records[0]
     (series,) = series_of([first])
     path = series_of([record for record in results.path if record.repeat == first.repeat])
-    pictures, cut = gallery([series], path)
-    whole = GridPoint(first.lam, first.lam2, records)
-    summary = _point_row(series, whole) | ({"λ": None, "λ₂": None} if path and len(records) > 1 else {})
+    summary = _point_row(series, GridPoint(first.lam, first.lam2, records))
     tables = [
         Table(
             "summary", "Summary", OVER_REPEATS if len(records) > 1 else "The errors of the fit.", [summary]
@@ -35,49 +41,79 @@ def run_document(results: Results) -> Document:
     line = (
         f"{series.name} at {weights_text(first)}, {chosen}. Terms and figures are those of the first repeat."
     )
-    doubts = doubts_about(records) + cut
     return Document(
         f"Run on {series.data}",
-        [line, *_help_given(results.records)],
+        [line, *_help_given(records)],
         non_empty(tables),
-        pictures,
-        _source(results),
-        doubts,
+        gallery([series], path),
+        {results.file: results.header},
+        doubts_about(records),
     )
 
 
 def sweep_document(results: Results) -> Document:
-    series = series_of(results.records)
-    pictures, cut = gallery(series, series)
-    pictures = numbered(list(pictures_by_key(results))) + pictures
-    picked = [
-        _point_row(one, point) | {"on the grid's edge": (one.method.best and one.edges_at(point)) or None}
-        for one in series
-        for point in ([one.method.best] if one.method.best else one.points)
+    data = listing(dict.fromkeys(record.data_name for record in results.records), 3)
+    return _methods_document(f"Sweep on {data}", results.records, [results])
+
+
+def comparison_document(compared: Mapping[str, Results]) -> Document:
+    """Runs and sweeps, by their names, as one sweep. If a method is in several, it is named with its file."""
+    methods = [{_method_on_data(record) for record in results.records} for results in compared.values()]
+    do_overlap = sum(map(len, methods)) > len(set().union(*methods))
+    records = [
+        replace(record, config=record.config | {FILE_KEY: name}) if do_overlap else record
+        for name, results in compared.items()
+        for record in results.records
     ]
+    return _methods_document(f"Comparison of {listing(compared)}", records, list(compared.values()))
+
+
+def _method_on_data(record: Record) -> str:
+    return json.dumps(method_settings(record), sort_keys=True)
+
+
+def _methods_document(title: str, records: Sequence[Record], sources: Sequence[Results]) -> Document:
+    race = race_among(records)
+    series = series_of(records, colour_by_solver=bool(race and race.shared_problems))
+    phases = phases_among(series, swept_keys(series))
     terms = [
-        {"data": one.data, "method": one.name, "λ": one.featured.lam} | row
+        {"data": one.data, "method": one.name, "λ": fit.lam} | row
         for one in series
-        for row in _strongest_rows(one.featured.records[0])
+        for fit in one.featured.scored[:1]
+        if one.has_scores
+        for row in _strongest_rows(fit)
     ]
     rule = "Each method at the λ that validation picks, or at every λ if there is no validation data."
     tables = [
-        Table("summary", "Summary", f"{rule} {OVER_REPEATS}", picked),
-        Table(
-            "unfinished",
-            "Unfinished cells",
-            "The next sweep tries these again.",
-            _unfinished(results.records),
-        ),
+        *([solvers_table(race)] if race else []),
+        Table("summary", "Summary", f"{rule} {OVER_REPEATS} {_UNSOLVED}", _summary_rows(series)),
+        *([phase_table(phases)] if phases else []),
+        Table("unfinished", "Unfinished cells", "The next sweep tries these again.", _unfinished(records)),
         Table("terms", "Strongest terms", _terms_caption("In the first repeat"), terms),
-        Table("grid", "The whole grid", OVER_REPEATS, _grid_rows(series)),
+        Table("grid", "The whole grid", f"{OVER_REPEATS} {_UNSOLVED}", _grid_rows(series)),
     ]
-    title = f"Sweep on {listing(dict.fromkeys(record.data_name for record in results.records), 3)}"
-    line = f"{count(len(results.records), 'cell')} of {count(len({one.name for one in series}), 'method')}."
-    doubts = doubts_about(results.records) + cut
+    line = f"{count(len(records), 'cell')} of {count(len({one.name for one in series}), 'method')}."
     return Document(
-        title, [line, *_help_given(results.records)], non_empty(tables), pictures, _source(results), doubts
+        title,
+        [line, *_help_given(records)],
+        non_empty(tables),
+        sweep_gallery(series, race, phases),
+        {results.file: results.header for results in sources},
+        doubts_about(records),
     )
+
+
+def _summary_rows(series: Sequence[Series]) -> list[dict[str, object]]:
+    rows = []
+    for one in series:
+        if not one.has_scores:
+            whole = GridPoint(math.nan, None, [fit for fit in one.records if not is_solved_by_zero(fit)])
+            rows.append(_point_row(one, one.points[0] if len(one.points) == 1 else whole))
+        elif best := one.method.best:
+            rows.append(_point_row(one, best) | {"on the grid's edge": one.edges_at(best) or None})
+        else:
+            rows += [_point_row(one, point) for point in one.points]
+    return rows
 
 
 def doubts_about(records: Sequence[Record]) -> list[str]:
@@ -95,23 +131,20 @@ def _help_given(records: Sequence[Record]) -> list[str]:
     )
 
 
-def _source(results: Results) -> dict:
-    return {results.file: results.header}
-
-
 def _point_row(series: Series, point: GridPoint) -> dict[str, object]:
+    has_one_lambda = len({record.lam for record in point.records}) == 1
     return {
         "data": series.data,
         "method": series.name,
-        "λ": point.lam,
-        "λ₂": point.lam2,
+        "λ": point.lam if has_one_lambda else None,
+        "λ₂": point.lam2 if has_one_lambda else None,
         "γ": point.gamma if point.gamma < 1 else None,
         **{metric_name(metric): spread(point, metric) for metric in series.metrics + series.recovery_metrics},
-        "main effects": Spread("count", point.mean["mains"], point.std["mains"]),
-        "interactions": Spread("count", point.mean["pairs"], point.std["pairs"]),
-        "repeats": len(point.records),
-        "solved by": solved_by(point.records),
-        "worst gap": float(f"{max(record.gap for record in point.records):.2g}"),
+        "main effects": spread(point, "mains"),
+        "interactions": spread(point, "pairs"),
+        "solved": Tally(point.solved, len(point.records), "repeats"),
+        "solved by": solved_by(point.scored),
+        "worst gap": float(f"{point.worst_gap:.2g}"),
     }
 
 

@@ -49,7 +49,7 @@ def _page(document: Document) -> str:
     """Figures are embedded as images: the browser then picks their fonts, and runs nothing in them."""
     environment = jinja2.Environment(autoescape=True, finalize=plain, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    images = [b64encode(_compact(render(picture.draw, "svg"))).decode() for picture in document.pictures]
+    images = {one.name: b64encode(_compact(render(one.draw, "svg"))).decode() for one in document.figures}
     return template.render(document=document, images=images, formats=formats, version=__version__)
 
 

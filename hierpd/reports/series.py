@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -12,18 +12,19 @@ import numpy as np
 
 from hierpd.experiments.config.keys import PROBLEM_KEYS
 from hierpd.experiments.results.records import Record
+from hierpd.experiments.results.scoring import SPLIT_PREFIXES
 from hierpd.experiments.results.summary import GridPoint, MethodGrid, summarise
 from hierpd.messages.display import in_order
-from hierpd.options.fit_options import LAMBDA2_RATIO
-from hierpd.options.traits import MODELS, ModelTraits, traits_of_solver
+from hierpd.options.traits import MODELS, ModelTraits
 from hierpd.reports.document import Spread
+from hierpd.reports.figures.looks import Look, distinct_looks, look
+from hierpd.reports.names import credited_name, solver_key, told_apart
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-_SPLITS = ("train_", "validation_", "test_")
+_SHARES = ("accuracy", "precision", "recall", "f1", "exact_support")
 _NO_SETTINGS = ("data", "lambda", "lambda2", "plugin", "dataset.plugin")
-FINISHED = "with finishing step"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Series:
     data: str
     name: str
     method: MethodGrid
+    look: Look = field(default_factory=dict)
 
     @property
     def points(self) -> list[GridPoint]:
@@ -55,12 +57,25 @@ class Series:
     @property
     def metrics(self) -> list[str]:
         """Its error, or its score, on each split: training first, and test last."""
-        return in_order(name for name in self.records[0].metrics if name.startswith(_SPLITS))
+        return in_order(name for name in self._all_metrics if name.startswith(SPLIT_PREFIXES))
 
     @property
     def recovery_metrics(self) -> list[str]:
         """How near it comes to the true terms, where those are known."""
-        return [name for name in self.records[0].metrics if not name.startswith(_SPLITS)]
+        return [name for name in self._all_metrics if not name.startswith(SPLIT_PREFIXES)]
+
+    @cached_property
+    def _all_metrics(self) -> list[str]:
+        return list(dict.fromkeys(name for record in self.records for name in record.metrics))
+
+    @property
+    def has_scores(self) -> bool:
+        return bool(self.method.candidates)
+
+    @property
+    def label(self) -> str:
+        """Its name in a legend."""
+        return self.name if self.has_scores else f"{self.name}: not solved"
 
     @property
     def problem(self) -> tuple[str, str]:
@@ -70,7 +85,8 @@ class Series:
     @property
     def featured(self) -> GridPoint:
         """The point that validation picks. Without validation data, the middle of the grid."""
-        return self.method.best or self.points[len(self.points) // 2]
+        points = self.method.candidates or self.points
+        return self.method.best or points[len(points) // 2]
 
     @cached_property
     def second_weight(self) -> tuple[str, Callable[[GridPoint], float]]:
@@ -110,18 +126,18 @@ class Series:
         return " and ".join(edges)
 
 
-def series_of(records: Sequence[Record]) -> list[Series]:
-    """Failed cells are left out."""
-    solved = [record for record in records if record.status != "failed"]
-    groups = list(group_by(solved, lambda record: json.dumps(_data_settings(record))).values())
+def series_of(records: Sequence[Record], colour_by_solver: bool = False) -> list[Series]:
+    """Those with no score come last. Looks are settled here, once, so that all figures agree on them."""
+    fitted = [record for record in records if record.data_hash]  # The others had no data.
+    groups = list(group_by(fitted, lambda record: json.dumps(_data_settings(record))).values())
     titles = told_apart([group[0].data_name for group in groups], [_data_settings(g[0]) for g in groups])
     series = []
     for title, group in zip(titles, groups, strict=True):
-        methods = summarise(group)
+        methods = list(map(_pooled, summarise(group)))
         fits = [[record for point in method.points for record in point.records] for method in methods]
         names = told_apart(list(map(credited_name, fits)), [method_settings(own[0]) for own in fits])
         series += [Series(title, name, method) for name, method in zip(names, methods, strict=True)]
-    return series
+    return sorted(_with_looks(series, colour_by_solver), key=lambda one: not one.has_scores)
 
 
 def problem_of(config: dict[str, Any]) -> str:
@@ -133,62 +149,12 @@ def method_settings(record: Record) -> dict[str, Any]:
     return {key: value for key, value in record.flat_config().items() if key not in _NO_SETTINGS}
 
 
-def credited_name(records: Sequence[Record], varied: str = "") -> str:
-    """The name of the method behind these fits. If that names a solver, it also says who helped.
-
-    The key `varied` is not the same in all of them, so it is no part of the name.
-    """
-    config: dict[str, Any] = records[0].config | {varied: None}
-    is_named = traits_of_solver(config["solver"]).is_first_order
-    return method_name(config) + (f", {FINISHED}" if is_named and any(map(was_helped, records)) else "")
-
-
-def was_helped(record: Record) -> bool:
-    """By the finishing step, or by handing over to another solver."""
-    return record.was_finished or "+" in record.solver_used
-
-
-def solved_by(records: Sequence[Record]) -> str:
-    """Whose work these fits are, such as "PD alone"."""
-    credits = []
-    for record in records:
-        first, *successors = map(traits_of_solver, record.solver_used.split("+"))
-        credit = ", then ".join(solver.title for solver in (first, *successors))
-        if not MODELS[record.config["model"]].is_iterative:
-            credit = "a direct solve"
-        elif record.was_finished:
-            credit += f" {FINISHED}"
-        elif first.is_first_order and not successors:
-            credit += " alone"
-        credits.append(credit)
-    return "; ".join(dict.fromkeys(credits))
-
-
-def method_name(config: dict[str, Any]) -> str:
-    """In the paper's manner, such as Strong-PD-ℓ1. The automatic solver goes unnamed."""
-    model, solver = MODELS[config["model"]], traits_of_solver(config["solver"]).title
-    parts = [model.title, solver]
-    if model.has_hierarchy:
-        parts = [config["constraint"].capitalize(), solver, f"ℓ{config['r']}".replace("inf", "∞")]
-    is_relaxed = config.get("relax") or config.get("gamma") not in (None, 1)
-    manners = ["relaxed" if is_relaxed else "", "as printed" if config["mode"] == "paper" else ""]
-    return ", ".join(filter(None, ["-".join(filter(None, parts)), *manners]))
-
-
-def weights_text(point: GridPoint | Record) -> str:
-    if point.lam2 in (None, point.lam * LAMBDA2_RATIO):
-        return f"λ = {point.lam:g}"
-    return f"λ₁ = {point.lam:g}, λ₂ = {point.lam2:g}"
-
-
 def higher_is_better(metric: str) -> bool:
-    return metric.endswith(
-        ("accuracy", "r2", "d2", "auc", "concordance", "precision", "recall", "f1", "support")
-    )
+    return metric.endswith((*_SHARES, "r2", "d2", "auc", "concordance"))
 
 
 def is_percentage(metric: str) -> bool:
-    return metric.endswith(("accuracy", "share", "precision", "recall", "f1", "support"))
+    return metric.endswith((*_SHARES, "share"))
 
 
 def spread(point: GridPoint | None, metric: str) -> Spread | None:
@@ -206,12 +172,22 @@ def _data_settings(record: Record) -> dict[str, Any]:
     return record.config["dataset"] | {"seed": record.config["seed"]}
 
 
-def told_apart(names: list[str], settings: list[dict[str, Any]]) -> list[str]:
-    """Each name, followed by the settings in which it differs from its namesakes."""
-    namesakes = group_by(zip(names, settings, strict=True), lambda pair: pair[0])
-    labels = []
-    for name, own in zip(names, settings, strict=True):
-        differing = [key for key in own if any(other.get(key) != own[key] for _, other in namesakes[name])]
-        told = ", ".join(f"{key}: {own[key]}" for key in differing if own[key] is not None)
-        labels.append(f"{name} ({told})" if told else name)
-    return labels
+def _pooled(method: MethodGrid) -> MethodGrid:
+    """In a sweep each repeat has every λ. Those of a run have each chosen their own, and are one point."""
+    fits = sorted((fit for point in method.points for fit in point.records), key=attrgetter("repeat"))
+    if len({fit.repeat for fit in fits}) < len(fits):
+        return method
+    return replace(method, points=[GridPoint(fits[0].lam, fits[0].lam2, fits)])
+
+
+def _with_looks(series: Sequence[Series], colour_by_solver: bool) -> list[Series]:
+    """In a race a solver has one colour under every penalty, and only the marker tells the penalty."""
+    keys = [solver_key(one.config) if colour_by_solver else one.name for one in series]
+    configs: dict[str, dict[str, Any]] = {}
+    for key, one in zip(keys, series, strict=True):
+        configs.setdefault(key, one.config)
+    looks = distinct_looks(configs)
+    return [
+        replace(one, look=looks[key] | {"marker": look(one.config)["marker"]})
+        for key, one in zip(keys, series, strict=True)
+    ]

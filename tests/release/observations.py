@@ -23,7 +23,7 @@ SMALL = ("--set", "dataset.features=8", "--set", "dataset.samples=60")
 SWEEP = """
 dataset: {name: synthetic, features: 6, samples: 40}
 sweep:
-  - {lambda: [4, 16], r: [1, inf], solver: [auto, admm]}
+  - {lambda: [4, 16], r: [1, inf], solver: [auto, admm], finish: true}
   - {lambda: [4], model: [ridge, lasso, main-effects]}
   - {lambda: [4], mode: paper, solver: [pd, admm], tol: 0, max_iter: 5}
 """

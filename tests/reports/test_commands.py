@@ -8,19 +8,13 @@ import pandas as pd
 import pytest
 
 import hierpd
-from hierpd.reports import formats, gallery
+from hierpd.reports import formats
 from hierpd.reports.reading import read_document
-
-SMALL = "dataset: {features: 5, mains: 3, interactions: 2, samples: 40}\n"
-
-
-def sweep(cli, text):
-    Path("mine.yaml").write_text(SMALL + text)
-    return cli("sweep", "mine.yaml")
+from tests.reports.helpers import SMALL, sweep
 
 
 def names(folder="out"):
-    return sorted(file.name for file in Path(folder).iterdir())
+    return sorted(file.name for file in Path(folder).glob("[!.]*"))
 
 
 def test_sweep_then_plot_and_report_in_an_empty_folder_with_no_writable_home(cli, tmp_path):
@@ -42,7 +36,7 @@ def test_sweep_then_plot_and_report_in_an_empty_folder_with_no_writable_home(cli
 
 def test_the_summary_has_the_means_at_the_validated_lambda(cli):
     sweep(cli, "repeats: 3\nsweep: {constraint: [weak, strong], lambda: [300, 3, 1e-2]}")
-    summary = read_document(None, False)[0].tables[0]
+    summary = read_document()[0].tables[0]
     rows = csv.DictReader(formats.as_csv(summary).removeprefix("\ufeff").splitlines())
     for row, (_, cells) in zip(rows, hierpd.load_sweep().groupby("constraint", sort=False), strict=True):
         best = cells[cells["lambda"] == cells.groupby("lambda").validation_mse.mean().idxmin()]
@@ -80,12 +74,21 @@ def test_unusual_sweeps_get_the_figures_that_they_support(cli, text, figures):
     assert names() == [f"{name}.svg" for name in figures.split()]
 
 
-def test_unfinished_cells_and_figures_left_out_are_said(cli, monkeypatch):
-    monkeypatch.setattr(gallery, "PER_FAMILY", 1)
+def test_a_few_figures_are_drawn_and_the_rest_on_request(cli):
+    sweep(cli, "sweep: {lambda: [1, 8], r: [1, inf]}")
+    assert (
+        "8 more figures with --all, or with --only graph, theta, path or" in cli("plot", "--out", "out").out
+    )
+    assert names() == ["comparison.png", "error.png"]
+    assert cli("plot", "--only", "GRAPH", "--out", "some", "--format", "svg").status == 0
+    assert names("some") == ["graph-strong-l1.svg", "graph-strong-linf.svg"]
+    assert "Try --only error, comparison" in cli("plot", "--only", "profile").err
+
+
+def test_unfinished_cells_are_said(cli):
     assert sweep(cli, "solver: pd\nmax_iter: 1\nsweep: {lambda: [1], r: [1, inf]}").status == 1
     outcome = cli("report", "--out", "out")
     assert outcome.status == 0
-    assert "first 1 of 2 graph figures" in outcome.err
     assert "2 of 2 fits did not finish" in outcome.err
     assert "2 of 2 fits did not finish" in Path("out/report.html").read_text()
     assert pd.read_csv("out/unfinished.csv").reason.str.contains("max_iter").all()

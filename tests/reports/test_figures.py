@@ -11,9 +11,10 @@ from hierpd.messages.display import metric_name
 from hierpd.options.traits import SOLVERS
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas, coefficients, graph, grids, heat_map
-from hierpd.reports.figures.looks import NEGATIVE, look, looks
+from hierpd.reports.figures.looks import NEGATIVE, look
 from hierpd.reports.reading import read_document
 from hierpd.reports.series import series_of
+from tests.reports.helpers import drawn
 
 THETA = Terms(
     np.zeros(4, int), np.array([0, 0, 0, 2]), np.array([MAIN, 1, 2, 0]), np.array([9.0, -3, 1, 0.5])
@@ -25,10 +26,6 @@ def swept(cli, text):
     Path("mine.yaml").write_text("dataset: {features: 5, mains: 3, samples: 40}\n" + text)
     assert cli("sweep", "mine.yaml").status == 0
     return load_results()
-
-
-def drawn(name):
-    return next(picture for picture in read_document(None, False)[0].pictures if picture.name == name).draw()
 
 
 def test_the_heat_map_has_each_entry_in_place_and_each_row_norm():
@@ -77,7 +74,7 @@ def test_convergence_shows_each_solver_against_the_converged_limit(cli):
     swept(cli, text)
     excess, _, symmetry, timed, *_ = drawn("convergence").axes
     assert [line.get_label() for line in excess.lines] == [
-        f"Strong-{s}-ℓ1, as printed" for s in ("PD", "FISTA")
+        f"{s}, as printed: all terms, printed β" for s in ("PD", "FISTA")
     ]
     assert excess.lines[0].get_xydata()[-1] == pytest.approx([300, pd.objective / optimum.objective - 1])
     assert timed.lines[0].get_xdata()[-1] == pd.seconds
@@ -94,10 +91,10 @@ def test_with_several_minimisers_distance_is_in_fitted_values(cli, real_data):
 def test_each_method_has_a_name_and_a_look_of_its_own_that_it_keeps(cli):
     axes = "[{constraint: [weak, strong], solver: [pd, fista]}, {solver: admm, rho: [1, 2]}]"
     series = series_of(swept(cli, f"lambda: 2\nmode: paper\ntol: 0\nmax_iter: 1\nsweep: {axes}").records)
-    styles = looks(series)
+    styles = {one.name: one.look for one in series}
     assert list(styles)[-2:] == [f"Strong-ADMM-ℓ1, as printed (rho: {rho})" for rho in (1.0, 2.0)]
     assert len({(style["color"], style["marker"]) for style in styles.values()}) == 6
-    assert looks(series[2:3]).items() <= styles.items()
+    assert series_of(series[2].records)[0].look == series[2].look
 
 
 def test_a_footnote_hangs_below_the_legend_and_that_below_the_axes():
@@ -174,11 +171,11 @@ def test_gradients_are_an_axis_and_count_the_inner_steps(cli):
 def test_legends_and_tables_say_who_was_helped_and_who_started_warm(cli):
     swept(cli, "solver: pd\ntol: 1e-10\nsweep: {lambda: [1e3, 1], finish: [true, false]}")
     assert [line.get_label() for line in drawn("convergence").axes[0].lines] == [
-        "Strong-PD-ℓ1, with finishing step, warm-started",
-        "Strong-PD-ℓ1, warm-started",
+        "PD, tuned: working sets, acceleration, finishing step, warm starts",
+        "PD, tuned (finish: False): working sets, acceleration, warm starts",
     ]
-    document = read_document(None, False)[0]
-    helped, alone = (row["solved by"] for row in document.tables[0].rows)
+    document = read_document()[0]
+    helped, alone = (row["solved by"] for row in document.tables[1].rows)
     assert (helped.endswith("with finishing step"), alone) == (True, "PD alone")
     assert "finishing step helped" in document.summary[-1]
 
@@ -188,9 +185,7 @@ def test_each_metric_is_drawn_against_a_swept_key_at_the_validated_lambda(cli):
     cells = swept(cli, text).frame().query("r == 1")
     means = cells.groupby(["dataset.noise_variance", "lambda"]).mean(numeric_only=True)
     chosen = means.loc[means.validation_mse.groupby(level=0).idxmin()]
-    assert [p.name for p in read_document(None, False)[0].pictures if "by-" in p.name] == [
-        "by-noise_variance"
-    ]
+    assert [p.name for p in read_document()[0].pictures if "by-" in p.name] == ["by-noise_variance"]
     panels = {ax.get_ylabel(): ax for ax in drawn("by-noise_variance").axes}
     for metric in ("test_mse", "pair_recall", "coefficient_error"):
         ax = panels[metric_name(metric)]

@@ -14,6 +14,8 @@ from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports import output
 from hierpd.reports.reproduction import published, rules, sweeps
+from hierpd.reports.reproduction.claims import Check, Claim
+from hierpd.reports.reproduction.verdicts import JudgedClaim
 from scripts import reproduce_paper
 
 
@@ -36,49 +38,63 @@ def test_the_paired_rule_is_the_paired_t_test():
     assert rules.beats(point("mse", a, "max_iter"), point("mse", b), "mse").verdict == rules.NOT_RUN
 
 
-def runner(pace, distances, excesses=None, rho=1):
-    steps, excess = np.arange(len(distances)), np.array(excesses or distances, float)
-    trace = {"seconds": pace * steps, "gradients": pace * steps, "distance": np.array(distances)}
-    trace |= {"excess": 5 * excess, "objective": 5 + 5 * excess}
-    return Record({"rho": rho}, 0, "", "", gradients=int(pace * steps[-1]), trace=trace)
+def runs(pace, excesses, rho=1):
+    """One run for each pace, as for several draws of the data."""
+    steps, excess = np.arange(len(excesses)), np.array(excesses, float)
+    trace = {"excess": 5 * excess, "objective": 5 + 5 * excess}
+    return [Record({"rho": rho}, 0, "", "", trace=trace | {"gradients": each * steps}) for each in pace]
 
 
-@pytest.mark.parametrize(("pace", "verdict"), [(1, rules.HOLDS), (3, rules.NOISE), (4, rules.FAILS)])
-def test_a_race_ends_at_the_lowest_level_that_both_reach(pace, verdict):
-    ours, rival = runner(pace, [10, 1e-3, 1e-4, 0]), runner(1, [10, 8, 4, 1e-3])
-    assert rules.outruns(ours, rival, "distance", "seconds") == (
-        verdict,
-        f"{pace} s against 3 s, to reach 0.0001",
-    )
-    assert rules.outruns(ours, rival, "distance", "gradients").verdict == verdict
-
-
-@pytest.mark.parametrize("measure", ["excess", "distance"])
-def test_a_race_is_undecided_if_either_runner_ends_far_from_the_optimum(measure):
-    arrived, far = runner(1, [10, 0]), runner(1, [10, 0], [10, 0.68])
-    for pair in [(arrived, far), (far, arrived), (far, far)]:
-        finding = rules.outruns(*pair, measure, "gradients")
-        assert finding.verdict == rules.UNDECIDED
-        assert "0.68" in finding.evidence
+ARRIVES, STOPS = [10, 1e-7, 0], [10, 1]
 
 
 @pytest.mark.parametrize(
-    ("pace", "end", "verdict"),
-    [(10, 0, rules.HOLDS), (10, 1, rules.HOLDS), (9, 0, rules.FAILS), (9, 1, rules.UNDECIDED)],
+    ("paces", "rival", "verdict"),
+    [
+        ([2, 3], ARRIVES, rules.HOLDS),
+        ([2, 3], STOPS, rules.HOLDS),
+        ([2, 1], ARRIVES, rules.NOISE),
+        ([2, 0.5], ARRIVES, rules.NOISE),
+        ([2, 1], STOPS, rules.UNDECIDED),
+        ([0.5, 0.5], STOPS, rules.UNDECIDED),
+        ([0.5, 0.5], ARRIVES, rules.FAILS),
+    ],
 )
-def test_a_run_that_stops_short_bounds_its_cost_from_below(pace, end, verdict):
-    assert rules.is_sensitive([runner(1, [2, 0]), runner(pace, [2, end], rho=9)]).verdict == verdict
+def test_a_race_is_won_in_every_draw_and_a_run_that_stops_short_bounds_its_cost(paces, rival, verdict):
+    finding = rules.outruns(runs([1, 1], ARRIVES), runs(paces, rival), "excess", "gradients")
+    assert (finding.verdict, "over" in finding.evidence) == (verdict, rival is STOPS)
+
+
+@pytest.mark.parametrize(
+    ("pace", "other", "verdict"),
+    [
+        (10, ARRIVES, rules.HOLDS),
+        (10, STOPS, rules.HOLDS),
+        (9, ARRIVES, rules.FAILS),
+        (9, STOPS, rules.UNDECIDED),
+    ],
+)
+def test_sensitivity_needs_a_factor_of_ten(pace, other, verdict):
+    assert rules.is_sensitive({1: runs([1], ARRIVES), 9: runs([pace], other)}).verdict == verdict
 
 
 def test_equal_errors_are_not_materially_apart():
     errors = np.array([1.0, 2, 3])
-    for factor, verdict in [(1, rules.FAILS), (1.01, rules.NOISE)]:
-        assert (
-            rules.beats_materially(point("mse", errors), point("mse", errors * factor), "mse").verdict
-            == verdict
-        )
-    assert (
-        rules.beats_materially(point("mse", errors), point("mse", errors + 1), "mse").verdict == rules.HOLDS
+    for worse, verdict in [(errors, rules.FAILS), (1.01 * errors, rules.NOISE), (errors + 1, rules.HOLDS)]:
+        assert rules.beats(point("mse", errors), point("mse", worse), "mse", 0.01).verdict == verdict
+
+
+def test_a_claim_takes_its_verdict_from_the_papers_own_setting():
+    def check(setting, part, verdict):
+        return Check(setting, part, "", rules.Judgement(verdict, ""))
+
+    settings = {
+        "as printed": [check("as printed", "a", rules.HOLDS), check("as printed", "b", rules.NOISE)],
+        "tuned": [check("tuned", "a", rules.FAILS)],
+    }
+    assert JudgedClaim(3, Claim("So.", None, ""), settings).in_words() == (
+        "Claim 3: within noise. “So.” As printed: a (holds); b (within noise). In other settings: Tuned: "
+        "does not hold."
     )
 
 
@@ -102,7 +118,7 @@ def test_how_checks_add_up():
     assert rules.overall([rules.UNDECIDED, rules.NOISE]) == rules.UNDECIDED
     assert rules.overall([rules.HOLDS, rules.NOISE]) == rules.NOISE
     assert rules.overall([rules.HOLDS, rules.NOT_RUN]) == rules.NOT_RUN
-    verdicts = [rules.in_every_repeat(hits, 5).verdict for hits in (5, 3, 2)]
+    verdicts = [rules.in_most_repeats(hits, 20).verdict for hits in (15, 14, 5)]
     assert verdicts == [rules.HOLDS, rules.NOISE, rules.FAILS]
 
 
@@ -112,7 +128,7 @@ def test_the_full_configs_have_every_published_row():
     grid = [config.as_dict() for config in read_experiment("paper/table1").grid()]
     for (features, method), row in published.TABLE_1.items():
         lam = row.lam * published.WEIGHT_PER_PRINTED_LAMBDA.get(method, 1)
-        wanted = published.METHODS[method] | {"lambda": lam, "repeats": 5}
+        wanted = published.METHODS[method] | {"lambda": lam, "repeats": 40}
         assert any(wanted.items() <= c.items() and c["dataset"]["features"] == features for c in grid)
 
 
@@ -153,12 +169,9 @@ def test_the_reduced_reproduction_end_to_end(out, real_data, monkeypatch, capsys
     text = (out / "report.md").read_text()
     assert drawn == set(map(int, re.findall(r"Figure (\d+) of the paper", text))) == set(range(2, 11))
     assert re.search(r"of 16 test errors .* inferred .* Under the printed protocol 0 of", text)
-    assert set(pd.read_csv(out / "checks.csv").verdict) == {
-        rules.HOLDS,
-        rules.FAILS,
-        rules.NOISE,
-        rules.UNDECIDED,
-    }
+    assert re.findall(r"Claim (\d): ", text.partition("##")[0]) == list("123456789")
+    assert "Split by subject" in text.partition("##")[0]
+    assert rules.NOT_RUN not in set(pd.read_csv(out / "checks.csv").verdict)
     for name in ("table1", "hiv"):
         for method, solver in pd.read_csv(out / f"{name}.csv")[["method", "solved by"]].dropna().to_numpy():
             assert method.startswith("SVR") or solver == f"{method.split('-')[1]} alone"
@@ -173,4 +186,4 @@ def test_the_reduced_reproduction_end_to_end(out, real_data, monkeypatch, capsys
 
     skip_drawing(monkeypatch)
     status, printed, _ = reproduce(out, capsys)
-    assert (status, re.findall(r"(\d+) solved", printed)) == (0, ["0"] * 5)
+    assert (status, re.findall(r"(\d+) solved", printed)) == (0, ["0"] * len(sweeps.NAMES))

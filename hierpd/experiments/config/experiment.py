@@ -59,7 +59,14 @@ class Experiment:
                 for values in product(*axes.values())
             ]
             _check_size(sum(config.repeats * (1 if config.lam else config.n_lambdas) for config in configs))
-        return configs
+        return list(map(_alone, configs)) if len({config.solver for config in configs}) > 1 else configs
+
+
+def _alone(config: Config) -> Config:
+    """Solvers that share the finishing step cannot be told apart, so a race has it only on request."""
+    if "finish" in config.model_fields_set or config.options().why_idle("finish"):
+        return config
+    return config.model_copy(update={"finish": False})
 
 
 def read_experiment(source: str | Path, overrides: Sequence[str] = ()) -> Experiment:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hierpd.experiments.results import scoring
 from hierpd.experiments.results.records import WEIGHT_KEYS, Cell, Record, validation_error
 
 _TELLING = ("data", "model", "constraint", "r", "q", "solver", "mode")
@@ -25,8 +26,21 @@ class GridPoint:
     records: list[Record]
 
     @cached_property
+    def scored(self) -> list[Record]:
+        return list(filter(scoring.is_scored, self.records))
+
+    @property
+    def solved(self) -> int:
+        return sum(map(scoring.is_solved, self.records))
+
+    @property
+    def worst_gap(self) -> float:
+        return max((record.gap for record in self.records if not math.isnan(record.gap)), default=math.nan)
+
+    @cached_property
     def _mean_and_std(self) -> tuple[dict[str, float], dict[str, float]]:
-        return mean_and_std(self.records)
+        names = dict.fromkeys(name for record in self.records for name in record.metrics | record.sparsity)
+        return _column_statistics(list(map(scoring.scores, self.records)), names)
 
     @property
     def mean(self) -> dict[str, float]:
@@ -40,9 +54,9 @@ class GridPoint:
     def gamma(self) -> float:
         return float(np.mean([record.gamma_used for record in self.records]))
 
-    def mean_count(self, name: str) -> float:
-        """Of a measure of work, such as `iterations`."""
-        return float(np.mean([getattr(record, name) for record in self.records]))
+    def mean_cost(self, measure: str) -> float:
+        """Of the solved fits, in a measure of work such as `gradients`."""
+        return mean_and_deviation([scoring.cost(record, measure) for record in self.records])[0]
 
 
 @dataclass(frozen=True)
@@ -53,19 +67,27 @@ class MethodGrid:
     points: list[GridPoint]  # largest λ first
 
     @cached_property
+    def candidates(self) -> list[GridPoint]:
+        """The points with the most fits that count. None if it solved only what zero solves."""
+        fits = [record for point in self.points for record in point.records]
+        needing_work = [record for record in fits if not scoring.is_solved_by_zero(record)]
+        if not any(map(scoring.is_scored, needing_work or fits)):
+            return []
+        most = max(len(point.scored) for point in self.points)
+        return [point for point in self.points if len(point.scored) == most]
+
+    @cached_property
     def best(self) -> GridPoint | None:
-        """The best on validation data of the points with most repeats. A tie goes to the larger λ."""
-        most = max(len(point.records) for point in self.points)
-        whole = [point for point in self.points if len(point.records) == most]
-        best = min(whole, key=lambda point: validation_error(point.mean))
-        return None if math.isnan(validation_error(best.mean)) else best
+        """The best of the candidates on validation data. A tie goes to the larger λ."""
+        judged = [point for point in self.candidates if not math.isnan(validation_error(point.mean))]
+        return min(judged, key=lambda point: validation_error(point.mean), default=None)
 
 
 def summarise(records: Sequence[Record]) -> list[MethodGrid]:
-    """Failed cells are left out. Unconverged ones count, as they have errors."""
-    solved = [record for record in records if record.status != "failed"]
+    """Cells whose data could not be had are left out."""
+    fitted = [record for record in records if record.data_hash]
     by_label = defaultdict(list)
-    for record, label in zip(solved, labels(solved), strict=True):
+    for record, label in zip(fitted, labels(fitted), strict=True):
         by_label[json.dumps(label)].append(record)
     return [MethodGrid(json.loads(label), _grid_points(own)) for label, own in by_label.items()]
 
@@ -95,13 +117,22 @@ def labels(cells: Sequence[Cell]) -> list[dict[str, Any]]:
 
 
 def mean_and_std(records: Sequence[Record]) -> tuple[dict[str, float], dict[str, float]]:
-    """Of the metrics and the sparsity. The deviation divides by n − 1, and is NaN for one repeat."""
+    """Of the metrics and the sparsity, whether or not the fits are solved."""
     rows = [record.metrics | record.sparsity for record in records]
-    columns = {key: [row.get(key, math.nan) for row in rows] for key in rows[0]}
+    return _column_statistics(rows, rows[0])
+
+
+def mean_and_deviation(values: Sequence[float]) -> tuple[float, float]:
+    """Of those that are not NaN. The deviation divides by n − 1, and is NaN for one value."""
+    known = [value for value in values if not math.isnan(value)]
     return (
-        {key: float(np.mean(values)) for key, values in columns.items()},
-        {
-            key: float(np.std(values, ddof=1)) if len(rows) > 1 else math.nan
-            for key, values in columns.items()
-        },
+        float(np.mean(known)) if known else math.nan,
+        float(np.std(known, ddof=1)) if len(known) > 1 else math.nan,
     )
+
+
+def _column_statistics(
+    rows: Sequence[dict[str, float]], names: Iterable[str]
+) -> tuple[dict[str, float], dict[str, float]]:
+    both = {name: mean_and_deviation([row.get(name, math.nan) for row in rows]) for name in names}
+    return {name: both[name][0] for name in both}, {name: both[name][1] for name in both}

@@ -135,7 +135,8 @@ def plain_ticks(axis: Axis, as_powers: bool) -> None:
 
 def is_wide(values: Any, ratio: float = 8) -> bool:
     """Whether a log scale would help."""
-    return bool(0 < ratio * np.nanmin(values) < np.nanmax(values))
+    known = np.asarray(values)[~np.isnan(values)]
+    return bool(len(known) and 0 < ratio * known.min() < known.max())
 
 
 def number_text(value: float, as_power: bool = False) -> str:

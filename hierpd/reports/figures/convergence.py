@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -14,8 +14,10 @@ from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import looks
-from hierpd.reports.series import FINISHED, Series, weights_text
+from hierpd.reports.figures.looks import Look
+from hierpd.reports.names import penalty_name, solver_names, weights_text
+from hierpd.reports.race import gradients_note, help_given
+from hierpd.reports.series import Series
 
 Trace = dict[str, np.ndarray]
 
@@ -40,6 +42,7 @@ _ENDINGS = {
     "max_time": ("x", "stopped at its cap"),
     "stalled": ("+", "stalled"),
     "diverged": ("*", "diverged: last finite point"),
+    "failed": ("X", "crashed"),
 }
 
 
@@ -47,7 +50,7 @@ class Runner(NamedTuple):
     """One run, as a figure names and draws it."""
 
     label: str
-    look: dict[str, Any]
+    look: Look
     record: Record
 
     @property
@@ -55,24 +58,27 @@ class Runner(NamedTuple):
         return relative_trace(self.record)
 
 
-def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -> Picture:
-    """The first repeat of each of `rivals` at the weights of `point`."""
-    runs = [(one, own.records[0]) for one in rivals if (own := one.at(point.lam, point.lam2))]
-    styles, runners = looks(rivals), []
-    beside_printed = any(one.is_as_printed for one, _ in runs)
-    for one, record in runs:
-        label = one.name + (", tuned" if beside_printed and not one.is_as_printed else "")
-        label += ", warm-started" if record.warm_started else ""
-        runners.append(Runner(label, styles[one.name], record))
-    title, notes = f"{rivals[0].data}, {weights_text(point)}", []
+def convergence_picture(name: str, rivals: Sequence[Series], point: GridPoint) -> Picture | None:
+    """The first repeat of each of `rivals` at the weights of `point`. None if none of them left a trace."""
+    points = [(one, own) for one in rivals if (own := one.at(point.lam, point.lam2))]
+    runs = [(one, own.records[0]) for one, own in points if own.records[0].trace]
+    if not runs:
+        return None
+    configs = [one.config for one, _ in runs]
+    runners = [
+        Runner(f"{solver}: {help_given([record])}", one.look, record)
+        for solver, (one, record) in zip(solver_names(configs), runs, strict=True)
+    ]
+    title, note = (
+        f"{rivals[0].data}: {penalty_name(configs[0])}, {weights_text(point)}",
+        gradients_note(configs),
+    )
     if any(record.warm_started for _, record in runs):
-        notes.append(
-            "A warm-started run begins at the solution for the λ before, so it is no race from zero."
-        )
-    if any(FINISHED in one.name for one, _ in runs):
-        notes.append("The finishing step is shared by all solvers; `finish: false` shows each alone.")
-    caption = " ".join([f"Convergence on {title}.", FLOOR_CAPTION, *notes])
-    return Picture(name, caption, partial(_draw, title, runners, " ".join(notes)))
+        note += " A warm start is the solution for the λ before, so that run is no race from zero."
+    caption = f"Convergence on {title}. {FLOOR_CAPTION} {note}".strip()
+    traces = [runner.trace for runner in runners]
+    draw = partial(race_figure, title, runners, _clocks(traces), _measures(traces), note.strip())
+    return Picture(name, caption, draw)
 
 
 def relative_trace(record: Record) -> Trace:
@@ -84,21 +90,22 @@ def relative_trace(record: Record) -> Trace:
 
 
 def race_figure(
-    title: str, runners: Sequence[Runner], clocks: Sequence[str], measures: Sequence[str]
+    title: str, runners: Sequence[Runner], clocks: Sequence[str], measures: Sequence[str], note: str
 ) -> Figure:
     """A row for each clock, and a column for each measure."""
     size = (canvas.WIDTH, 0.5 + 2.1 * len(clocks) + 0.1 * len(runners))
     figure, axes = canvas.panels(len(clocks), len(measures), size, title, sharey="col")
     for row, clock in zip(axes, clocks, strict=True):
         for ax, measure in zip(row, measures, strict=True):
-            draw_runners(ax, runners, clock, measure)
+            _draw_runners(ax, runners, clock, measure)
     for ax, measure in zip(axes[0], measures, strict=True):
-        scale_measure(ax, runners, measure)
-    canvas.legend_below(figure, axes.flat, ending_keys(runners))
+        _scale_measure(ax, runners, measure)
+    canvas.legend_below(figure, axes.flat, _ending_keys(runners))
+    canvas.footnote(figure, note)
     return figure
 
 
-def draw_runners(ax: Axes, runners: Sequence[Runner], clock: str, measure: str) -> None:
+def _draw_runners(ax: Axes, runners: Sequence[Runner], clock: str, measure: str) -> None:
     later = np.concatenate([runner.trace[clock][1:] for runner in runners])
     is_logarithmic = later.any() and canvas.is_wide(later[later > 0], _LOG_CLOCK_RATIO)
     for runner in runners:
@@ -106,7 +113,7 @@ def draw_runners(ax: Axes, runners: Sequence[Runner], clock: str, measure: str) 
         y = y if measure in ("objective", "asymmetry") else y.clip(FLOOR)
         if is_logarithmic and len(x) > 1:  # the start is at zero
             x, y = x[1:], y[1:]
-        unmarked: dict[str, Any] = {"marker": ""} if len(x) > _MARKED_RECORDS else {}
+        unmarked: Look = {"marker": ""} if len(x) > _MARKED_RECORDS else {}
         ax.plot(x, y, label=runner.label, **runner.look | unmarked)
         if ending := _ENDINGS.get(runner.record.status):
             ax.scatter(
@@ -119,7 +126,7 @@ def draw_runners(ax: Axes, runners: Sequence[Runner], clock: str, measure: str) 
         ax.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=clock != "seconds", min_n_ticks=1))
 
 
-def scale_measure(ax: Axes, runners: Sequence[Runner], measure: str) -> None:
+def _scale_measure(ax: Axes, runners: Sequence[Runner], measure: str) -> None:
     values = np.concatenate([runner.trace[measure] for runner in runners])
     if measure == "asymmetry":
         _scale_with_zero(ax, values)
@@ -127,25 +134,18 @@ def scale_measure(ax: Axes, runners: Sequence[Runner], measure: str) -> None:
         canvas.log_scale(ax.yaxis)
 
 
-def ending_keys(runners: Sequence[Runner]) -> dict[str, Line2D]:
+def _ending_keys(runners: Sequence[Runner]) -> dict[str, Line2D]:
     """For the legend: the marks at the ends of runs that did not converge."""
     endings = [_ENDINGS[runner.record.status] for runner in runners if runner.record.status in _ENDINGS]
     return {text: Line2D([], [], marker=marker, color="#444444", linestyle="") for marker, text in endings}
 
 
-def _draw(title: str, runners: Sequence[Runner], note: str) -> Figure:
-    traces = [runner.trace for runner in runners]
-    figure = race_figure(title, runners, _clocks(traces), _measures(traces))
-    canvas.footnote(figure, note)
-    return figure
-
-
 def _clocks(traces: list[Trace]) -> list[str]:
-    """Iterations get a row of their own only where they are not gradients."""
+    """Iterations get a row of their own only where they hide an inner loop."""
     if not all("gradients" in trace for trace in traces):
         return ["iteration", "seconds"]
-    alike = all(np.array_equal(trace["gradients"], trace["iteration"]) for trace in traces)
-    return ["gradients", "seconds"] if alike else ["iteration", "gradients", "seconds"]
+    has_inner_loop = any(trace["gradients"][-1] > 2 * trace["iteration"][-1] for trace in traces)
+    return ["iteration", "gradients", "seconds"] if has_inner_loop else ["gradients", "seconds"]
 
 
 def _measures(traces: list[Trace]) -> list[str]:

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from hierpd.experiments.results.scoring import scores
 from hierpd.messages.display import metric_name
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import looks
 from hierpd.reports.series import Series, higher_is_better, is_percentage
 
 _MOST_BANDS = 2  # more would hide each other
@@ -37,9 +37,8 @@ class MetricPanel(NamedTuple):
 def error_curves(title: str, content: Sequence[tuple[str, Sequence[Series], str]]) -> Figure:
     """Against λ. Each item of `content` is a panel's heading, its series and its metric."""
     everyone = [one for _, series, _ in content for one in series]
-    styles = looks(everyone)
     panels = [
-        MetricPanel(heading, metric, [_along_lambda(one, styles[one.name], metric) for one in series])
+        MetricPanel(heading, metric, [_along_lambda(one, metric) for one in series])
         for heading, series, metric in content
     ]
     x_name = "λ₁" if any(one.has_two_weights for one in everyone) else "λ"
@@ -74,16 +73,16 @@ def comparison(series: Sequence[Series], metric: str) -> Figure:
     several = len({one.data for one in series}) > 1
     size = (canvas.WIDTH, 1 + 0.24 * len(series))
     figure, axes = canvas.panels(1, 1, size, "" if several else series[0].data)
-    ax, styles = axes[0, 0], looks(series)
-    for row, one in enumerate(series):
-        point, line = one.featured, styles[one.name] | {"linestyle": "", "markersize": 6}
-        repeats = [record.metrics.get(metric, math.nan) for record in point.records]
+    ax, means = axes[0, 0], [one.featured.mean.get(metric, math.nan) for one in series]
+    for row, (one, mean) in enumerate(zip(series, means, strict=True)):
+        point, line = one.featured, one.look | {"linestyle": "", "markersize": 6}
+        repeats = [scores(record).get(metric, math.nan) for record in point.records]
         ax.plot(repeats, [row] * len(repeats), "|", color=line["color"], alpha=0.5)
-        ax.errorbar(point.mean[metric], row, xerr=np.nan_to_num(point.std[metric]), **line)
-    names = [f"{one.data}: {one.name}" if several else one.name for one in series]
+        ax.errorbar(mean, row, xerr=np.nan_to_num(point.std.get(metric, 0)), **line)
+    names = [f"{one.data}: {one.label}" if several else one.label for one in series]
     ax.set_yticks(range(len(series)), [canvas.label(name, 64) for name in names])
     ax.set_ylim(len(series) - 0.5, -0.5)
-    metric_axis(ax.xaxis, metric, [one.featured.mean[metric] for one in series])
+    metric_axis(ax.xaxis, metric, means)
     return figure
 
 
@@ -107,9 +106,9 @@ def suits_log_scale(metric: str, means: Any) -> bool:
     return not higher_is_better(metric) and canvas.is_wide(means, _LOG_SCALE_RATIO)
 
 
-def _along_lambda(series: Series, look: dict[str, Any], metric: str) -> MetricLine:
+def _along_lambda(series: Series, metric: str) -> MetricLine:
     rows = [(p.lam, p.mean.get(metric, math.nan), p.std.get(metric, math.nan)) for p in series.line]
-    return MetricLine(series.name, look, *np.transpose(rows))
+    return MetricLine(series.label, series.look, *np.transpose(rows))
 
 
 def _lines_with_spread(ax: Axes, lines: Sequence[MetricLine]) -> None:

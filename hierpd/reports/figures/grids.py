@@ -1,6 +1,7 @@
 """Errors and accuracies over (λ₁, λ₂)."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def weight_grids(
     figure, axes = canvas.panels(len(series), len(metrics), size, title, sharey="row")
     keys: dict[str, Rectangle] = {}
     for column, metric in zip(axes.T, metrics, strict=True):
-        means = [point.mean[metric] for one in series for point in one.points]
+        means = [point.mean[metric] for one in series for point in one.points if point.scored]
         norm = (LogNorm if suits_log_scale(metric, means) else Normalize)(min(means), max(means))
         for ax, one in zip(column, series, strict=True):
             mesh = _cells(ax, one, metric, norm)
@@ -67,7 +68,7 @@ def _cells(ax: Axes, series: Series, metric: str, norm: Normalize) -> QuadMesh:
     """Lighter is better."""
     xs, ys = _ticks(series)
     means = np.full((len(ys), len(xs)), np.nan)
-    for point in series.points:
+    for point in filter(attrgetter("scored"), series.points):
         x, y = _place(series, point)
         means[y, x] = point.mean[metric]
         if max(len(xs), len(ys)) <= _WRITTEN_CELLS:

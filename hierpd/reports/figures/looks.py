@@ -1,11 +1,13 @@
 """One look per method in every figure, from the colour-blind-safe palettes of Okabe and Ito, and of Tol."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from hierpd.options.traits import MODELS
-from hierpd.reports.series import Series
+
+Look = dict[str, Any]
+"""Keywords for a line."""
 
 POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"]
@@ -24,13 +26,13 @@ _PENALTIES = {
     "glinternet": ("#117733", "h"),
 }
 _SOLVER_COLOURS = {"auto": None, "pd": None, "fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
-_GUEST_COLOURS = ["#AA4499", "#664400", "#BB0000", "#555555", "#B8860B"]
+_GUEST_COLOURS = ["#AA4499", "#664400", "#BB0000", "#555555", "#B8860B", "#7744DD", "#EE3377", "#66AA00"]
 """For plug-ins: no solver or penalty of ours has one of these."""
 _HOLLOW = {"markersize": 6.5, "fillstyle": "none", "zorder": 2}
 
 
-def look(config: dict[str, Any]) -> dict[str, Any]:
-    """Keywords for a line. The marker is the penalty's, and so is the colour unless PD has a rival.
+def look(config: dict[str, Any]) -> Look:
+    """The marker is the penalty's, and so is the colour unless PD has a rival.
 
     A rival's markers are large and hollow, so that it shows where the two agree. Paper mode is dashed.
     """
@@ -43,20 +45,16 @@ def look(config: dict[str, Any]) -> dict[str, Any]:
     return line | {"color": colour, "markersize": 3.2, "zorder": 3}
 
 
-def distinct_looks(configs: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def distinct_looks(configs: Mapping[str, dict[str, Any]]) -> dict[str, Look]:
     """By name. A method whose look is taken, as when they differ only in `rho`, gets a spare colour."""
     usual = {name: look(config) for name, config in configs.items()}
     taken = {line["color"] for line in usual.values()}
     spare = sorted(PALETTE, key=lambda colour: colour in taken)
-    chosen: dict[str, dict[str, Any]] = {}
+    chosen: dict[str, Look] = {}
     for name, line in usual.items():
         variants = [line | {"color": colour} | dots for dots in ({}, {"linestyle": ":"}) for colour in spare]
         chosen[name] = next((new for new in [line, *variants] if new not in chosen.values()), line)
     return chosen
-
-
-def looks(series: Sequence[Series]) -> dict[str, dict[str, Any]]:
-    return distinct_looks({one.name: one.config for one in series})
 
 
 def sign_colour(value: float) -> str:

@@ -1,20 +1,21 @@
 """The report of the reproduction."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hierpd.datasets.downloads import files_named
 from hierpd.experiments.results.results_file import RESULTS
-from hierpd.messages.notes import listing
 from hierpd.options.traits import traits_of_solver
 from hierpd.reports.document import Document, Spread, Table, non_empty
+from hierpd.reports.names import was_helped
 from hierpd.reports.of_results import doubts_about
 from hierpd.reports.reproduction import published
-from hierpd.reports.reproduction.claims import claim_tables
 from hierpd.reports.reproduction.pictures import paper_pictures
 from hierpd.reports.reproduction.races import race_table
 from hierpd.reports.reproduction.side_by_side import paper_tables
-from hierpd.reports.reproduction.sweeps import NAMES, Sweeps
-from hierpd.reports.series import group_by, was_helped
+from hierpd.reports.reproduction.sweeps import NAMES, Sweeps, validated_in_each_repeat
+from hierpd.reports.reproduction.verdicts import JudgedClaim, checks_table, judge_claims, verdicts_table
+from hierpd.reports.series import group_by
 
 PAPER_FOLDER = RESULTS / "paper"
 _AGREEING = 2  # published standard deviations
@@ -24,18 +25,20 @@ _TITLE = "Reproduction of “Sparse hierarchical interaction learning with epigr
 def paper_document(folder: Path) -> Document:
     """It has a warning for each sweep that is missing or unfinished."""
     sweeps = Sweeps.load(folder)
-    (verdicts, settings, checks), tables = claim_tables(sweeps), paper_tables(sweeps)
+    claims, tables = judge_claims(sweeps), paper_tables(sweeps)
     by_name = {table.name: table for table in tables}
     summary = [
+        _overview(claims),
         _agreement(by_name["table1"]) + _protocols(sweeps) + _as_printed(by_name["table1-as-printed"]),
-        _claims(verdicts, settings),
-        *_accuracy(sweeps),
+        *_by_subjects(sweeps),
+        *(claim.in_words() for claim in claims),
+        _how_measured(sweeps),
     ]
     stored = sweeps.results
     warnings = [_missing(name) for name in NAMES if name not in stored]
     warnings += [f"paper/{name}: {doubt}" for name in stored for doubt in doubts_about(stored[name].records)]
     sources = {results.file: results.header for results in stored.values()}
-    tables = non_empty([verdicts, settings, *tables, race_table(sweeps), checks])
+    tables = non_empty([verdicts_table(claims), *tables, checks_table(claims), race_table(sweeps)])
     return Document(_TITLE, summary, tables, paper_pictures(sweeps), sources, warnings)
 
 
@@ -80,34 +83,42 @@ def _as_printed(table: Table) -> str:
     )
 
 
-def _claims(verdicts: Table, settings: Table) -> str:
-    listed = "; ".join(f"{row['no.']} {row['verdict']}" for row in verdicts.rows)
-    by_claim = group_by(settings.rows, lambda row: row["claim"]).items()
-    mixed = [number for number, rows in by_claim if len({row["verdict"] for row in rows}) > 1]
-    caveat = (
-        f" The verdict depends on the setting for {listing(mixed)}: see the second table." if mixed else ""
+def _overview(claims: Sequence[JudgedClaim]) -> str:
+    by_verdict = group_by(claims, lambda claim: claim.verdict)
+    listed = (
+        f"{verdict}: {', '.join(str(one.number) for one in own)}" for verdict, own in by_verdict.items()
     )
-    return f"Claims: {listed}.{caveat}"
+    return f"The paper's {len(claims)} claims, each judged in the paper's own setting. " + " ".join(
+        f"{line.capitalize()}." for line in listed
+    )
 
 
-def _accuracy(sweeps: Sweeps) -> list[str]:
-    fits = [
-        fit
-        for name in NAMES
-        if name != "convergence"
-        for fit in sweeps.records(name)
-        if fit.status != "failed"
-    ]
-    if not fits:
-        return []
-    named = [fit for fit in fits if traits_of_solver(fit.config["solver"]).is_first_order]
-    alone = sum(not was_helped(fit) for fit in named)
-    by_tol = sorted(group_by(fits, lambda fit: fit.config["tol"]).items())
-    gaps = ", and ".join(f"{len(own):,} of at most {max(fit.gap for fit in own):.1e}" for _, own in by_tol)
+def _by_subjects(sweeps: Sweeps) -> list[str]:
+    ranges = []
+    for split in ("rows", "subjects"):
+        points = [validated_in_each_repeat(sweeps.parkinson(split, name)) for name in published.CLASSIFIERS]
+        accuracies = [point.mean["test_accuracy"] for point in points if point]
+        if len(accuracies) < len(points):
+            return []
+        ranges.append(f"{min(accuracies):.0%} to {max(accuracies):.0%}")
     return [
-        f"Each fit behind the tables has a relative duality gap: {gaps}. Of the {len(named):,} that name PD, "
-        f"FISTA or ADMM, {alone:,} are that solver's work alone: tuned, with no finishing step or hand-over."
+        "Parkinson: the paper splits by rows, which puts each speaker on both sides. The models' test "
+        f"accuracy is then {ranges[0]}. Split by subject it is {ranges[1]}, and chance is 50%."
     ]
+
+
+def _how_measured(sweeps: Sweeps) -> str:
+    repeats = {name: len({fit.repeat for fit in sweeps.records(name)}) for name in sweeps.results}
+    fits = [fit for name in sweeps.results for fit in sweeps.records(name)]
+    tuned = [fit for fit in fits if fit.config["mode"] == "tuned" and fit.status != "failed"]
+    named = [fit for fit in tuned if traits_of_solver(fit.config["solver"]).is_first_order]
+    counts = ", ".join(f"{count} in {name}" for name, count in repeats.items())
+    return (
+        f"Repeats are fixed in the configs: {counts}. The {len(tuned):,} tuned fits have relative duality "
+        f"gaps of at most {max((fit.gap for fit in tuned), default=0):.1e}. Of the {len(named):,} that name "
+        f"PD, FISTA or ADMM, {sum(not was_helped(fit) for fit in named):,} are that solver's work alone, "
+        "with working sets and acceleration but no finishing step or hand-over."
+    )
 
 
 def _missing(name: str) -> str:

@@ -7,10 +7,11 @@ from functools import partial
 from hierpd.reports import gallery
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import curves, grids
+from hierpd.reports.names import solved_by
 from hierpd.reports.reproduction import published
 from hierpd.reports.reproduction.races import race_pictures
 from hierpd.reports.reproduction.sweeps import Sweeps, at_weights
-from hierpd.reports.series import group_by, solved_by
+from hierpd.reports.series import group_by
 
 _CURVES = [
     (6, "validation-synthetic", "table1", "validation_mse", "validation MSE under the inferred protocol"),

@@ -1,37 +1,35 @@
 """The paper's races between solvers: who ran, what each run cost, and Figures 2 to 5."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from hierpd.experiments.results.records import Record
 from hierpd.options.traits import traits_of_solver
 from hierpd.reports.document import Picture, Table
-from hierpd.reports.figures import canvas, convergence
+from hierpd.reports.figures import convergence
 from hierpd.reports.figures.convergence import FLOOR_CAPTION, Runner
 from hierpd.reports.figures.looks import look
+from hierpd.reports.names import solved_by
+from hierpd.reports.race import gradients_note, help_given
 from hierpd.reports.reproduction import published, rules
 from hierpd.reports.reproduction.sweeps import Sweeps
-from hierpd.reports.series import solved_by
 
 BETAS = ("printed", "exact")
-_LINES: dict[str, dict[str, Any]] = {
-    "printed": {"linestyle": "--"},
-    "exact": {"linestyle": "-"},
-    "best ρ": {"linestyle": "-.", "color": "#882255"},
-    "tuned": {"linestyle": ":"},
-}
+_DASHES = {"printed": "--", "exact": "-", "best ρ": "-.", "tuned": ":"}
+_TABLED_LEVELS = (1e-3, rules.FINISH["excess"])
 _CLOCKS = ("gradients", "seconds")
 
 
 @dataclass(frozen=True)
-class Race:
-    """The timed runs of PD and its rival on one problem. A look-up gives None if a run is missing."""
+class Duel:
+    """The timed runs of PD and its rival on one data set. A look-up gives a run for each draw, or none."""
 
     sweeps: Sweeps
     features: int
@@ -41,60 +39,63 @@ class Race:
     def data(self) -> str:
         return published.SYNTHETIC[self.features]
 
-    def runs(self, method: str, **keys: Any) -> list[Record]:
+    def runs(self, method: str, **keys: Any) -> list[list[Record]]:
+        """For each variant of the method that has these keys."""
         series = self.sweeps.select(
             "convergence", features=self.features, **published.METHODS[method], **keys
         )
-        records = (one.points[0].records[0] for one in series)
-        return sorted((run for run in records if run.gradients), key=lambda run: run.config["rho"] or 0)
+        draws = [sorted(one.records, key=attrgetter("repeat")) for one in series]
+        return [runs for runs in draws if all(run.trace for run in runs)]
 
-    def as_printed(self, method: str, beta: str) -> Record | None:
+    def as_printed(self, method: str, beta: str) -> list[Record]:
         """With the paper's ρ, if the method has one."""
-        runs = self.runs(method, mode="paper", beta=beta)
-        return next((run for run in runs if run.config["rho"] in (None, published.RHO)), None)
+        variants = self.runs(method, mode="paper", beta=beta)
+        return next((runs for runs in variants if runs[0].config["rho"] in (None, published.RHO)), [])
 
-    def over_rho(self, beta: str) -> list[Record]:
-        return [run for run in self.runs(self.contest.rival, mode="paper", beta=beta) if run.config["rho"]]
+    def over_rho(self, beta: str) -> dict[float, list[Record]]:
+        variants = self.runs(self.contest.rival, mode="paper", beta=beta)
+        return dict(sorted((runs[0].config["rho"], runs) for runs in variants if runs[0].config["rho"]))
 
-    def at_best_rho(self, beta: str) -> Record | None:
-        """Of several, the rival's run that arrives with the fewest gradients, or else gets nearest."""
+    def best_rho(self) -> float:
+        """With the exact β: the ρ that arrives most often, and then with the fewest gradients."""
 
-        def rank(run: Record) -> tuple[float, float]:
-            cost = rules.cost_to_reach(run, rules.FINISH, "excess", "gradients")
-            return cost or math.inf, rules.levels(run, "excess").min()
+        def rank(runs: list[Record]) -> tuple[int, float]:
+            costs = [rules.cost_to_reach(run, rules.FINISH["excess"], "excess", "gradients") for run in runs]
+            return -sum(cost.has_arrived for cost in costs), sum(cost.spent for cost in costs)
 
-        runs = self.over_rho(beta)
-        return min(runs, key=rank) if len(runs) > 1 else None
+        by_rho = self.over_rho("exact")
+        return min(by_rho, key=lambda rho: rank(by_rho[rho]), default=published.RHO)
 
 
-def races(sweeps: Sweeps, contest: published.Contest) -> list[Race]:
-    return [Race(sweeps, features, contest) for features in published.SYNTHETIC]
+def duels(sweeps: Sweeps, contest: published.Contest) -> list[Duel]:
+    return [Duel(sweeps, features, contest) for features in published.SYNTHETIC]
 
 
 def race_table(sweeps: Sweeps) -> Table:
     rows = [
-        {"data": race.data, "method": method} | _run_row(run)
+        {"data": duel.data, "method": method} | _run_row(run)
         for contest in published.CONTESTS
-        for race in races(sweeps, contest)
+        for duel in duels(sweeps, contest)
         for method in (contest.pd, contest.rival)
-        for run in sorted(race.runs(method), key=_steps)
+        for runs in duel.runs(method)
+        for run in runs
     ]
     caption = (
-        "Every timed run, from zero: what it cost to bring the objective within "
-        f"{rules.NEAR:g} and {rules.FINISH:g} of the optimum, relative to it, and where it ended. A blank "
-        "was not reached. Tuned runs are ours and enter no verdict; their gradients are over a working set."
+        "Every timed run, from zero: what it cost to bring the objective near the optimum, relative to it, "
+        "and where it ended. A blank was not reached. Tuned runs have working sets and acceleration, and "
+        "enter no verdict."
     )
     return Table("convergence", "The races", caption, rows)
 
 
 def race_pictures(sweeps: Sweeps) -> Iterator[Picture]:
     for contest in published.CONTESTS:
-        for race in races(sweeps, contest):
-            if runners := _runners(race):
-                yield _picture(race, runners)
-    if varied := [race for race in races(sweeps, published.STRONG_CONTEST) if race.at_best_rho("exact")]:
-        caption = f"Not in the paper: ADMM at each ρ beside PD, all with the exact β. {FLOOR_CAPTION}"
-        yield Picture("admm-rho", caption, partial(_rho_figure, varied))
+        for duel in duels(sweeps, contest):
+            if runners := _runners(duel):
+                yield _picture(duel, runners)
+    if len((duel := duels(sweeps, published.STRONG_CONTEST)[0]).over_rho("exact")) > 1:
+        caption = f"Not in the paper: ADMM at each ρ beside PD, on the first draw. {FLOOR_CAPTION}"
+        yield Picture("admm-rho", caption, partial(_rho_figure, duel))
 
 
 def _steps(run: Record) -> str:
@@ -104,70 +105,57 @@ def _steps(run: Record) -> str:
 def _run_row(run: Record) -> dict[str, object]:
     costs = {
         f"{clock} to {level:g}": rules.cost_to_reach(run, level, "excess", clock)
-        for level in (rules.NEAR, rules.FINISH)
+        for level in _TABLED_LEVELS
         for clock in _CLOCKS
     }
     rho = run.config["rho"] if run.config["mode"] == "paper" else None
-    ending = {
+    return {
+        **{"λ": run.lam, "steps": _steps(run), "ρ": rho, "draw": run.repeat + 1},
+        **{name: cost.spent if cost.has_arrived else None for name, cost in costs.items()},
         "ended": "converged" if run.converged else "at its cap" if run.done else run.status,
-        "iterations": run.iterations,
         "gradients": run.gradients,
-        "seconds": run.seconds,
         "above the optimum": float(f"{max(rules.levels(run, 'excess')[-1], 0):.2g}"),
     }
-    return {"λ": run.lam, "steps": _steps(run), "ρ": rho} | costs | ending
 
 
 def _runner(run: Record, kind: str) -> Runner:
     solver = traits_of_solver(run.config["solver"]).title
-    label = f"{solved_by([run])}, tuned" if kind == "tuned" else f"{solver}, {_steps(run)}"
+    label = f"{solver}, tuned: {help_given([run])}" if kind == "tuned" else f"{solver}, {_steps(run)}"
     if kind != "tuned" and run.config["rho"]:
         label += f", ρ = {run.config['rho']:g}"
-    return Runner(label, look(run.config) | {"marker": ""} | _LINES[kind], run)
+    return Runner(label, look(run.config) | {"marker": "", "linestyle": _DASHES[kind]}, run)
 
 
-def _runners(race: Race) -> list[Runner]:
-    runs: list[tuple[Record | None, str]] = []
-    for method in (race.contest.pd, race.contest.rival):
-        runs += [(race.as_printed(method, beta), beta) for beta in BETAS]
-        runs += [(run, "tuned") for run in race.runs(method, mode="tuned")]
-    if (best := race.at_best_rho("exact")) and best.config["rho"] != published.RHO:
-        runs.append((best, "best ρ"))
-    return [_runner(run, kind) for run, kind in runs if run]
+def _runners(duel: Duel) -> list[Runner]:
+    """On the first draw."""
+    variants: list[tuple[list[Record], str]] = []
+    for method in (duel.contest.pd, duel.contest.rival):
+        variants += [(duel.as_printed(method, beta), beta) for beta in BETAS]
+        variants += [(runs, "tuned") for runs in duel.runs(method, mode="tuned")]
+    if (rho := duel.best_rho()) != published.RHO:
+        variants.append((duel.over_rho("exact")[rho], "best ρ"))
+    return [_runner(runs[0], kind) for runs, kind in variants if runs]
 
 
-def _picture(race: Race, runners: list[Runner]) -> Picture:
-    contest, number = race.contest, race.contest.figures[race.features]
-    subject = f"{contest.pd} against {contest.rival} on {race.data}, λ = {runners[0].record.lam:g}"
+def _picture(duel: Duel, runners: list[Runner]) -> Picture:
+    contest, number = duel.contest, duel.contest.figures[duel.features]
+    subject = f"{contest.pd} against {contest.rival} on {duel.data}, λ = {runners[0].record.lam:g}"
     measures = ["excess", "distance", *(["asymmetry"] if "asymmetry" in runners[0].trace else [])]
-    caption = (
-        f"Figure {number} of the paper: {subject}, from zero. Dashed lines take the printed β, and solid "
-        "ones the exact Lipschitz constant. Dotted lines are our tuned solvers, whose gradients are over a "
-        f"working set. {FLOOR_CAPTION}"
-    )
-    if race.at_best_rho("exact"):
-        caption += f" ADMM is shown at the paper's ρ = {published.RHO} and at the best ρ that was tried."
-    draw = partial(convergence.race_figure, f"Figure {number}: {subject}", runners, _CLOCKS, measures)
-    return Picture(f"figure-{number:02}-race-dataset{race.features}", caption, draw)
+    note = gradients_note([runner.record.config for runner in runners])
+    caption = f"Figure {number} of the paper: {subject}, from zero, on the first draw. {note} {FLOOR_CAPTION}"
+    draw = partial(convergence.race_figure, f"Figure {number}: {subject}", runners, _CLOCKS, measures, note)
+    return Picture(f"figure-{number:02}-race-dataset{duel.features}", caption, draw)
 
 
-def _rho_figure(varied: list[Race]) -> Figure:
-    figure, axes = canvas.panels(
-        1, len(varied), (canvas.WIDTH, 3.4), "ADMM over a range of ρ, with the exact β"
-    )
-    rhos = sorted({run.config["rho"] for race in varied for run in race.over_rho("exact")})
-    shades = {rho: colormaps["RdPu"](0.35 + 0.65 * rank / (len(rhos) - 1)) for rank, rho in enumerate(rhos)}
-    everyone = []
-    for ax, race in zip(axes[0], varied, strict=True):
-        runners = [
-            Runner(f"ADMM, ρ = {run.config['rho']:g}", {"color": shades[run.config["rho"]]}, run)
-            for run in race.over_rho("exact")
-        ]
-        if pd := race.as_printed(race.contest.pd, "exact"):
-            runners.append(Runner("PD", look(pd.config) | {"marker": ""}, pd))
-        convergence.draw_runners(ax, runners, "gradients", "excess")
-        convergence.scale_measure(ax, runners, "excess")
-        ax.set_title(f"{race.data}, λ = {runners[0].record.lam:g}")
-        everyone += runners
-    canvas.legend_below(figure, axes.flat, convergence.ending_keys(everyone))
-    return figure
+def _rho_figure(duel: Duel) -> Figure:
+    by_rho = duel.over_rho("exact")
+    shades = colormaps["RdPu"](np.linspace(0.35, 1, len(by_rho)))
+    runners = [
+        Runner(f"ADMM, ρ = {rho:g}", {"color": tuple(shade)}, runs[0])
+        for (rho, runs), shade in zip(by_rho.items(), shades, strict=True)
+    ]
+    for pd in duel.as_printed(duel.contest.pd, "exact")[:1]:
+        runners.append(Runner("PD", look(pd.config) | {"marker": "", "linestyle": "-"}, pd))
+    title = f"ADMM over a range of ρ on {duel.data}, λ = {runners[0].record.lam:g}, with the exact β"
+    note = gradients_note([runner.record.config for runner in runners])
+    return convergence.race_figure(title, runners, ["gradients"], ["excess", "asymmetry"], note)

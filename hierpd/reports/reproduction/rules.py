@@ -9,47 +9,50 @@ from scipy.special import stdtrit
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.figures.convergence import FLOOR, relative_trace
-from hierpd.reports.series import group_by, higher_is_better, is_percentage, was_helped
+from hierpd.reports.names import was_helped
+from hierpd.reports.series import group_by, higher_is_better, is_percentage
 
 HOLDS, FAILS, NOISE = "holds", "does not hold", "within noise"
 UNDECIDED, NOT_RUN = "undecided", "not run"
-NEAR, FINISH = 1e-3, 1e-6
-"""Levels of a race: a runner above the first is far from the optimum, and at the second it has arrived."""
+FINISH = {"excess": 1e-6, "distance": 1e-4}
+"""The finishing lines of a race, in the objective and in the iterates."""
 _CONFIDENCE = 0.95
 _RACE_MARGIN = 1.25
 _VERY_SENSITIVE = 10
-_MATERIAL_SHARE = 0.01
+MATERIAL_SHARE = 0.01
 
 PAIRED_RULE = (
     f"Differences are paired by repeat. A check holds if their {_CONFIDENCE:.0%} t interval lies wholly on "
     "the claimed side of zero, does not hold if it lies wholly on the other, and is otherwise within noise."
 )
 RACE_RULE = (
-    "Both solvers run the printed iteration from zero, with the same β. A level is the objective above the "
-    "optimum, relative to it, or the distance to the limit, relative to the start. If either runner never "
-    f"gets down to {NEAR:g}, the race is undecided. Otherwise the finish is the lowest level that both "
-    f"reach, or {FINISH:g} if that is higher. A check holds if the rival needs over {_RACE_MARGIN} times the "
-    "cost to first get there, does not hold if it is the other way round, and is otherwise within noise. "
-    "Gradients include those of inner loops."
+    "Both solvers run the printed iteration from zero, with the same β, on several draws of the data. They "
+    f"race to an objective within {FINISH['excess']:g} of the optimum, relative to it, or to iterates within "
+    f"{FINISH['distance']:g} of the limit, relative to the start. A check holds if in every draw the rival "
+    f"needs over {_RACE_MARGIN} times the cost, and does not hold if in every draw it is the reverse. "
+    "A run that stops short counts with what it had spent, and leaves the check undecided if that is too "
+    "little. Gradients include those of inner loops."
 )
 SENSITIVITY_RULE = (
-    f"Sensitivity holds if one ρ needs {_VERY_SENSITIVE} times the gradients of another to bring the "
-    f"objective within {FINISH:g} of the optimum; a run that stops short counts with what it had spent. It "
-    "does not hold if all arrive with less between them, and is otherwise undecided."
-)
-WORSE_RULE = (
-    f"An error is worse if the paired t interval lies wholly above {_MATERIAL_SHARE:.0%} of the other's, and "
-    "is not if it lies wholly below that."
+    f"Sensitivity holds if in every draw one ρ needs {_VERY_SENSITIVE} times the gradients of another to "
+    "finish the race in the objective."
 )
 OVERALL_RULE = (
-    "A claim holds if all its checks hold, and does not hold if any one does not. Otherwise it is undecided "
-    "if a race is, and else within noise. Each setting's checks add up in the same way."
+    "A claim is judged in the paper's own setting. It holds if all its checks there hold, and does not hold "
+    "if any one does not. Otherwise it is undecided if a race is, and else within noise."
 )
 
 
 class Judgement(NamedTuple):
     verdict: str
     evidence: str
+
+
+class Cost(NamedTuple):
+    """What a run spent to reach the finish, or before it stopped short of it."""
+
+    spent: float
+    has_arrived: bool
 
 
 MISSING = Judgement(NOT_RUN, "Its results are missing or unfinished.")
@@ -65,18 +68,14 @@ def agree(problems: Sequence[Sequence[Record]]) -> Judgement:
     if not records or not all(record.done for record in records):
         return MISSING
     if any(map(was_helped, records)):
-        return Judgement(
-            UNDECIDED, "The solvers shared the finishing step, so their agreement shows nothing."
-        )
+        return Judgement(UNDECIDED, "The solvers shared the finishing step, so agreement shows nothing.")
     objectives = [[record.objective for record in fits] for fits in problems]
-    differences = np.array([1 - min(own) / max(own) for own in objectives])
-    tols = np.array([max(record.config["tol"] for record in fits) for fits in problems])
-    evidence = "; ".join(
-        f"over {np.sum(tols == tol)} problems with a tol of {tol:g} they differ by at most "
-        f"{differences[tols == tol].max():.1e}"
-        for tol in np.unique(tols)
+    difference = max(1 - min(own) / max(own) for own in objectives)
+    tol = max(record.config["tol"] for record in records)
+    evidence = (
+        f"over {len(problems):,} problems with a tol of {tol:g} they differ by at most {difference:.1e}"
     )
-    return Judgement(HOLDS if (differences <= tols).all() else FAILS, evidence)
+    return Judgement(HOLDS if difference <= tol else FAILS, evidence)
 
 
 def beats(ours: GridPoint | None, rival: GridPoint | None, metric: str, margin: float = 0) -> Judgement:
@@ -87,23 +86,19 @@ def beats(ours: GridPoint | None, rival: GridPoint | None, metric: str, margin: 
     if not (ours and rival and all(record.done for record in ours.records + rival.records)):
         return MISSING
     scale, unit = (100, "%") if is_percentage(metric) else (1, "")
-    a, b = _by_repeat(ours, metric), _by_repeat(rival, metric)
-    sign = 1 if higher_is_better(metric) else -1
-    leads = sign * scale * np.array([a[repeat] - b[repeat] for repeat in sorted(a.keys() & b.keys())])
-    means = f"{scale * ours.mean[metric]:.4g}{unit} against {scale * rival.mean[metric]:.4g}{unit}"
+    own, others = _by_repeat(ours, metric), _by_repeat(rival, metric)
+    a, b = scale * np.array([(own[repeat], others[repeat]) for repeat in own.keys() & others.keys()]).T
+    leads, means = (
+        a - b if higher_is_better(metric) else b - a,
+        f"{a.mean():.4g}{unit} against {b.mean():.4g}{unit}",
+    )
     if len(leads) < 2:
         return Judgement(NOISE, f"{means}, in too few repeats to judge")
-    lead = leads.mean()
     half_width = stdtrit(len(leads) - 1, (1 + _CONFIDENCE) / 2) * leads.std(ddof=1) / np.sqrt(len(leads))
-    surplus = lead - margin * scale * ours.mean[metric]
-    verdict = HOLDS if surplus > half_width else FAILS if surplus < -half_width else NOISE
+    low, high, needed = leads.mean() - half_width, leads.mean() + half_width, margin * a.mean()
+    verdict = HOLDS if low > needed else FAILS if high < needed else NOISE
     wins = f"ahead in {np.count_nonzero(leads > 0)} of {len(leads)}"
-    return Judgement(verdict, f"{means}; lead {lead:.3g} ± {half_width:.3g}; {wins}")
-
-
-def beats_materially(ours: GridPoint | None, rival: GridPoint | None, metric: str) -> Judgement:
-    """Unlike `beats`, it does not hold where the two are the same."""
-    return beats(ours, rival, metric, _MATERIAL_SHARE)
+    return Judgement(verdict, f"{means}; lead {leads.mean():.3g} ({low:.3g} to {high:.3g}); {wins}")
 
 
 def levels(record: Record, measure: str) -> np.ndarray:
@@ -112,51 +107,77 @@ def levels(record: Record, measure: str) -> np.ndarray:
     return values / values[0] if measure == "distance" else values
 
 
-def cost_to_reach(record: Record, level: float, measure: str, clock: str) -> float | None:
-    """`clock` is "gradients" or "seconds". None if the run never got there."""
+def cost_to_reach(record: Record, level: float, measure: str, clock: str) -> Cost:
+    """`clock` is "gradients" or "seconds"."""
     is_there = levels(record, measure) <= level
-    return record.trace[clock][is_there.argmax()].item() if is_there.any() else None
+    return Cost(record.trace[clock][is_there.argmax() if is_there.any() else -1].item(), bool(is_there.any()))
 
 
-def outruns(ours: Record | None, rival: Record | None, measure: str, clock: str) -> Judgement:
-    if not (ours and rival):
+def outruns(ours: Sequence[Record], rival: Sequence[Record], measure: str, clock: str) -> Judgement:
+    """Both have a run for each draw of the data."""
+    if not ours or len(ours) != len(rival):
         return MISSING
-    if far := _far_from_the_optimum(ours, rival, "excess") or _far_from_the_optimum(ours, rival, measure):
-        return far
-    finish = max(FINISH, levels(ours, measure).min(), levels(rival, measure).min())
-    a, b = (cost_to_reach(record, finish, measure, clock) or 0 for record in (ours, rival))
-    verdict = HOLDS if b > _RACE_MARGIN * a else FAILS if a > _RACE_MARGIN * b else NOISE
-    costs = f"{a:.3g} s against {b:.3g} s" if clock == "seconds" else f"{a:,} gradients against {b:,}"
-    return Judgement(verdict, f"{costs}, to reach {finish:.2g}")
+    a, b = ([cost_to_reach(run, FINISH[measure], measure, clock) for run in runs] for runs in (ours, rival))
+    verdict = _in_every_draw(list(map(_duel, a, b)))
+    unit = "s" if clock == "seconds" else clock
+    return Judgement(verdict, f"{_range_of(a)} {unit} against {_range_of(b)}, in {len(a)} draws")
 
 
-def stays_more_symmetric(ours: Record | None, rival: Record | None) -> Judgement:
-    if not (ours and rival):
+def stays_more_symmetric(ours: Sequence[Record], rival: Sequence[Record]) -> Judgement:
+    if not ours or len(ours) != len(rival):
         return MISSING
-    a, b = ours.trace["asymmetry"].max(), rival.trace["asymmetry"].max()
-    verdict = NOISE if abs(a - b) < FLOOR else HOLDS if a < b else FAILS
-    return _far_from_the_optimum(ours, rival, "excess") or Judgement(
-        verdict, f"at most {a:.3g} against {b:.3g}"
-    )
+    a, b = (np.array([run.trace["asymmetry"].max() for run in runs]) for runs in (ours, rival))
+    verdicts = [NOISE if abs(lead) < FLOOR else HOLDS if lead > 0 else FAILS for lead in b - a]
+    evidence = f"its largest distance is {a.max():.3g}, against {b.min():.3g} to {b.max():.3g}"
+    return Judgement(_in_every_draw(verdicts), evidence)
 
 
-def is_sensitive(runs: Sequence[Record]) -> Judgement:
-    """To ρ, in which the runs differ."""
-    if len(runs) < 2:
+def is_sensitive(by_rho: dict[float, list[Record]]) -> Judgement:
+    """For each ρ, a run for each draw of the data."""
+    if len(by_rho) < 2 or len({len(runs) for runs in by_rho.values()}) > 1:
         return MISSING
-    needed = [cost_to_reach(run, FINISH, "excess", "gradients") for run in runs]
-    spent = [cost or run.gradients for cost, run in zip(needed, runs, strict=True)]
-    listed = "; ".join(
-        f"ρ = {run.config['rho']:g}: {'' if cost else 'over '}{gradients:,}"
-        for run, cost, gradients in zip(runs, needed, spent, strict=True)
-    )
-    is_wide = any(needed) and max(spent) >= _VERY_SENSITIVE * min(filter(None, needed))
-    return Judgement(HOLDS if is_wide else FAILS if all(needed) else UNDECIDED, f"gradients at {listed}")
+    costs = {
+        rho: [cost_to_reach(run, FINISH["excess"], "excess", "gradients") for run in runs]
+        for rho, runs in by_rho.items()
+    }
+    verdicts = []
+    for draw in zip(*costs.values(), strict=True):
+        least = min((cost.spent for cost in draw if cost.has_arrived), default=np.inf)
+        is_wide = max(cost.spent for cost in draw) >= _VERY_SENSITIVE * least
+        verdicts.append(HOLDS if is_wide else FAILS if all(cost.has_arrived for cost in draw) else UNDECIDED)
+    listed = "; ".join(f"ρ = {rho:g}: {_range_of(own)}" for rho, own in costs.items())
+    return Judgement(_in_every_draw(verdicts), f"gradients at {listed}")
 
 
-def in_every_repeat(hits: int, repeats: int) -> Judgement:
-    verdict = HOLDS if hits == repeats else FAILS if 2 * hits < repeats else NOISE
-    return Judgement(verdict, f"in {hits} of {repeats} splits")
+def in_most_repeats(hits: int, repeats: int) -> Judgement:
+    """By the exact binomial interval of the share."""
+    from scipy.stats import binomtest  # slow to import
+
+    low, high = binomtest(hits, repeats).proportion_ci(_CONFIDENCE)
+    verdict = HOLDS if low > 0.5 else FAILS if high < 0.5 else NOISE
+    return Judgement(verdict, f"in {hits} of {repeats} splits ({low:.0%} to {high:.0%})")
+
+
+def _duel(ours: Cost, rival: Cost) -> str:
+    if ours.has_arrived and rival.spent > _RACE_MARGIN * ours.spent:
+        return HOLDS
+    if rival.has_arrived and ours.spent > _RACE_MARGIN * rival.spent:
+        return FAILS
+    return NOISE if ours.has_arrived and rival.has_arrived else UNDECIDED
+
+
+def _in_every_draw(verdicts: Sequence[str]) -> str:
+    return verdicts[0] if len(set(verdicts)) == 1 else UNDECIDED if UNDECIDED in verdicts else NOISE
+
+
+def _range_of(costs: Sequence[Cost]) -> str:
+    """Such as "2,700 to over 4,000"."""
+
+    def text(cost: Cost) -> str:
+        number = f"{cost.spent:,.0f}" if cost.spent >= 100 else f"{cost.spent:.3g}"
+        return number if cost.has_arrived else f"over {number}"
+
+    return " to ".join(dict.fromkeys([text(min(costs)), text(max(costs))]))
 
 
 def _by_repeat(point: GridPoint, metric: str) -> dict[int, float]:
@@ -164,12 +185,3 @@ def _by_repeat(point: GridPoint, metric: str) -> dict[int, float]:
         repeat: float(np.mean([(fit.metrics | fit.sparsity)[metric] for fit in fits]))
         for repeat, fits in group_by(point.records, lambda record: record.repeat).items()
     }
-
-
-def _far_from_the_optimum(ours: Record, rival: Record, measure: str) -> Judgement | None:
-    a, b = (max(levels(record, measure).min(), FLOOR) for record in (ours, rival))
-    where = "above the optimum" if measure == "excess" else "of the way from the limit"
-    evidence = (
-        f"they stop {a:.2g} and {b:.2g} {where}, after {ours.gradients:,} and {rival.gradients:,} gradients"
-    )
-    return Judgement(UNDECIDED, evidence) if max(a, b) > NEAR else None

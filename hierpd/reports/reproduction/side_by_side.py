@@ -7,9 +7,18 @@ from itertools import product
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.messages.display import metric_name
 from hierpd.reports.document import OVER_REPEATS, QUOTED, Spread, Table
+from hierpd.reports.names import solved_by
 from hierpd.reports.reproduction import published
-from hierpd.reports.reproduction.sweeps import Sweeps, at_weights, best_on_test, strongest_features, validated
-from hierpd.reports.series import Series, solved_by, spread, weights_text
+from hierpd.reports.reproduction.sweeps import (
+    Sweeps,
+    at_weights,
+    best_on_printed_grid,
+    best_on_test,
+    strongest_features,
+    validated,
+    validated_in_each_repeat,
+)
+from hierpd.reports.series import Series, spread
 
 TableRows = Iterator[dict[str, object]]
 _SPLITS = ("train", "validation", "test")
@@ -17,7 +26,7 @@ _SPLITS = ("train", "validation", "test")
 
 def paper_tables(sweeps: Sweeps) -> list[Table]:
     off = "“off by” is the difference of the test means, in published standard deviations"
-    rest = solved_by([fit for one in sweeps.select("parkinson", solver="auto") for fit in one.records])
+    rest = solved_by([fit for one in sweeps.select("parkinson") for fit in one.records])
     tables: list[tuple[str, str, str, Callable[[Sweeps], TableRows]]] = [
         ("table1", "Table 1 at the published λ", f"MSE under the inferred protocol; {off}.", _table_1),
         (
@@ -42,14 +51,9 @@ def paper_tables(sweeps: Sweeps) -> list[Table]:
             "parkinson",
             "Parkinson over (λ₁, λ₂)",
             f"Test accuracy, solved by {rest}. The published one is the best on the test rows of one split "
-            "by rows. Our grid also has the weight 1.",
+            "by rows. We pick weights in each split: on the test rows from the paper's grid, and by "
+            "validation from a grid that also has the weight 1.",
             _parkinson,
-        ),
-        (
-            "parkinson-pd",
-            "Parkinson at the published weights, by PD alone",
-            f"Test accuracy on the splits by rows. The rest of Parkinson is solved by {rest}.",
-            _parkinson_by_pd,
         ),
         ("hiv", "HIV", "As in the paper, λ is picked on the test half, which flatters the error.", _hiv),
     ]
@@ -113,35 +117,16 @@ def _table_2(sweeps: Sweeps) -> TableRows:
 def _parkinson(sweeps: Sweeps) -> TableRows:
     for split, (name, printed) in product(("rows", "subjects"), published.CLASSIFIERS.items()):
         series = sweeps.parkinson(split, name)
-        row = {"split": split, "model": name, "published": _share(printed.test_percent)}
         points = {
-            "published": at_weights(series, printed),
-            "validated": validated(series),
-            "best on test": best_on_test(series),
+            "at the published weights": at_weights(series, printed),
+            "best on the test rows": best_on_printed_grid(series),
+            "picked by validation": validated_in_each_repeat(series),
         }
-        for how, point in points.items():
-            row[f"{how}: weights"] = weights_text(point) if point else None
-            row[f"{how}: accuracy"] = spread(point, "test_accuracy")
-        yield row | {"validated: on the grid's edge": _edges(series, validated(series))}
-
-
-def _parkinson_by_pd(sweeps: Sweeps) -> TableRows:
-    table_2 = dict(zip(published.TABLE_2_LAMBDAS, published.TABLE_2_PERCENT["test_accuracy"], strict=True))
-    for name, printed in published.CLASSIFIERS.items():
-        own, others = sweeps.parkinson("rows", name, "pd"), sweeps.parkinson("rows", name)
-        for point in own.points if own else []:
-            is_best = point is at_weights(own, printed)
-            percent = printed.test_percent if is_best else None if point.lam2 else table_2.get(point.lam)
-            yield {
-                "model": name,
-                "weights": weights_text(point),
-                "published": percent and _share(percent),
-                "by PD": spread(point, "test_accuracy"),
-                "as in the rest": spread(_at(others, point.lam, point.lam2), "test_accuracy"),
-                "solved by": solved_by(point.records),
-                "most gradients": max(record.gradients for record in point.records),
-                "worst gap": float(f"{max(record.gap for record in point.records):.2g}"),
-            }
+        yield {
+            **{"split": split, "model": name},
+            "published": _share(printed.test_percent) if split == "rows" else None,
+            **{how: spread(point, "test_accuracy") for how, point in points.items()},
+        }
 
 
 def _hiv(sweeps: Sweeps) -> TableRows:

@@ -14,9 +14,9 @@ from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.results_file import Results, load_results
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.reproduction import published
-from hierpd.reports.series import Series, higher_is_better, series_of
+from hierpd.reports.series import Series, group_by, higher_is_better, series_of
 
-NAMES = ("table1", "table1-as-printed", "hiv", "parkinson", "convergence")
+NAMES = ("table1", "table1-as-printed", "hiv", "parkinson", "stopped-admm", "convergence")
 """The configs under configs/paper."""
 PROTOCOLS = {"inferred": "table1", "printed": "table1-as-printed"}
 
@@ -63,8 +63,8 @@ class Sweeps:
         series, lam = self.hiv(features, method), published.HIV_LAMBDAS.get((features, method))
         return series.at(lam) if series and lam else None
 
-    def parkinson(self, split: str, classifier: str, solver: str = "auto") -> Series | None:
-        return self.find("parkinson", split=split, solver=solver, **published.CLASSIFIERS[classifier].keys)
+    def parkinson(self, split: str, classifier: str) -> Series | None:
+        return self.find("parkinson", split=split, **published.CLASSIFIERS[classifier].keys)
 
 
 def at_weights(series: Series | None, printed: published.PrintedClassifier) -> GridPoint | None:
@@ -77,10 +77,35 @@ def validated(series: Series | None) -> GridPoint | None:
 
 def best_on_test(series: Series | None) -> GridPoint | None:
     """As the paper picks λ on HIV and reports Parkinson. The error at such a λ is optimistic."""
-    if series is None:
+    if not (series and series.has_scores):
         return None
     metric = series.metrics[-1]
-    return (max if higher_is_better(metric) else min)(series.points, key=lambda point: point.mean[metric])
+    best = max if higher_is_better(metric) else min
+    return best(series.method.candidates, key=lambda point: point.mean[metric])
+
+
+def on_printed_grid(series: Series | None) -> GridPoint | None:
+    """Every Parkinson fit whose weights the paper tried, as one point."""
+    if series is None:
+        return None
+    printed = {*published.TABLE_2_LAMBDAS, None}
+    return GridPoint(0, None, [fit for fit in series.records if {fit.lam, fit.lam2} <= printed])
+
+
+def best_on_printed_grid(series: Series | None) -> GridPoint | None:
+    return _best_in_each_repeat(on_printed_grid(series), "test_accuracy")
+
+
+def validated_in_each_repeat(series: Series | None) -> GridPoint | None:
+    return _best_in_each_repeat(GridPoint(0, None, series.records), "validation_accuracy") if series else None
+
+
+def _best_in_each_repeat(point: GridPoint | None, accuracy: str) -> GridPoint | None:
+    """Of each repeat's fits the most accurate, or of equals the first. None if some fit is unfinished."""
+    if not (point and all(fit.done for fit in point.records)):
+        return None
+    repeats = group_by(point.records, lambda fit: fit.repeat).values()
+    return GridPoint(0, None, [max(fits, key=lambda fit: fit.metrics[accuracy]) for fits in repeats])
 
 
 def strongest_features(point: GridPoint) -> Counter[str]:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hierpd.experiments.results.records import Record
 
 
-def remarks(records: Sequence["Record"], is_race: bool = False) -> list[str]:
+def solver_notes(records: Sequence["Record"], is_race: bool = False) -> list[str]:
     lines = []
     if helped := [record for record in records if record.was_finished]:
         solvers = dict.fromkeys(record.solver_used.partition("+")[0] for record in helped)
