@@ -44,6 +44,12 @@ def plot(
         list[str] | None, typer.Option(metavar="NAME", help="Just the figures whose names hold this text.")
     ] = None,
     every: Annotated[bool, typer.Option("--all", help="Every figure that the results support.")] = False,
+    pair: Annotated[
+        list[str] | None, typer.Option(metavar="A:B", help="Of a model: this pair, with A along the axis.")
+    ] = None,
+    effect: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Of a model: the effect of this column.")
+    ] = None,
     paper: PaperOption = False,
 ) -> None:
     """Draw the figures that answer an experiment's question, or others by name."""
@@ -53,7 +59,7 @@ def plot(
     if only and every:
         raise InputError("Give --only or --all, not both.")
     with console.progress_bar("Drawing"):
-        document, folder = read_document(results or (), paper)
+        document, folder = read_document(results or (), paper, pair or (), effect or ())
         chosen = _named(document.pictures, only) if only else document.pictures if every else document.figures
         files = list(write_figures(replace(document, pictures=chosen), out or folder, image_format.value))
     not_drawn = [] if only or every else [picture for picture in document.pictures if not picture.is_default]

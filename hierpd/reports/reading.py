@@ -20,11 +20,15 @@ from hierpd.reports.series import group_by
 _KINDS = (*KINDS, model_file.KIND)
 
 
-def read_document(sources: Sequence[Path] = (), paper: bool = False) -> tuple[Document, Path]:
+def read_document(
+    sources: Sequence[Path] = (), paper: bool = False, pairs: Sequence[str] = (), effects: Sequence[str] = ()
+) -> tuple[Document, Path]:
     """The document of these files, and where it goes by default. A folder stands for its newest file."""
     places: Sequence[Path | None] = sources or [None]
     files = [] if paper else [find_results(place, _KINDS) for place in places]
     kinds = {file: _kind_of(file) for file in {file.resolve(): file for file in files}.values()}
+    if (pairs or effects) and set(kinds.values()) != {model_file.KIND}:
+        raise InputError("--pair and --effect draw a model. Name a file that `hierpd fit --out` has saved.")
     if paper:
         folder, *others = sources or [PAPER_FOLDER]
         if others:
@@ -33,7 +37,7 @@ def read_document(sources: Sequence[Path] = (), paper: bool = False) -> tuple[Do
 
     def document_of(file: Path) -> Document:
         if kinds[file] == model_file.KIND:
-            return model_document(file)
+            return model_document(file, pairs, effects)
         return (run_document if kinds[file] == "run" else sweep_document)(load_results(file))
 
     if len(kinds) == 1:

@@ -83,6 +83,7 @@ def test_a_few_figures_are_drawn_and_the_rest_on_request(cli):
     assert cli("plot", "--only", "GRAPH", "--out", "some", "--format", "svg").status == 0
     assert names("some") == ["graph-strong-l1.svg", "graph-strong-linf.svg"]
     assert "Try --only error, comparison" in cli("plot", "--only", "profile").err
+    assert "draw a model" in cli("plot", "--pair", "x1:x2").err
 
 
 def test_unfinished_cells_are_said(cli):
