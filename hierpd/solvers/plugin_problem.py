@@ -4,32 +4,25 @@ import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
-from hierpd.solvers.driver import Diverged
 from hierpd.solvers.paper.full_problem import FullProblem, Iterate
-
-Coefficients = tuple[np.ndarray, np.ndarray]
+from hierpd.solvers.plugin_loss import Coefficients, PluginLoss
 
 _PROX_ERROR = 1e-13
 """Of the prox under strong hierarchy, as a share of the point's norm."""
 _MAX_PROX_ROUNDS = 500
 
 
-class PluginProblem:
-    """Minimise loss(v, Θ) + penalty(v, Θ). No method changes its arguments.
-
-    v has shape (N,) and Θ (N, N). With three or more classes, both have a leading axis of classes. The
-    intercept and the covariates do not appear: the loss is that of their best values for v and Θ.
-    """
+class PluginProblem(PluginLoss):
+    """Minimise loss(v, Θ) + penalty(v, Θ)."""
 
     def __init__(self, full: FullProblem, options: Options) -> None:
-        self._full, problem, penalty = full, full.problem, full.penalty
+        super().__init__(full)
+        problem, penalty = full.problem, full.penalty
         self.lam, self.lam2, self.strong = *full.lams, full.strong
         has_norms = options.model_traits.has_hierarchy
         self.r, self.q = options.r if has_norms else None, options.q if has_norms else None
         self.row_weights = self.lam * problem.structure.row_factors
-        self.allowed = full.allowed.copy()
-        self._free, self._sweeps = problem.origin(penalty.empty_set()).free, 0
-        self._outputs = slice(None) if full.shape[0] > 1 else 0
+        self._sweeps = 0
 
         is_variable = np.ones(full.shape, bool)
         is_variable[..., 1:] = np.triu(full.allowed) if self.strong else full.allowed
@@ -38,21 +31,6 @@ class PluginProblem:
         self._prox_duals = np.zeros((len(self._support), 2))
         self.prox(*self.row_prox(*self.zero(), 1.0), 1.0)  # Loads the compiled code, in no solver's time.
         self._sweeps = 0
-
-    @property
-    def beta(self) -> float:
-        """The gradient is β-Lipschitz, also with v split into v⁺ − v⁻."""
-        return self._full.beta
-
-    def zero(self) -> Coefficients:
-        return self._unpacked(np.zeros(self._full.shape))
-
-    def loss(self, v: np.ndarray, theta: np.ndarray) -> float:
-        return self._full.problem.loss.value(self._scores(v, theta))
-
-    def gradient(self, v: np.ndarray, theta: np.ndarray) -> Coefficients:
-        """Of the loss."""
-        return self._unpacked(-self._full.descent_at(self._scores(v, theta))[0])
 
     def penalty(self, v: np.ndarray, theta: np.ndarray) -> float:
         """Under strong hierarchy, at the symmetric part of Θ."""
@@ -98,45 +76,14 @@ class PluginProblem:
     def as_iterate(self, v: np.ndarray, theta: np.ndarray) -> Iterate:
         """For the driver: what the plug-in has yielded, with the work done since its last yield."""
         sweeps, self._sweeps = self._sweeps, 0
-        free = self._free / np.sqrt(self._full.problem.design.n_rows)  # for FullProblem's longer columns
+        free = self._free / np.sqrt(self.n_rows)  # for FullProblem's longer columns
         return Iterate(self._packed(theta, v), free, sweeps)
-
-    def _scores(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        problem = self._full.problem
-        scores = self._full.scores(self._packed(theta, v), np.zeros_like(self._free))
-        if not len(problem.unpenalised):
-            return scores
-        if not np.isfinite(problem.loss.value(scores + self._free @ problem.unpenalised.basis)):
-            return scores  # No intercept would mend it, and a line search may yet step back.
-        self._free, _ = problem.unpenalised.optimise(problem.loss, scores, self._free)
-        return scores + self._free @ problem.unpenalised.basis
 
     def _variables(self, v: np.ndarray, theta: np.ndarray) -> np.ndarray:
         w = self._packed(theta, v)
         if self.strong:
             w[..., 1:] = self.symmetric_part(w[..., 1:])
         return w.ravel()[self._support.keys]
-
-    def _packed(self, theta: np.ndarray, *mains: np.ndarray) -> np.ndarray:
-        """A copy in rows of `mains` and then Θᵢ·, with zeros for the pairs that may not exist."""
-        n_outputs, n_features, _ = self._full.shape
-        shape = (n_outputs, n_features) if n_outputs > 1 else (n_features,)
-        if np.shape(theta) != (*shape, n_features) or any(np.shape(v) != shape for v in mains):
-            given = " and ".join(str(np.shape(array)) for array in (mains[0], theta))
-            raise InputError(
-                f"v and theta must have the shapes {shape} and {(*shape, n_features)}, not {given}."
-            )
-        rows = np.empty((n_outputs, n_features, len(mains) + n_features))
-        for place, v in enumerate(mains):
-            rows[..., place] = v
-        np.multiply(theta, self._full.allowed, out=rows[self._outputs][..., len(mains) :])
-        if not np.isfinite(rows).all():
-            raise Diverged
-        return rows
-
-    def _unpacked(self, w: np.ndarray) -> Coefficients:
-        rows = w[self._outputs]
-        return rows[..., 0].copy(), rows[..., 1:].copy()
 
 
 def _checked_step(step: float) -> float:

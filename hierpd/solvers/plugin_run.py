@@ -3,7 +3,8 @@
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+
+import numpy as np
 
 from hierpd.errors import InputError
 from hierpd.options.fit_options import Options
@@ -28,29 +29,41 @@ def solve_by_plugin(
         options = replace(options, beta="exact")
     if options.max_iter is None and options.max_time is None:
         options = replace(options, max_iter=DEFAULT_MAX_ITER, max_time=DEFAULT_PAPER_SECONDS)
-    errors: list[PluginError] = []
-    run = PaperRun(penalty, lams, partial(_algorithm, errors=errors), options)
+    run = _PluginRun(penalty, lams, options)
     outcome = drive(lambda: run, options, lams.lam1, penalty.is_symmetric, limit, progress)
-    if errors:
-        raise SolverCrash(str(errors[0]), outcome.trace) from errors[0]
+    outcome = outcome._replace(trace=outcome.trace | run.counts_at_each_record())
+    if run.error:
+        raise SolverCrash(str(run.error), outcome.trace) from run.error
     solution = outcome.solution(penalty.problem, options.solver)
     return replace(solution, advice=_ADVICE.get(solution.status, solution.advice))
 
 
-def _algorithm(full: FullProblem, options: Options, errors: list[PluginError]) -> Iterator[Iterate]:
-    """Not a generator itself, so that what it prepares is not in the plug-in's time."""
-    problem = PluginProblem(full, options)
-    with suppress(InputError):  # A loss without a β is the plug-in's concern only if it asks for one.
-        _ = problem.beta
-    return _until_error(_iterates(problem, options), errors)
+class _PluginRun(PaperRun):
+    def __init__(self, penalty: RowPenalty, lams: Lambdas, options: Options) -> None:
+        self.error: PluginError | None = None
+        self._counts: list[dict[str, int]] = []
+        super().__init__(penalty, lams, self._algorithm, options)
 
+    def _algorithm(self, full: FullProblem, options: Options) -> Iterator[Iterate]:
+        """Not a generator itself, so that what it prepares is not in the plug-in's time."""
+        self._problem = PluginProblem(full, options)
+        with suppress(InputError):  # A loss without a β is the plug-in's concern only if it asks for one.
+            _ = full.beta
+        return self._until_error(_iterates(self._problem, options))
 
-def _until_error(iterates: Iterator[Iterate], errors: list[PluginError]) -> Iterator[Iterate]:
-    """An error ends the run as if the plug-in had returned, so that its last iterate is traced."""
-    try:
-        yield from iterates
-    except PluginError as error:
-        errors.append(error)
+    def _until_error(self, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
+        """An error ends the run as if the plug-in had returned, so that its last iterate is traced."""
+        try:
+            yield from iterates
+        except PluginError as error:
+            self.error = error
+
+    def snapshot(self) -> Snapshot:
+        self._counts.append(dict(self._problem.counts))
+        return super().snapshot()
+
+    def counts_at_each_record(self) -> dict[str, np.ndarray]:
+        return {kind: np.array([then.get(kind, 0) for then in self._counts]) for kind in self._problem.counts}
 
 
 def _iterates(problem: PluginProblem, options: Options) -> Iterator[Iterate]:

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 
 import hierpd
 from hierpd.options.plugins import register
@@ -18,10 +19,10 @@ def _own_plugins(monkeypatch):
     monkeypatch.setattr(register, "_of_process", {})
 
 
-def problem_for(**options):
+def problem_for(y=Y, x=X, lam=2, **options):
     seen = []
     hierpd.register_solver("spy")(lambda problem: seen.append(problem) or iter(()))
-    hierpd.solve(X, Y, 2, lam2=0.5, solver="spy", tol=0, max_iter=1, **options)
+    hierpd.solve(x, y, lam, lam2=0.5, solver="spy", tol=0, max_iter=1, **options)
     return seen[0]
 
 
@@ -66,7 +67,7 @@ def backtracking(problem):
         yield point
 
 
-@pytest.mark.parametrize(
+every_kind_of_problem = pytest.mark.parametrize(
     ("y", "options"),
     [
         (Y + 50, {"fit_intercept": True, "covariates": X[:, 3] ** 3, "sample_weight": 1 + np.arange(60) % 3}),
@@ -78,6 +79,9 @@ def backtracking(problem):
         (np.c_[np.exp(Y), np.arange(60) % 4 > 0], {"loss": "cox"}),
     ],
 )
+
+
+@every_kind_of_problem
 def test_one_plugin_solves_every_kind_of_problem(y, options):
     hierpd.register_solver("backtracking")(backtracking)
     lam = hierpd.lambda_max(X, y, **options) / 4
@@ -85,3 +89,64 @@ def test_one_plugin_solves_every_kind_of_problem(y, options):
     assert (theirs.converged, theirs.solver, theirs.finishing_steps) == (True, "backtracking", 0)
     assert theirs.objective == pytest.approx(ours.objective, rel=2e-6)
     assert theirs.gradients == theirs.iterations > 1
+
+
+@every_kind_of_problem
+def test_products_columns_and_batches_agree_with_the_gradient(y, options):
+    problem, rng = problem_for(y, lam=0.1, **options), np.random.default_rng(1)
+    point, change = ([0.1 * rng.normal(size=part.shape) for part in problem.zero()] for _ in range(2))
+
+    def flat(pair):
+        return np.concatenate([part.ravel() for part in pair])
+
+    def moved(step):
+        return [x + step * dx for x, dx in zip(point, change, strict=True)]
+
+    slope = (problem.loss(*moved(1e-5)) - problem.loss(*moved(-1e-5))) / 2e-5
+    bend = (flat(problem.gradient(*moved(1e-5))) - flat(problem.gradient(*moved(-1e-5)))) / 2e-5
+    gradient, scores = flat(problem.gradient(*point)), problem.scores(*point)
+    assert gradient @ flat(change) == pytest.approx(slope, rel=1e-5)
+    assert flat(problem.hessian(*point)(*change)) == pytest.approx(bend, rel=1e-4, abs=1e-4)
+    assert flat(problem.adjoint(problem.derivative(scores))) == pytest.approx(gradient)
+    mains = np.array([problem.column(i) for i in range(4)])
+    pairs = np.array([[problem.column(i, j) for j in range(4)] for i in range(4)])
+    assert point[0] @ mains + np.tensordot(point[1], pairs) == pytest.approx(scores)
+    if options.get("loss") == "cox":
+        with pytest.raises(hierpd.InputError, match="no sum over rows"):
+            problem.gradient(*point, rows=[0])
+    else:
+        batches = [flat(problem.gradient(*point, rows=rows)) for rows in np.split(rng.permutation(60), 3)]
+        assert sum(batches) == pytest.approx(gradient)
+
+
+@pytest.mark.parametrize("x", [X, sparse.csc_array(X)])
+def test_the_data_are_those_of_the_products(x):
+    problem = problem_for(Y + 1e9, x, fit_intercept=True)
+    data = problem.data()
+    assert sparse.csr_array(data.X).toarray() == pytest.approx(X)
+    assert data.y - 1e9 == pytest.approx(Y, abs=1e-6)
+    assert problem.scores(V, THETA) == pytest.approx(X @ V + (X @ THETA * X).sum(axis=1))
+    whole = problem.gradient(V, THETA)[1]
+    assert problem.gradient(V, THETA, rows=np.arange(60))[1] == pytest.approx(whole)
+    for request in (lambda: problem.column(4), lambda: problem.gradient(V, THETA, [60])):
+        with pytest.raises(hierpd.InputError, match="whole numbers from 0"):
+            request()
+
+
+def test_each_request_is_counted_at_its_price():
+    @hierpd.register_solver("spender")
+    def spender(problem):
+        zero = problem.zero()
+        while True:
+            problem.adjoint(problem.scores(*zero))
+            problem.hessian(*zero)(*zero)
+            problem.gradient(*zero, rows=np.arange(15))
+            [problem.column(0, 1) for _ in range(5)]
+            problem.data()
+            yield zero
+
+    fit = hierpd.solve(X, Y, 2, solver="spender", tol=0, max_iter=10)
+    assert fit.gradients == 10 * (0.5 + 0.5 + 1.5 + 15 / 60 + 5 / 20)
+    each = {"design_products": 2, "adjoint_products": 1, "hessian_products": 1, "batch_gradients": 1}
+    for kind, count in (each | {"column_reads": 5, "data_reads": 1}).items():
+        assert list(fit.trace[kind]) == list(count * fit.trace["iteration"])

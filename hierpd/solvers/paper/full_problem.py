@@ -34,11 +34,11 @@ class Iterate(NamedTuple):
 
 
 class FullProblem:
-    """`gradients` counts the calls of `descent`."""
+    """`gradients` counts the calls of `descent`, and a plug-in's work, which may come in fractions."""
 
     def __init__(self, penalty: RowPenalty, lams: Lambdas, beta: str | float = "printed") -> None:
         problem, n_features = penalty.problem, penalty.problem.design.n_features
-        self.problem, self.penalty, self.lams, self.gradients = problem, penalty, lams, 0
+        self.problem, self.penalty, self.lams, self.gradients = problem, penalty, lams, 0.0
         self.strong, self.prices = penalty.is_symmetric, lams.lam1 * problem.row_factors
         self.shape = (problem.loss.n_outputs, n_features, n_features + 1)
         needed = _BYTES_PER_COEFFICIENT * np.prod(self.shape, dtype=float)
@@ -72,16 +72,17 @@ class FullProblem:
 
     def descent(self, w: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The negative gradient of the loss, in w and in the free coefficients."""
-        return self.descent_at(self.scores(w, free))
-
-    def descent_at(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self.gradients += 1
-        design, residual = self.problem.design, self.problem.loss.residual(scores)
-        descent = np.empty(self.shape)
-        descent[..., 0] = (residual @ design.matrix) * self._is_penalised
-        for part, rho in zip(descent, residual, strict=True):
+        residual = self.problem.loss.residual(self.scores(w, free))
+        return self.correlations(residual), residual @ self._free_columns.T
+
+    def correlations(self, per_row: np.ndarray) -> np.ndarray:
+        """The adjoint of `scores` in w."""
+        design, w = self.problem.design, np.empty(self.shape)
+        w[..., 0] = (per_row @ design.matrix) * self._is_penalised
+        for part, rho in zip(w, per_row, strict=True):
             np.multiply(design.all_correlations(rho), self.allowed, out=part[:, 1:])
-        return descent, residual @ self._free_columns.T
+        return w
 
     def prox(self, w: np.ndarray, step: float) -> np.ndarray:
         """The exact prox of the weak penalty, in place."""
@@ -122,7 +123,7 @@ class PaperRun:
                     break
             else:  # a plug-in's iterates may end
                 goes_on = False
-            budget.gradients = self.full.gradients
+            budget.gradients = round(self.full.gradients)
             if not self._loss_at(latest) <= self._ruinous_loss:  # also if it is NaN
                 raise Diverged
         self._now = latest
