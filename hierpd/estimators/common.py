@@ -15,14 +15,25 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from hierpd.errors import InputError, did_you_mean
-from hierpd.estimators.inputs import chosen_columns, new_rows, rows_of, training_features, without_slips
+from hierpd.estimators.effect_grid import EffectGrid
+from hierpd.estimators.inputs import (
+    chosen_columns,
+    column_name,
+    new_rows,
+    rows_of,
+    takes_gaps,
+    training_features,
+    without_slips,
+)
 from hierpd.estimators.row_counts import repeated_rows, taken
 from hierpd.modelling.cross_validation import SearchSpec, cross_validate, warn_if_unconverged
 from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
 from hierpd.modelling.doubts import separating_covariates
+from hierpd.modelling.effect_curves import effect_along
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.model_spec import ModelSpec
+from hierpd.modelling.prediction_intervals import Spread
 from hierpd.modelling.row_inputs import require_same_order
 from hierpd.modelling.scaled_problem import ScaledProblem
 from hierpd.modelling.splits import Folds, make_folds
@@ -66,7 +77,7 @@ class Hierarchical(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.fill_missing
+        tags.input_tags.allow_nan = takes_gaps(self)
         return tags
 
     @property
@@ -110,19 +121,42 @@ class Hierarchical(BaseEstimator):
         """By scikit-learn's rules and in its words. The family has the last say."""
         return y
 
-    def _adopt(self, model: FittedModel, fold_terms: list[Terms] | None = None) -> None:
-        self.model_ = model
+    def _adopt(self, model: FittedModel, data: Data, fold_terms: list[Terms] | None = None) -> None:
+        self.model_, self._grid = model, EffectGrid.learn(data, model)
         self.lam_, self.gamma_ = model.lam, model.gamma
         self.gap_, self.converged_ = model.gap, model.converged
         self.n_iter_ = max(model.iterations, 1)
         self.coef_names_ = np.array(model.features.names, dtype=object)
         self.terms_: pd.DataFrame = model.term_table(fold_terms)
         self.column_terms_: pd.DataFrame = model.column_table(fold_terms)
-        intercepts, terms = model.in_user_units
-        self.intercept_ = self._shaped(intercepts)
-        self.coef_ = self._shaped(terms.dense_v(len(intercepts), len(self.coef_names_)))
+        if model.bases:
+            for name in ("intercept_", "coef_"):  # An earlier fit may have been of another model.
+                if hasattr(self, name):
+                    delattr(self, name)
+        else:
+            intercepts, terms = model.in_user_units
+            self.intercept_ = self._shaped(intercepts)
+            self.coef_ = self._shaped(terms.dense_v(len(intercepts), len(self.coef_names_)))
         if model.classes is not None:
             self.classes_ = model.classes
+
+    def effect(self, column: Any, by: Any = None, values: Any = None, by_values: Any = None) -> pd.DataFrame:
+        """The fitted score along `column`, at a few levels or values of `by`, less that of an average row.
+
+        All other columns are at their averages. Without `values`, a number runs over its usual range. The
+        result has a column for each of the two, `class` if there are several scores, and `effect`.
+        """
+        check_is_fitted(self)
+        model = self.model_
+        name = column_name(self, "column", column, model.features)
+        values = self._grid.along(name) if values is None else np.atleast_1d(values).tolist()
+        if by is None:
+            if by_values is not None:
+                warn_of_no_effect("by_values", "by is not given")
+            return effect_along(model, name, values=values)
+        by = column_name(self, "by", by, model.features)
+        by_values = self._grid.few(by) if by_values is None else np.atleast_1d(by_values).tolist()
+        return effect_along(model, name, by, values, by_values)
 
     @property
     def interaction_coef_(self) -> np.ndarray:
@@ -174,7 +208,7 @@ class AtOneLambda(Hierarchical):
         (model,) = problem.models([lam or _DEFAULT_LAM_RATIO * problem.lambda_max()])
         if not spec.options.is_capped_on_purpose:
             warn_if_unconverged([model], spec.options.tol)
-        self._adopt(model)
+        self._adopt(model, data)
         return self
 
 
@@ -209,7 +243,8 @@ class CrossValidated(Hierarchical):
         result = cross_validate(data, folds, spec, plan)
         for doubt in result.doubts:
             warnings.warn(doubt, stacklevel=3)
-        self._adopt(result.model, result.fold_terms)
+        self._adopt(result.model, data, result.fold_terms)
+        self._spread = Spread.learn(result.held_out)
         self.lams_, self.cv_results_ = result.curve.lams, result.curve.table()
         self.held_out_: pd.DataFrame = result.held_out.table()
         return self

@@ -11,6 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from hierpd.errors import InputError, did_you_mean
 from hierpd.messages.notes import Notes, listing, quoted
+from hierpd.modelling.bases import dense
 from hierpd.modelling.data import Data
 from hierpd.modelling.far_out import far_out_rows
 from hierpd.modelling.features import Features, is_text
@@ -22,6 +23,10 @@ from hierpd.problem.families.poisson import log_exposure
 from hierpd.tables.frames import as_plain_frame
 
 _MANY_NUMBERS = 10  # More different ones than codes such as 1, 2 and 3 usually have.
+
+
+def takes_gaps(estimator: Any) -> bool:
+    return estimator.fill_missing or estimator.model == "curves"
 
 
 def training_features(estimator: Any, X: Any, options: Options) -> tuple[Any, Features]:
@@ -50,6 +55,7 @@ def training_features(estimator: Any, X: Any, options: Options) -> tuple[Any, Fe
         features = Features.of_numbers(names, covariates)
     if features.is_covariate.all():
         raise InputError("Every feature is a covariate or a constant, so there is nothing to select.")
+    _require_known_covariates(estimator, X, features)
     return X, features
 
 
@@ -127,8 +133,23 @@ def new_rows(estimator: Any, X: Any, features: Features) -> Any:
     return _encoded(estimator, pd.DataFrame(X), features)
 
 
+def column_name(estimator: Any, parameter: str, given: Any, features: Features) -> str:
+    if not np.isscalar(given):
+        raise InputError(f"{parameter} takes one column of X, not {given!r:.80}.")
+    return _column_names(estimator, parameter, given, [column.name for column in features.columns])[0]
+
+
+def _require_known_covariates(estimator: Any, X: Any, features: Features) -> None:
+    """Only a penalised column's gaps can be a value of their own."""
+    covariates = np.flatnonzero(features.is_covariate)
+    has_gaps = np.isnan(dense(X[:, covariates])).any(axis=0)
+    if has_gaps.any() and not estimator.fill_missing:
+        name = features.columns[features.source[covariates[has_gaps][0]]].name
+        raise InputError(f"The covariate {name!r} has NaN. Fill them, or set fill_missing=True.")
+
+
 def _array_rules(estimator: Any) -> dict[str, Any]:
-    finite = "allow-nan" if estimator.fill_missing else True
+    finite = "allow-nan" if takes_gaps(estimator) else True
     return {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": finite}
 
 
@@ -142,7 +163,7 @@ def _numbers(estimator: Any, X: Any) -> Any:
 
 
 def _encoded(estimator: Any, frame: pd.DataFrame, features: Features) -> Any:
-    if not estimator.fill_missing and (gaps := frame.isna().any()).any():
+    if not takes_gaps(estimator) and (gaps := frame.isna().any()).any():
         raise InputError(f"X has NaN in {quoted(frame.columns[gaps])}. Fill them, or set fill_missing=True.")
     X = features.matrix(frame, Notes(), may_be_sparse=True)
     return check_array(X, accept_sparse="csr", ensure_all_finite="allow-nan", input_name="X")

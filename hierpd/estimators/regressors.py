@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from hierpd.estimators.common import AtOneLambda, CrossValidated, Hierarchical
 from hierpd.estimators.inputs import offset_of
 from hierpd.modelling.row_inputs import require_same_order
+from hierpd.options.checks import proper_fraction
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -52,15 +53,16 @@ class HierarchicalRegressor(_Regressor, AtOneLambda):
     penalty_factor : a dict from a column to its multiple of `lam`. With 0 it is always in the model.
     max_levels : how many levels of a text column get a feature of their own.
     constraint : "strong" (a pair needs both main effects) or "weak" (it needs one).
-    r, q, model, squares, solver, tol, max_iter, max_time : as in `hierpd.solve`.
+    model : "hierarchical", "curves" for smooth effects, "glinternet", "lasso" or "main-effects".
+    r, q, squares, solver, tol, max_iter, max_time : as in `hierpd.solve`.
     covariates : names or indices of columns of X that are never penalised and form no products.
     standardize : scale the features, and centre those that are not mostly zero.
-    fill_missing : replace NaN by the training mean, instead of refusing it.
+    fill_missing : replace NaN by the training mean, instead of refusing it. Curves give it an effect.
 
     Attributes
     ----------
     intercept_, coef_, interaction_coef_ : in the units of X and y. A prediction is
-        ``intercept_ + x @ coef_ + x @ interaction_coef_ @ x``.
+        ``intercept_ + x @ coef_ + x @ interaction_coef_ @ x``. Curves have none: see `effect`.
     coef_names_ : the features that those refer to. A text column gives one per level.
     terms_ : a DataFrame of the non-zero terms, strongest first.
     column_terms_ : the same with each column or pair of columns once, whatever its levels.
@@ -106,3 +108,9 @@ class HierarchicalRegressorCV(_Regressor, CrossValidated):
     ) -> Self:
         """Rows that share a value in `groups` are held out together."""
         return self._fit(X, y, groups, sample_weight=sample_weight, exposure=exposure, row_count=row_count)
+
+    def predict_interval(self, X: Any, level: float = 0.9, exposure: Any = None) -> np.ndarray:
+        """(rows, 2): the ends between which that share of new outcomes lies, by the held-out errors."""
+        predictions = self.predict(X, exposure)
+        assert self._spread
+        return np.column_stack(self._spread.interval(predictions, proper_fraction("level", level)))

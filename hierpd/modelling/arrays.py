@@ -19,11 +19,11 @@ from hierpd.problem.unpenalised import Unpenalised
 from hierpd.runtime.memory import require_memory
 
 
-def checked(data: Data, loss: str) -> Data:
+def checked(data: Data, loss: str, may_have_gaps: bool = False) -> Data:
     """`data`, whose fields may be anything that a caller gave, as valid arrays."""
     per_row = {name: getattr(data, name) for name in ("y", "offset", "covariates", "strata")}
     require_same_order(data.X, sample_weight=data.weights, **per_row)
-    X = as_matrix("X", data.X)
+    X = as_matrix("X", data.X, may_have_gaps)
     n_rows, n_features = X.shape
     if n_rows == 0 or n_features == 0:
         raise InputError(f"X has shape {X.shape}. It needs at least one row and one feature.")
@@ -53,8 +53,8 @@ def build_problem(data: Data, family: Family, options: Options, **structure: Any
     )
 
 
-def as_matrix(name: str, X: Any) -> Any:
-    """A finite float64 array, or a CSR matrix if X is sparse."""
+def as_matrix(name: str, X: Any, may_have_gaps: bool = False) -> Any:
+    """A float64 array, or a CSR matrix if X is sparse. It is finite, apart from an array's gaps."""
     if hasattr(X, "tocsr"):
         X = X.tocsr()
         as_numbers(name, X.data, locate=False)
@@ -62,7 +62,7 @@ def as_matrix(name: str, X: Any) -> Any:
         copies = 1 if getattr(X, "dtype", None) == np.float64 else 2
         advice = "Use fewer rows or features, or a sparse matrix."
         require_memory(8 * copies * getattr(X, "size", 0), f"A working copy of {name}", advice)
-        X = as_numbers(name, X)
+        X = as_numbers(name, X, may_have_gaps=may_have_gaps)
     if X.ndim != 2:
         raise InputError(
             f"{name} must have rows and features, and its shape is {X.shape}. "

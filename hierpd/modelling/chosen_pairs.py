@@ -57,6 +57,7 @@ def checked_structure(
     interact_with: Any = None,
     pairs: Any = None,
     penalty_factor: Any = None,
+    orders: np.ndarray | None = None,
 ) -> Structure:
     groups = np.full(n_features, NO_GROUP) if feature_groups is None else np.asarray(feature_groups)
     if groups.shape != (n_features,) or groups.dtype.kind not in "iu":
@@ -75,6 +76,7 @@ def checked_structure(
         interact_with=interact_with,
         pairs=pairs,
         factors=None if penalty_factor is None else _factors(penalty_factor, n_features),
+        orders=orders,
     )
 
 

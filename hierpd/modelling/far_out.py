@@ -19,7 +19,7 @@ def far_out(values: np.ndarray, beyond_tail: bool = False) -> np.ndarray:
     """
     known = values[~np.isnan(values)]
     distances = np.nan_to_num(abs(values - np.median(known))) if len(known) else known
-    n_tail = min(_TAIL, np.count_nonzero(distances) // 3)
+    n_tail = min(_TAIL, int(np.count_nonzero(distances)) // 3)
     if n_tail < _SHORTEST_TAIL:
         return np.array([], int)
     order = np.argpartition(-distances, n_tail)[:n_tail]

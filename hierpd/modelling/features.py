@@ -1,7 +1,7 @@
 """Columns of numbers and categories as numeric features, with NaN where a value is unknown."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -40,6 +40,13 @@ class Column:
         indicated = set(self.indicated or ())
         others = [level for level in self.levels or () if level not in indicated]
         return others if len(others) > 1 else []
+
+    def with_gap_level(self) -> Self:
+        """Its feature comes last."""
+        levels, indicated, name = self.levels or [], self.indicated or [], _GAP_LEVEL
+        while name in levels:
+            name = f"({name})"
+        return replace(self, levels=[*levels, name], indicated=[*indicated, name], gap_level=name)
 
 
 @dataclass(frozen=True)
@@ -166,7 +173,7 @@ def _learn_column(
     if covariate or len(levels) <= 2:  # The intercept stands for the first level.
         return Column(name, covariate, levels, levels[1:], gap_level)
     if max_levels is None:
-        max_levels = max(MAX_LEVELS, np.count_nonzero(sizes >= max(_RARE_ROWS, _RARE_SHARE * len(values))))
+        max_levels = max(MAX_LEVELS, int((sizes >= max(_RARE_ROWS, _RARE_SHARE * len(values))).sum()))
     # Among levels of one size the earliest rows decide, since the levels' names must not.
     in_row_order = [*map(str, values.dropna().unique()), *filter(None, [gap_level])]
     sizes = sizes[list(dict.fromkeys(in_row_order))]

@@ -11,6 +11,7 @@ from hierpd.modelling.arrays import as_matrix
 from hierpd.modelling.predictor import Predictor
 from hierpd.modelling.row_inputs import as_covariates
 from hierpd.options.fit_options import Options
+from hierpd.problem.terms import Terms
 from hierpd.solvers.solution import Solution
 
 
@@ -19,7 +20,7 @@ class Fit(Solution, Predictor):
     """The score is intercept + xᵀv + xᵀΘx, plus the covariates' part.
 
     Most fits have one coefficient set. A hinge fit, or a logistic one of three classes or more, has one for
-    each class, and then `v`, `theta` and `intercept` have a leading axis of K.
+    each class, and then `v`, `theta` and `intercept` have a leading axis of K. Curves have no `v` or `theta`.
     """
 
     n_features: int
@@ -31,13 +32,24 @@ class Fit(Solution, Predictor):
     """Under 1 the coefficients are a blend with an unpenalised refit. The gap is the penalised fit's."""
 
     @property
+    def feature_terms(self) -> Terms:
+        """`terms`, where a whole curve or surface is one term of its features."""
+        return self.terms if self.bases is None else self.bases.by_feature(self.terms)
+
+    @property
+    def _polynomial_terms(self) -> Terms:
+        if self.bases is not None:
+            raise AttributeError("Curves have no v or theta. Use predict, or read terms, which are in bases.")
+        return self.terms
+
+    @property
     def v(self) -> np.ndarray:
-        return _squeezed(self.terms.dense_v(len(self.intercepts), self.n_features))
+        return _squeezed(self._polynomial_terms.dense_v(len(self.intercepts), self.n_features))
 
     @property
     def theta(self) -> np.ndarray:
         """Θ as a dense array, built on request."""
-        return _squeezed(self.terms.dense_theta(len(self.intercepts), self.n_features))
+        return _squeezed(self._polynomial_terms.dense_theta(len(self.intercepts), self.n_features))
 
     @property
     def intercept(self) -> Any:
@@ -48,7 +60,7 @@ class Fit(Solution, Predictor):
         return _squeezed(self.scores(X, covariates).T).T
 
     def scores(self, X: Any, covariates: Any = None) -> np.ndarray:
-        X = as_matrix("X", X)
+        X = as_matrix("X", X, may_have_gaps=self.bases is not None)
         if X.shape[1] != self.n_features:
             raise InputError(f"X has {X.shape[1]} features, and the model was fitted on {self.n_features}.")
         columns, expected = as_covariates(covariates, X.shape[0]), self.covariate_coef.shape[1]

@@ -1,23 +1,25 @@
 """A predictor of a table's named features, with its certificate: what estimators wrap and files store."""
 
-import math
-from collections import defaultdict
-from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hierpd.modelling.bases import GAP
 from hierpd.modelling.features import Features
 from hierpd.modelling.predictor import Predictor
 from hierpd.modelling.scaling import Scaling
+from hierpd.modelling.term_tables import Key, column_table, name_terms, term_table
 from hierpd.problem.terms import MAIN, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedModel(Predictor):
-    """Its terms have each pair once, with its whole coefficient, and the covariates as main effects."""
+    """Its terms have each pair once, with its whole coefficient, and the covariates as main effects.
+
+    They are in the scaled features, or with `bases` in the features' functions.
+    """
 
     features: Features
     scaling: Scaling
@@ -33,12 +35,52 @@ class FittedModel(Predictor):
     """Unless it converged: the cause, and what to do."""
     gamma: float = 1.0
 
+    @property
+    def n_functions(self) -> int:
+        """The terms' indices are below this."""
+        return len(self.features.names) * (self.bases.n_orders if self.bases else 1)
+
+    @cached_property
+    def function_means(self) -> np.ndarray:
+        """Over the training rows. The last entry, at MAIN, is the 1 that a main effect multiplies."""
+        scaling, means = self.scaling, np.zeros(self.n_functions).reshape(-1, len(self.features.names))
+        means[0] = (scaling.fill - scaling.center) * scaling.factor
+        if self.bases:
+            means[0, list(self.bases.of)], means[GAP] = 0, self.bases.gap_shares
+        return np.append(means, 1.0)
+
+    @cached_property
+    def per_unit(self) -> np.ndarray:
+        """How much each feature's line rises in one of the user's units. Other functions and MAIN have 1."""
+        factors = np.ones(self.n_functions + 1)
+        factors[: len(self.scaling.factor)] = self.scaling.factor
+        for feature, basis in self.bases.of.items() if self.bases else ():
+            factors[feature] = 1 / basis.scale
+        return factors
+
+    def averaged_mains(self, terms: Terms) -> Terms:
+        """Each function's coefficient in `terms`, with its partners in products at their means."""
+        pairs = terms.select(terms.second != MAIN)
+        own, partner = np.append(terms.first, pairs.second), np.append(terms.second, pairs.first)
+        # A fold's terms can have more waves than this model has, and a wave's mean is 0.
+        means = np.where(partner < self.n_functions, self.function_means.take(partner, mode="wrap"), 0)
+        values = np.append(terms.value, pairs.value) * means
+        return Terms(np.append(terms.output, pairs.output), own, np.full(len(own), MAIN), values).folded()
+
+    @cached_property
+    def average_effects(self) -> Terms:
+        """Each feature's slope in the user's units, averaged over the training rows. Not for curves."""
+        mains = self.averaged_mains(self.terms)
+        return Terms(mains.output, mains.first, mains.second, mains.value * self.per_unit[mains.first])
+
     @cached_property
     def in_user_units(self) -> tuple[np.ndarray, Terms]:
         """Intercepts and terms for the raw features, by multiplying out c·(xᵢ − mᵢ)(xⱼ − mⱼ)."""
-        center, factor, terms = self.scaling.center, self.scaling.factor, self.terms
+        if self.bases:
+            raise AttributeError("Curves have no coefficients in the units of X. Use effect(column).")
+        center, factor, terms = self.scaling.center, self.per_unit, self.terms
         pair = terms.second != MAIN
-        slope = terms.value * factor[terms.first] * np.where(pair, factor[terms.second], 1)
+        slope = terms.value * factor[terms.first] * factor[terms.second]
         constant = slope * center[terms.first] * np.where(pair, center[terms.second], -1)
         output, first, second = terms.output[pair], terms.first[pair], terms.second[pair]
         expanded = Terms(
@@ -49,94 +91,17 @@ class FittedModel(Predictor):
         )
         return self.intercepts + np.bincount(terms.output, constant, len(self.intercepts)), expanded.folded()
 
-    @cached_property
-    def average_effects(self) -> Terms:
-        """Each feature's slope in the user's units, averaged over the training rows, as main effects.
-
-        A slope is linear in the features, so its average is its value at their means.
-        """
-        scaling, terms = self.scaling, self.terms
-        mean = np.append((scaling.fill - scaling.center) * scaling.factor, 1.0)  # A main effect multiplies 1.
-        pairs = terms.select(terms.second != MAIN)
-        feature, partner = np.append(terms.first, pairs.second), np.append(terms.second, pairs.first)
-        slopes = np.append(terms.value, pairs.value) * mean[partner] * scaling.factor[feature]
-        return Terms(
-            np.append(terms.output, pairs.output), feature, np.full(len(feature), MAIN), slopes
-        ).folded()
-
     def term_table(self, fold_terms: list[Terms] | None = None) -> pd.DataFrame:
         """The terms by name, strongest first, with the share of `fold_terms` that has each."""
-        raw, scaled = _by_key(self.in_user_units[1]), _by_key(self.terms)
-        keys = sorted(raw | scaled, key=lambda key: (-abs(scaled.get(key, 0.0)), key))
-        table = self.name_terms(keys)
-        table["coefficient"] = np.array([raw.get(key, 0.0) for key in keys])
-        table["standardized"] = np.array([scaled.get(key, 0.0) for key in keys])
-        if fold_terms:
-            table["frequency"] = _shares(keys, [_by_key(terms) for terms in fold_terms])
-        average = _by_key(self.average_effects)
-        table["average_effect"] = np.array(
-            [average.get(key, 0.0 if key[2] == MAIN else np.nan) for key in keys]
-        )
-        return table
+        return term_table(self, fold_terms or [])
 
     def column_table(self, fold_terms: list[Terms] | None = None) -> pd.DataFrame:
         """Each column and each pair of columns once, however many levels and classes, strongest first.
 
         `strength` is about the standard deviation of its part of the score, and `terms` is how many it has.
         """
-        groups, columns = self._by_column(self.terms), self.features.columns
-        strength = {key: math.hypot(*sizes) for key, sizes in groups.items()}
-        keys = sorted(groups, key=lambda key: (-strength[key], key))
-        names = [*(column.name for column in columns), ""]  # MAIN is -1
+        return column_table(self, fold_terms or [])
 
-        def kind(i: int, j: int) -> str:
-            if j == MAIN:
-                return "covariate" if columns[i].covariate else "main effect"
-            return "square" if i == j else "interaction"
-
-        texts = {
-            "name": [names[i] if j == MAIN else f"{names[i]} × {names[j]}" for i, j in keys],
-            "first": [names[i] for i, _ in keys],
-            "second": [names[j] for _, j in keys],
-            "kind": [kind(i, j) for i, j in keys],
-        }
-        table = pd.DataFrame(texts, dtype=str)
-        table["terms"] = np.array([len(groups[key]) for key in keys], int)
-        table["strength"] = np.array([strength[key] for key in keys])
-        if fold_terms:
-            table["frequency"] = _shares(keys, [self._by_column(terms) for terms in fold_terms])
-        return table
-
-    def _by_column(self, terms: Terms) -> dict[tuple[int, int], list[float]]:
-        """The terms' sizes, in which a level counts for as much as it varies."""
-        share = self.scaling.fill.clip(0, 1)
-        deviation = np.where(self.features.is_level, self.scaling.factor * np.sqrt(share * (1 - share)), 1.0)
-        deviation = np.append(deviation, 1.0)
-        sizes = terms.value * deviation[terms.first] * deviation[terms.second]
-        source, groups = np.append(self.features.source, MAIN), defaultdict(list)
-        keys = zip(source[terms.first].tolist(), source[terms.second].tolist(), strict=True)
-        for key, size in zip(keys, sizes.tolist(), strict=True):
-            groups[key].append(size)
-        return groups
-
-    def name_terms(self, keys: list[tuple[int, int, int]]) -> pd.DataFrame:
+    def name_terms(self, keys: list[Key]) -> pd.DataFrame:
         """Names for (output, first, second). A main effect's `second` is empty."""
-        names = [*self.features.names, ""]  # MAIN is -1
-        columns = {
-            "name": [names[i] if j == MAIN else f"{names[i]}:{names[j]}" for _, i, j in keys],
-            "first": [names[i] for _, i, _ in keys],
-            "second": [names[j] for _, _, j in keys],
-        }
-        table = pd.DataFrame(columns, dtype=str)
-        if self.classes is not None and len(self.intercepts) > 1:
-            table.insert(1, "class", self.classes[[output for output, _, _ in keys]])
-        return table
-
-
-def _by_key(terms: Terms) -> dict[tuple[int, int, int], float]:
-    keys = zip(terms.output.tolist(), terms.first.tolist(), terms.second.tolist(), strict=True)
-    return dict(zip(keys, terms.value.tolist(), strict=True))
-
-
-def _shares(keys: Sequence[object], folds: Sequence[Container[object]]) -> np.ndarray:
-    return np.array([sum(key in fold for fold in folds) / len(folds) for key in keys])
+        return name_terms(self, keys)

@@ -31,19 +31,21 @@ class ModelSpec:
     def __post_init__(self) -> None:
         if not self.options.model_traits.is_sparse:
             raise InputError(
-                f"The model {self.options.model!r} selects no terms. Use hierarchical, glinternet, lasso or "
-                "main-effects."
+                f"The model {self.options.model!r} selects no terms. Use hierarchical, curves, glinternet, "
+                "lasso or main-effects."
             )
+
+    @property
+    def has_curves(self) -> bool:
+        return self.options.model_traits.has_curves
 
     def main_effects_only(self) -> Self:
         return replace(self, options=replace(self.options, model="main-effects"), lam2=None)
 
     def additive(self) -> Self:
-        """Main effects and squares: what interactions must beat, or a curve would pass for one."""
-        has_squares = self.options.model_traits.has_squares
-        options = (
-            self.options if has_squares else replace(self.options, model=Options.model, q=Options.q, r=1)
-        )
+        """Main effects with their squares or curves: what pairs must beat, or a bend would pass for one."""
+        can_bend = self.options.model_traits.has_squares or self.has_curves
+        options = self.options if can_bend else replace(self.options, model=Options.model, q=Options.q, r=1)
         return replace(self, options=replace(options, squares=True), only_squares=True)
 
     def scaling(self, data: Data) -> Scaling:

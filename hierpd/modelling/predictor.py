@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hierpd.modelling.bases import Bases
 from hierpd.modelling.row_inputs import as_offset
 from hierpd.modelling.scaling import Scaling
 from hierpd.problem.families.family import Family
@@ -22,6 +23,8 @@ class Predictor:
     intercepts: np.ndarray = field(repr=False)
     family: Family = field(repr=False)
     scaling: Scaling | None = field(default=None, repr=False)
+    bases: Bases | None = field(default=None, repr=False)
+    """Only for curves, whose terms are in these functions of the features."""
     covariate_coef: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
 
     @property
@@ -33,14 +36,25 @@ class Predictor:
         return self.family.name
 
     def scores(self, X: Any, covariates: Any = None) -> np.ndarray:
-        """One column for each coefficient set. Centring first keeps the digits of features far from zero."""
+        """One column for each coefficient set."""
+        if self.bases is None:
+            scores = self._polynomial(X) + self.intercepts
+        else:
+            scores = self.bases.scores(self.terms, len(self.intercepts), X, self._scaled) + self.intercepts
+        return scores + covariates @ self.covariate_coef.T if self.covariate_coef.size else scores
+
+    def _scaled(self, features: np.ndarray, values: Any) -> Any:
+        return values if self.scaling is None else self.scaling.of(features).apply(values)
+
+    def _polynomial(self, X: Any) -> np.ndarray:
+        """Centring first keeps the digits of features far from zero."""
         used, terms = _renumbered(self.terms)
-        Z = X[:, used] if self.scaling is None else self.scaling.of(used).apply(X[:, used])
-        scores = Z @ terms.dense_v(len(self.intercepts), len(used)).T + self.intercepts
+        Z = self._scaled(used, X[:, used])
+        scores = Z @ terms.dense_v(len(self.intercepts), len(used)).T
         pairs = terms.select(terms.second != MAIN)
         for output in np.unique(pairs.output):
             scores[:, output] += _pair_scores(Z, pairs.select(pairs.output == output))
-        return scores + covariates @ self.covariate_coef.T if self.covariate_coef.size else scores
+        return scores
 
     def predict(self, X: Any, covariates: Any = None, offset: Any = None) -> np.ndarray:
         """Values, labels, expected counts or relative hazards. Counts without an offset are a rate."""

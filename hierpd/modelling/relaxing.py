@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from hierpd.modelling.fit_result import Fit
 from hierpd.problem.problem import Problem
-from hierpd.problem.terms import MAIN, Terms
+from hierpd.problem.terms import Terms
 
 GAMMAS = (1.0, 0.75, 0.5, 0.25, 0.0)
 """Those that a search tries. The penalised fit comes first, so that it wins a tie."""
@@ -26,7 +24,7 @@ def blends(problem: Problem, fit: Fit, gammas: Sequence[float]) -> list[Fit]:
         return replace(
             fit,
             gamma=gamma,
-            terms=_symmetric(terms),
+            terms=terms.symmetric(),
             intercepts=gamma * fit.intercepts + (1 - gamma) * refit.intercepts,
             covariate_coef=gamma * fit.covariate_coef + (1 - gamma) * refit.covariate_coef,
         )
@@ -36,12 +34,3 @@ def blends(problem: Problem, fit: Fit, gammas: Sequence[float]) -> list[Fit]:
 
 def _times(factor: float, terms: Terms) -> Terms:
     return replace(terms, value=factor * terms.value)
-
-
-def _symmetric(terms: Terms) -> Terms:
-    """With half of each pair's coefficient in Θᵢⱼ and half in Θⱼᵢ."""
-    terms = terms.folded()
-    is_split = (terms.second != MAIN) & (terms.second != terms.first)
-    terms = replace(terms, value=np.where(is_split, terms.value / 2, terms.value))
-    upper = terms.select(is_split)
-    return Terms.concatenate([terms, replace(upper, first=upper.second, second=upper.first)])

@@ -30,7 +30,8 @@ class ScaledProblem:
         if (exact_score := self.family.exact_score(data.target, options.fit_intercept)) is not None:
             self.shift = exact_score
             return
-        scaled = self.scaling.applied_to(replace(data, y=y), self.penalised, self.covariates)
+        scaling = self.scaling.with_raw_numbers(self.features) if spec.has_curves else self.scaling
+        scaled = scaling.applied_to(replace(data, y=y), self.penalised, self.covariates)
         self.session = Session(scaled, options, **self.structure)
 
     def lambda_max(self) -> float:
@@ -42,8 +43,8 @@ class ScaledProblem:
 
     def first_main_effect(self) -> float:
         """The smallest λ at which a model of main effects alone selects nothing."""
-        if self.session is None:
-            return 1.0
+        if self.session is None or self.spec.has_curves:  # A surface holds its main effects.
+            return self.lambda_max()
         mains = Session(self.session.data, self.spec.main_effects_only().options, **self.structure)
         return mains.path.lambda_max(None) * self.unit or 1.0
 
@@ -76,7 +77,9 @@ class ScaledProblem:
         )
 
     def _model(self, lam: float, fit: Fit) -> FittedModel:
-        terms, position = fit.terms, np.append(self.penalised, MAIN)
+        terms, n_features = fit.terms, len(self.features.names)
+        orders = np.arange(fit.bases.n_orders if fit.bases else 1)
+        position = np.append(self.penalised + n_features * orders[:, None], MAIN)
         output, column = np.indices(fit.covariate_coef.shape).reshape(2, -1)
         with_covariates = Terms(
             output=np.append(terms.output, output),
@@ -89,6 +92,7 @@ class ScaledProblem:
             terms=with_covariates.folded(),
             intercepts=fit.intercepts * self.unit + self.shift,
             family=fit.family,
+            bases=fit.bases and fit.bases.among(self.penalised, n_features),
             objective=fit.objective * self.unit * self.unit,
             gap=fit.gap,
             converged=fit.converged,

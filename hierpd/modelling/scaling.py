@@ -41,7 +41,8 @@ class Scaling:
         # Which of a column's two values is called 0 must not matter, so its usual one stands for 0.
         is_whole_column = np.bincount(features.source)[features.source] == 1
         is_lopsided = is_whole_column & (usual_share > _MOSTLY_ZERO) & may_centre
-        origin, zeros = np.where(is_lopsided, usual, 0.0), np.where(is_lopsided, usual_share, zeros)
+        origin = np.where(is_lopsided, usual, 0.0)
+        zeros = np.where(is_lopsided, usual_share, zeros)
         mostly_zero = zeros > _MOSTLY_ZERO
         typical = np.hypot(mean - origin, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the others
         scale = np.select(
@@ -65,6 +66,16 @@ class Scaling:
             center=np.where(is_level, 0.0, self.center),
             factor=np.where(is_level, np.sign(self.factor), self.factor),
             groups=np.where(is_level, features.source, _NO_GROUP),
+        )
+
+    def with_raw_numbers(self, features: "Features") -> Self:
+        """For curves, whose bases take the penalised numbers as they are, gaps and all."""
+        is_raw = ~features.is_level & ~features.is_covariate
+        return replace(
+            self,
+            fill=np.where(is_raw, np.nan, self.fill),
+            center=np.where(is_raw, 0.0, self.center),
+            factor=np.where(is_raw, np.sign(self.factor), self.factor),
         )
 
     def of(self, features: np.ndarray) -> Self:
@@ -122,5 +133,5 @@ def _describe(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, fl
     mean = shares @ unit
     deviation = np.sqrt(shares @ (unit - mean) ** 2)
     two_valued = bool(((values == low) | (values == high)).all())
-    usual = (high if mean > 0.5 else low, round(max(mean, 1 - mean), 9)) if two_valued else (0.0, 0.0)
-    return low + mean * (high - low), deviation * (high - low), zeros, two_valued, *usual
+    usual, share = (high if mean > 0.5 else low, round(max(mean, 1 - mean), 9)) if two_valued else (0.0, 0.0)
+    return low + mean * (high - low), deviation * (high - low), zeros, two_valued, usual, share

@@ -19,6 +19,8 @@ class ModelTraits:
     takes_plugins: bool = True
     keeps_factors_whole: bool = False
     """The levels of a column enter or leave together."""
+    has_curves: bool = False
+    """Its terms are in a basis for each number, and a missing number is a value of its own."""
     only_loss: str | None = None
 
 
@@ -52,6 +54,15 @@ MODELS = {
         has_paper_mode=False,
         takes_plugins=False,
         keeps_factors_whole=True,
+    ),
+    "curves": ModelTraits(
+        "Curves",
+        has_squares=False,
+        has_lambda2=False,
+        has_paper_mode=False,
+        takes_plugins=False,
+        keeps_factors_whole=True,
+        has_curves=True,
     ),
 }
 

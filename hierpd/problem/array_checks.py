@@ -10,7 +10,7 @@ from hierpd.errors import InputError
 _LARGEST_VALUE = 1e30
 
 
-def as_numbers(name: str, values: Any, locate: bool = True) -> np.ndarray:
+def as_numbers(name: str, values: Any, locate: bool = True, may_have_gaps: bool = False) -> np.ndarray:
     """A finite float64 array. With `locate`, a refusal gives the index of the bad value."""
     try:
         if np.iscomplexobj(values):
@@ -18,7 +18,9 @@ def as_numbers(name: str, values: Any, locate: bool = True) -> np.ndarray:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}.") from None
-    if array.size and not -_LARGEST_VALUE < array.min() <= array.max() < _LARGEST_VALUE:
+    if may_have_gaps:
+        as_numbers(name, np.where(np.isnan(array), 0.0, array), locate)
+    elif array.size and not -_LARGEST_VALUE < array.min() <= array.max() < _LARGEST_VALUE:
         where = tuple(np.argwhere(~(np.abs(array) < _LARGEST_VALUE))[0].tolist())
         place = f" at index {list(where)}" if locate else ""
         if np.isfinite(array[where]):

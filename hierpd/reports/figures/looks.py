@@ -24,6 +24,7 @@ _PENALTIES = {
     "ridge": ("#888888", "P"),
     "main-effects": ("#882255", "d"),
     "glinternet": ("#117733", "h"),
+    "curves": ("#661100", "*"),
 }
 _SOLVER_COLOURS = {"auto": None, "pd": None, "fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
 _GUEST_COLOURS = ["#AA4499", "#664400", "#BB0000", "#555555", "#B8860B", "#7744DD", "#EE3377", "#66AA00"]
