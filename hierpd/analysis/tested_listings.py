@@ -1,6 +1,7 @@
 """The tables of the tests: pairs and effects, with unshrunk estimates and intervals."""
 
 from hierpd.analysis.answer import p_text
+from hierpd.analysis.effects.lookup import Effects
 from hierpd.analysis.listing import Cells, Listing, comparison, first_of_each
 from hierpd.analysis.pair_results import Row, name_of
 from hierpd.analysis.saved_model import SavedModel
@@ -12,7 +13,7 @@ _ROWS_FOR_A_COLUMN, _EFFECTS_SHOWN = 8, 20
 
 class TestedListings:
     def __init__(self, saved: SavedModel) -> None:
-        self.tests, self.wording = saved.tests, Wording(saved)
+        self.tests, self.wording, self.effects = saved.tests, Wording(saved), Effects(saved)
         self.covariates = {column.name for column in saved.model.features.columns if column.covariate}
 
     def confirmed(self) -> Listing:
@@ -35,7 +36,9 @@ class TestedListings:
         caption = (
             f"Each column's effect{self.wording.of_class} where its partner is held at a level or a value."
         )
-        return _effect_listing("within", "Effects within each pair", caption, rows)
+        telling = [row for row in rows if row["column"] not in self.effects.turning]
+        leading = first_of_each(telling, _ROWS_FOR_A_COLUMN, _EFFECTS_SHOWN)
+        return Listing("within", "Effects within each pair", caption, rows, leading)
 
     def main_effects(self) -> Listing:
         own = [
@@ -70,20 +73,35 @@ class TestedListings:
         )
 
     def _pair_caption(self, rows: list[Row]) -> str:
-        caption = f"{self.wording.pair_meaning} Estimates are not shrunk, and p allows for all pairs."
-        if any(row["contrast"] for row in rows):
+        caption = f"{self.wording.pair_meaning} Not shrunk; p and intervals allow for all pairs."
+        if any(self._has_many_contrasts(row) for row in rows):
             caption += " Of several levels or classes, p is for all, and the estimate for the clearest."
-        if any(row["curved"] and row["confirmed"] for row in rows):
-            caption += " One number does not describe a curved pair: see its figure."
+        if any(row["curved"] and self.tests.status(row) != "not confirmed" for row in rows):
+            caption += " Of a curved pair, the estimate is only the straight part: see its figure."
         return caption
+
+    def _has_many_contrasts(self, row: Row) -> bool:
+        has_many_levels = any(
+            self.effects.n_values(row[side]) > 2
+            for side in ("first", "second")
+            if row[side] not in self.wording.spans
+        )
+        return has_many_levels or bool(self.wording.of_outcome(0))
 
     def _effect(self, row: Row) -> Cells:
         wording, name = self.wording, row["column"]
         step = wording.step_words(name, is_named=False) if name in wording.spans else ""
+        if name in self.effects.turning:
+            step += ", on a line through its curve"
         cells: Cells = {"column": name, "for": comparison(step, row["contrast"].removeprefix(f"{name}="))}
         numbers = (wording.step(name) * row[key] for key in ("estimate", "low", "high"))
-        within: Cells = {"within": row["within"]} if row["within"] else {}
+        within: Cells = {"within": self._place(row["within"])} if row["within"] else {}
         return cells | within | wording.with_interval(wording.effect_heading, *numbers)
+
+    def _place(self, within: str) -> str:
+        """NAME=VALUE, with a number as the file has it: a date, say."""
+        name, _, value = within.rpartition("=")
+        return f"{name}={self.wording.value(float(value), name)}" if name in self.wording.spans else within
 
 
 def _effect_listing(name: str, title: str, caption: str, rows: list[Cells]) -> Listing:

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from hierpd.inference.regression import Regression
 from hierpd.inference.sandwich import unit_scores
-from hierpd.inference.score_tests import noise
+from hierpd.inference.score_tests import classical_noise
 
 
 class Uncertainty(NamedTuple):
@@ -22,7 +22,7 @@ def uncertainty(fit: Regression, places: np.ndarray) -> Uncertainty:
     whitened = fit.whitened(np.eye(len(fit.columns))[places, None])
     directions = fit.direction_of(whitened)
     information = np.tensordot(directions, fit.curvature.times(directions), ([1, 2], [1, 2]))
-    units, (dispersion, freedom) = unit_scores(fit, directions[None]), noise(fit)
+    units, (dispersion, freedom) = unit_scores(fit, directions[None]), classical_noise(fit, 0.0, 0)
     t = stdtrit(min(freedom, units.scores.shape[2] - 1), 0.975)
     # Where the rows leave a blend open, most of the information that it seems to have is the fit's damping.
     unseen = whitened @ whitened.T - 2 * information

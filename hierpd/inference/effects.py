@@ -1,14 +1,18 @@
 """Main effects, and each effect within the levels of its confirmed partner: unshrunk, with intervals."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hierpd.inference.outcome import Outcome
 from hierpd.inference.regression import ModelFit
-from hierpd.inference.sample import Term
+from hierpd.inference.sample import Model, Term
 from hierpd.inference.score_tests import estimates_of
+from hierpd.inference.variables import Variable
 
 _COLUMN_TYPES = {
     "column": str,
@@ -20,28 +24,42 @@ _COLUMN_TYPES = {
 }
 
 
+class _Blends(NamedTuple):
+    """A variable's line, or each of its levels, as a blend of a fit's coefficients."""
+
+    variable: Variable
+    within: str
+    weights: np.ndarray
+
+
 def effect_table(fit: ModelFit | None, confirmed: list[Term], outcome: Outcome, alpha: float) -> pd.DataFrame:
     """Each interval holds on its own. Comparisons that the rows do not contain are left out."""
-    rows = [] if fit is None else _rows(fit, confirmed, outcome, alpha)
+    rows = []
+    if fit is not None:
+        plain = fit.refitted(plain_pairs(fit.model))
+        rows += _rows(plain, _averages(plain), outcome, alpha)
+        rows += _rows(fit, _within_partners(fit, confirmed), outcome, alpha)
     return pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
 
 
 def reported_fit(fit: ModelFit, confirmed: list[Term]) -> ModelFit:
     """Of the other pairs, those on slight evidence go. They were only there to guard the tests."""
     slight = [pair for pair in fit.model.pairs if pair in fit.model.overfit and pair not in confirmed]
-    return fit.refitted(fit.model.without(*slight).with_terms(confirmed))
+    return fit.refitted(plain_pairs(fit.model.without(*slight).with_terms(confirmed), confirmed))
 
 
-def _rows(fit: ModelFit, confirmed: list[Term], outcome: Outcome, alpha: float) -> list[tuple]:
+def plain_pairs(model: Model, except_for: Collection[Term] = ()) -> Model:
+    """A surface of two related columns is wild where there are no rows, and an average would take that in."""
+    return replace(model, orders=model.orders | {pair: 1 for pair in model.pairs if pair not in except_for})
+
+
+def _rows(fit: ModelFit, blends: Iterable[_Blends], outcome: Outcome, alpha: float) -> list[tuple]:
     labels, contrasts, sets = [], [], np.eye(fit.sample.n_sets)
-    for index, variable in enumerate(fit.sample.variables):
-        if variable.column is None:
-            continue
-        for within, blends in _blends(fit, index, confirmed):
-            for one_set, of_classes in zip(sets, outcome.class_contrasts, strict=True):
-                for contrast, blend in zip(variable.contrasts, blends, strict=True):
-                    labels.append((variable.name, "; ".join(filter(None, [contrast, of_classes])), within))
-                    contrasts.append(np.outer(one_set, blend) * variable.per_unit * outcome.unit)
+    for variable, within, own in blends:
+        for one_set, of_classes in zip(sets, outcome.class_contrasts, strict=True):
+            for contrast, blend in zip(variable.contrasts, own, strict=True):
+                labels.append((variable.name, "; ".join(filter(None, [contrast, of_classes])), within))
+                contrasts.append(np.outer(one_set, blend) * variable.per_unit * outcome.unit)
     if not labels:
         return []
     estimates = estimates_of(fit, np.array(contrasts))
@@ -52,17 +70,26 @@ def _rows(fit: ModelFit, confirmed: list[Term], outcome: Outcome, alpha: float) 
     ]
 
 
-def _blends(fit: ModelFit, index: int, confirmed: list[Term]) -> Iterator[tuple[str, np.ndarray]]:
-    """The variable's line or levels as blends of the fit's coefficients: on average, and within partners."""
-    sample, size = fit.sample, fit.sample.size((index,))
-    average = np.zeros((size, len(fit.columns)))
-    average[np.arange(size), fit.spans[(index,)][:size]] = 1
-    yield "", average
-    for pair in (pair for pair in confirmed if index in pair):
-        side, functions = pair.index(index), sample.products(pair, fit.model.orders[pair])
+def _averages(fit: ModelFit) -> Iterator[_Blends]:
+    for index, variable in enumerate(fit.sample.variables):
+        if variable.column is not None:
+            yield _Blends(variable, "", _own_coefficients(fit, index))
+
+
+def _within_partners(fit: ModelFit, confirmed: list[Term]) -> Iterator[_Blends]:
+    variables = fit.sample.variables
+    for pair, side in product(confirmed, (0, 1)):
+        functions = fit.sample.products(pair, fit.model.orders[pair])
         own, partners = functions[side], functions[1 - side]
-        is_plain = own < size
-        for within, values in sample.variables[pair[1 - side]].typical.items():
-            blends = average.copy()
+        is_plain = own < variables[pair[side]].size(1)
+        for within, values in variables[pair[1 - side]].typical.items():
+            blends = _own_coefficients(fit, pair[side])
             blends[own[is_plain], fit.spans[pair][is_plain]] = values[partners[is_plain]]
-            yield within, blends
+            yield _Blends(variables[pair[side]], within, blends)
+
+
+def _own_coefficients(fit: ModelFit, index: int) -> np.ndarray:
+    size = fit.sample.size((index,))
+    blends = np.zeros((size, len(fit.columns)))
+    blends[np.arange(size), fit.spans[(index,)][:size]] = 1
+    return blends

@@ -31,7 +31,7 @@ def noise(fit: Regression, explained: np.ndarray | float = 0.0, rank: np.ndarray
     return Noise(np.maximum((fit.residual_squares - explained) / freedom, least) * fit.inflation, freedom)
 
 
-def _classical_noise(fit: Regression, explained: np.ndarray | float, rank: np.ndarray | int) -> Noise:
+def classical_noise(fit: Regression, explained: np.ndarray | float, rank: np.ndarray | int) -> Noise:
     """With groups, a comparison within them can be far more exact than the noise of the rows suggests."""
     sample, plain = fit.sample, noise(fit, explained, rank)
     if sample.loss.is_quadratic and sample.groups is not None and not sample.is_serial:
@@ -42,7 +42,7 @@ def _classical_noise(fit: Regression, explained: np.ndarray | float, rank: np.nd
 def p_values(fit: Regression, added: Added, always_sandwich: bool = False) -> np.ndarray:
     """For each block, that none of its columns has an effect."""
     rank = np.maximum(added.rank, 1)
-    dispersion, freedom = _classical_noise(fit, added.explained, added.rank)
+    dispersion, freedom = classical_noise(fit, added.explained, added.rank)
     p = fdtrc(rank, freedom, added.explained / rank / dispersion)
     wanted = always_sandwich | needs_sandwich(fit, added.directions, added.scores)
     if wanted.any():
@@ -88,7 +88,7 @@ def one_step_estimates(fit: Regression, added: Added) -> Estimates:
     deviations = np.linalg.norm(added.to_coefficients, axis=2)
     blends = added.to_coefficients / (deviations[:, :, None] + _TINY)
     directions = blended(blends, added.directions.reshape(n_blocks, size, -1)).reshape(-1, 1, *shape)
-    after = _classical_noise(fit, added.explained.repeat(size), added.rank.repeat(size))
+    after = classical_noise(fit, added.explained.repeat(size), added.rank.repeat(size))
     scores = (values / (deviations + _TINY)).reshape(-1, 1)
     errors, freedom = _errors(fit, directions, scores, after)
     errors = np.where(added.is_determined.reshape(-1, 1), errors * deviations.reshape(-1, 1), np.inf)
@@ -102,7 +102,7 @@ def estimates_of(fit: Regression, contrasts: np.ndarray) -> Estimates:
         whitened = fit.whitened(batch)
         deviations = np.linalg.norm(whitened, axis=1, keepdims=True)
         directions = fit.direction_of(whitened / deviations)[:, None]
-        after = _classical_noise(fit, 0.0, np.zeros(len(batch), int))
+        after = classical_noise(fit, 0.0, np.zeros(len(batch), int))
         errors, freedom = _errors(fit, directions, np.zeros((len(batch), 1)), after)
         # Where the rows leave a blend open, the information that it seems to have is the fit's damping.
         information = np.einsum("bskl,bskl->b", directions, fit.curvature.times(directions))

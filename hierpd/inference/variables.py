@@ -83,8 +83,10 @@ def _number(name: str, x: np.ndarray) -> Variable:
     size = min(MOST_FUNCTIONS, max(2, len(x) // _ROWS_PER_FUNCTION))
     basis, shown = Basis.learn(x, size, has_square=True), np.unique(x)
     if len(shown) > _FEW_VALUES:
-        shown = np.unique(np.quantile(x, _TYPICAL_QUANTILES, method="nearest"))
-    typical = {f"{name}={value:g}": at for value, at in zip(shown, basis.values(shown).T, strict=True)}
+        # Round, so that none is a single row's cell.
+        digits = 1 - int(np.floor(np.log10(basis.scale)))
+        shown = np.unique(np.quantile(x, _TYPICAL_QUANTILES, method="nearest").round(digits) + 0.0)
+    typical = {f"{name}={value:.12g}": at for value, at in zip(shown, basis.values(shown).T, strict=True)}
     orders = np.arange(1, len(basis) + 1)
     return Variable(name, basis.values(x), orders, per_unit=1 / basis.scale, typical=typical, basis=basis)
 

@@ -107,11 +107,12 @@ def _effect_pictures(saved: SavedModel) -> Iterator[Picture]:
     """The findings lead, and then the strongest columns that have no part in one."""
     pairs = [(row["first"], row["second"]) for row in saved.tests.leading[:_MOST_PAIRS]]
     for pair in pairs:
-        yield _pair_picture(saved, pair, *Effects(saved).by_variety(*pair))
+        yield replace(_pair_picture(saved, pair, *Effects(saved).by_variety(*pair)), leads=True)
     terms = saved.columns.query("kind != 'covariate' and (second == '' or second == first)")
     names = terms["first"].unique()[:_MOST_COLUMNS]
+    leading = [name for name in names if not any(name in pair for pair in pairs)][:_LEADING_COLUMNS]
     for name in names:
-        yield _column_picture(saved, name)
+        yield replace(_column_picture(saved, name), leads=name in leading)
 
 
 def _pair_picture(saved: SavedModel, named: tuple[str, str], along: str, across: str) -> Picture:

@@ -1,6 +1,7 @@
 """The figures of effects and their shapes in words, against statsmodels and against the truth."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,12 @@ def surface_of(*names):
 
 
 def test_lines_and_bands_are_those_of_least_squares(fit, figures, rng):
-    """Each row has a twin with the opposite noise, so no curve can enter by chance."""
-    site = rng.choice(["_north", "south"], 150)
-    table = pd.DataFrame({"site": site, "dose": rng.uniform(0, 3, 150) + 1.5 * (site == "south")})
-    table["other"] = rng.normal(size=150)
-    truth, noise = np.where(site == "south", table.dose, -table.dose) + table.other, rng.normal(0, 0.2, 150)
-    table = pd.concat([table.assign(y=truth + noise), table.assign(y=truth - noise)], ignore_index=True)
+    """The noise has no smooth part, so no curve can enter by chance."""
+    site = rng.choice(["_north", "south"], 300)
+    table = pd.DataFrame({"site": site, "dose": rng.uniform(0, 3, 300) + 1.5 * (site == "south")})
+    table["other"], table["y"] = rng.normal(size=(2, 300))
+    noise = 0.2 * ols("y ~ site * bs(dose, 8) * other + bs(other, 8)", table).fit().resid
+    table["y"] = np.where(site == "south", table.dose, -table.dose) + table.other + noise
     fit(table, "--lambda", 100)
     peer, surface = ols("y ~ site * dose + other", table), surface_of("dose", "site")
     rows = pd.DataFrame({"site": "south", "dose": surface.points[0], "other": table.other.mean()})
@@ -35,7 +36,7 @@ def test_lines_and_bands_are_those_of_least_squares(fit, figures, rng):
     line = surface.line(surface.at(1, "south"))
     assert_allclose(line.value, classical.predicted_mean)
     high = np.maximum(classical.conf_int()[:, 1], robust.conf_int()[:, 1])
-    assert_allclose(line.margin, high - line.value, rtol=0.04)
+    assert_allclose(line.margin, high - line.value, rtol=1e-3)
 
     figure = figures()["interaction-site-dose"]()
     assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == [
@@ -100,6 +101,8 @@ def test_a_curved_pair_is_drawn_and_put_in_words(fit, listed, figures, rng):
     ("curve", "words"),
     [
         (lambda x: -x, "falls"),
+        (lambda x: x * (30 - x), "rises, steeply at first"),
+        (lambda x: -x * (10 + x), "falls, slowly at first"),
         (lambda x: 0 * x, "no clear change"),
         (lambda x: x + 0.6 * np.sin(3 * x), "rises"),
         (lambda x: -((x - 4) ** 2), "rises to a peak near 4, then falls"),
@@ -122,6 +125,9 @@ def test_any_pair_or_column_can_be_asked_for(cli, fit, figures, rng):
     assert (lines.get_xlabel(), contours.get_xlabel(), contours.get_ylabel()) == ("t:0", "t:0", "b")
     assert "not confirmed" in figure.texts[-1].get_text()
     assert "unshrunk" in figure.texts[-1].get_text()
+    assert cli("plot", "model.h5", "--effect", "B", "--out", "out", "--format", "svg").status == 0
+    assert [file.name for file in Path("out").glob("*.svg")] == ["effect-b.svg"]
+    assert "Did you mean" in cli("plot", "model.h5", "--effect", "t:00").err
 
 
 def test_without_an_unshrunk_fit_the_models_predictions_are_drawn(cli, fit, figures, rng):
@@ -133,3 +139,12 @@ def test_without_an_unshrunk_fit_the_models_predictions_are_drawn(cli, fit, figu
     x, drawn = figure.axes[0].lines[0].get_data()
     pd.DataFrame({"a": x, "b": 10 - a.mean()}).to_csv("new.csv", index=False)
     assert_allclose(drawn, pd.read_csv(io.StringIO(cli("predict", "model.h5", "new.csv").out)).prediction)
+
+
+def test_an_average_effect_is_not_read_off_a_surface_where_there_are_no_rows(fit, found, rng):
+    """The floor bends the effects of two columns that go together. More income never raises y."""
+    limit = rng.gamma(4, size=400)
+    income = limit + rng.normal(0, 0.8, 400)
+    y = np.maximum(3 * limit - income - 5 + rng.normal(0, 0.05, 400), 0)
+    fit({"income": income, "limit": limit, "y": y}, "--lambda", 1)
+    assert -1.1 < found("main-effects")["income"]["change in y"] < -0.5

@@ -14,6 +14,8 @@ from hierpd.analysis.effects.spans import Span
 from hierpd.analysis.effects.surface import Surface
 from hierpd.inference.bands import uncertainty
 from hierpd.inference.confirmation import Confirmation
+from hierpd.inference.effects import plain_pairs
+from hierpd.inference.forward_steps import SURFACE_ORDERS
 from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import Term
 from hierpd.modelling.data import Data
@@ -36,14 +38,18 @@ def fitted_effects(
     likeliest = zip(tested.table["first"], tested.table["second"], strict=True)
     named = (sorted((index[a], index[b])) for a, b in likeliest if a in index and b in index)
     pairs = list(dict.fromkeys(map(tuple, chain(named, combinations(sorted(columns), 2)))))
+    curved = {
+        tuple(sorted((index[a], index[b]))) for a, b in _curved_rivals(tested) if {a, b} <= index.keys()
+    }
     _, shift, unit = tested.outcome.family.standardised(tested.outcome.data.target, True)
     fits, surfaces = dict(_fits_by_outcome(tested, data, model)), []
     for outcome, fit in fits.items():
         reader = _SurfaceReader(columns, outcome, shift, unit)
-        own = [term for term in [*((at,) for at in columns), *pairs] if term in fit.spans]
-        surfaces += [reader.surface(fit, term) for term in own if len(fit.spans[term]) <= _MOST_COEFFICIENTS]
-        for pair in _affordable(fit, pairs, 1 / len(fits)):
-            surfaces.append(reader.surface(fit.refitted(fit.model.with_term(pair)), pair))
+        plain = fit.refitted(plain_pairs(fit.model))
+        surfaces += [reader.surface(plain, (at,)) for at in columns if _is_small(plain, (at,))]
+        for pair in [pair for pair in pairs if _is_small(fit, pair)] + _affordable(fit, pairs, 1 / len(fits)):
+            order = SURFACE_ORDERS[0] if pair in curved else 1
+            surfaces.append(reader.surface(fit.refitted(fit.model.with_term(pair, order)), pair))
     surfaces = [surface for surface in surfaces if surface.is_determined]
     drawn = dict.fromkeys((index[a], index[b]) for a, b in (each.columns for each in surfaces) if a and b)
     return surfaces, [Layout.of(columns[a], columns[b]) for pair in drawn for a, b in (pair, pair[::-1])]
@@ -76,6 +82,16 @@ def _fits_by_outcome(tested: Confirmation, data: Data, model: FittedModel) -> It
     for position in sorted(present[np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]].tolist()):
         own = replace(sample, family=two_classes, target=sample.target._replace(y=codes == position))
         yield position, ModelFit(own, tested.fit.model)
+
+
+def _is_small(fit: ModelFit, term: Term) -> bool:
+    """False too for a term that the fit lacks."""
+    return 0 < len(fit.spans.get(term, ())) <= _MOST_COEFFICIENTS
+
+
+def _curved_rivals(tested: Confirmation) -> list[list[str]]:
+    """The fit has surfaces only for confirmed pairs."""
+    return tested.table.query("curved and rivals != ''")[["first", "second"]].to_numpy().tolist()
 
 
 def _affordable(fit: ModelFit, pairs: list[Term], share: float) -> list[Term]:

@@ -120,6 +120,8 @@ class SurfaceListings:
 
     def _range(self, first: str, second: str) -> Cells:
         name, partner = sorted((first, second), key=self._unlike_a_treatment)
+        if name in self.effects.turning:
+            return {}
         surface, _, change = self._largest_contrast(self.effects.surfaces(partner, name))
         effect, is_usual = surface.line(change.weights), self._where_both_lie(surface, change)
         values = np.where(is_usual, effect.value, np.nan)
@@ -136,11 +138,11 @@ class SurfaceListings:
             cells |= self._stretches(surface, Estimates(values, effect.margin))
         return cells
 
-    def _unlike_a_treatment(self, name: str) -> tuple[bool, int]:
+    def _unlike_a_treatment(self, name: str) -> tuple[bool, bool, int]:
         """The effect of interest is that of a column which the user chose, or else of the simpler one."""
         config = self.saved.config
         is_chosen = name in (*(config["penalty_factor"] or ()), *(config["interact_with"] or ()))
-        return not is_chosen, self.effects.n_values(name)
+        return name in self.effects.turning, not is_chosen, self.effects.n_values(name)
 
     def _where_both_lie(self, surface: Surface, change: Change) -> np.ndarray:
         """The first column's points at which there are rows on both sides of a comparison in the second."""
@@ -181,9 +183,8 @@ class SurfaceListings:
                         yield self._shape(surface, within, surface.at(1, value), extent)
 
     def _shapes_of_columns(self) -> Iterator[Cells]:
-        fitted = [surface for surface in self.saved.surfaces if surface.columns[1] is None]
-        names = {surface.columns[0] for surface in fitted}
-        bent = [each for each in fitted if each.columns[0] in self.saved.spans and len(each.coef) > 2]
+        names = {surface.columns[0] for surface in self.saved.surfaces if surface.columns[1] is None}
+        bent = list(self.effects.bent)
         for term in self._terms("square", "curve"):
             if term["first"] not in names and term["first"] in self.saved.spans:
                 bent += self.effects.surfaces(term["first"])

@@ -1,11 +1,13 @@
 """The surface and the layout of any column or pair of a saved model."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hierpd.analysis.effects.layout import Layout, line_positions
+from hierpd.analysis.effects.shapes import turning_points
 from hierpd.analysis.effects.spans import distinct_levels, features_of
 from hierpd.analysis.effects.surface import Surface
 from hierpd.analysis.saved_model import SavedModel
@@ -31,6 +33,22 @@ class Effects:
     def n_values(self, name: str) -> int:
         span = self.saved.spans.get(name)
         return span.n_values if span else len(distinct_levels(self.columns[name]))
+
+    @cached_property
+    def bent(self) -> list[Surface]:
+        """The unshrunk effects of those numbers that have more than a line."""
+        alone = [each for each in self.saved.surfaces if each.columns[1] is None]
+        plain_size = 1 + self.family.has_intercept
+        return [each for each in alone if each.columns[0] in self.saved.spans and len(each.coef) > plain_size]
+
+    @cached_property
+    def turning(self) -> set[str]:
+        """The numbers whose effect both rises and falls, so that a slope says little about them."""
+        return {
+            str(each.columns[0])
+            for each in self.bent
+            if len(turning_points(each, np.ones(1), np.ones(len(each.points[0]), bool))) > 2
+        }
 
     def surfaces(self, along: str, across: str | None = None, ends_only: bool = False) -> list[Surface]:
         """One for each outcome. With `ends_only`, the two ends of a number's span will do for its points."""

@@ -15,9 +15,12 @@ _LEVEL_SHARE = 0.25
 """Of the axis, for a stretch to count as level."""
 
 
-def shape(surface: Surface, line: np.ndarray, drawn: np.ndarray, place: Callable[[float], str]) -> str:
-    """Of the line with these weights on the second column, at the first column's points `drawn`."""
-    picks, x = np.eye(len(drawn))[drawn], np.array(surface.points[0])[drawn]
+def turning_points(surface: Surface, line: np.ndarray, drawn: np.ndarray) -> list[int]:
+    """Among the first column's points `drawn`: the ends of the clear rises and falls.
+
+    `line` has weights on the second column's points.
+    """
+    picks = np.eye(len(drawn))[drawn]
     y = picks @ surface.scores @ line
 
     def clarity(start: int, end: int) -> float:
@@ -27,7 +30,12 @@ def shape(surface: Surface, line: np.ndarray, drawn: np.ndarray, place: Callable
             _SLIGHT * np.ptp(y), _CLEAR_MARGINS * margin, np.finfo(float).tiny
         )
 
-    turns = _clear_turns(y, clarity)
+    return _clear_turns(y, clarity)
+
+
+def shape(surface: Surface, line: np.ndarray, drawn: np.ndarray, place: Callable[[float], str]) -> str:
+    x, y = np.array(surface.points[0])[drawn], (surface.scores @ line)[drawn]
+    turns = turning_points(surface, line, drawn)
     if len(turns) < 2:
         return "no clear change"
     moves = ["rises" if y[end] > y[start] else "falls" for start, end in pairwise(turns)]
@@ -42,7 +50,12 @@ def shape(surface: Surface, line: np.ndarray, drawn: np.ndarray, place: Callable
     end = _last_near(y, turns[-1], turns[-2])
     if x[-1] - x[end] >= _LEVEL_SHARE * np.ptp(x):
         words.append(f"levels off near {place(x[end])}")
-    return ", then ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else words[0]
+    if len(words) > 1:
+        return f"{', '.join(words[:-1])}, then {words[-1]}"
+    lead = (np.interp((x[0] + x[-1]) / 2, x, y) - (y[0] + y[-1]) / 2) / (y[turns[1]] - y[turns[0]])
+    return words[0] + (
+        "" if abs(lead) < _SLIGHT else ", steeply at first" if lead > 0 else ", slowly at first"
+    )
 
 
 def _clear_turns(y: np.ndarray, clarity: Callable[[int, int], float]) -> list[int]:

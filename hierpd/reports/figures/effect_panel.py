@@ -13,6 +13,7 @@ from hierpd.analysis.wording import Wording
 from hierpd.reports.figures import canvas
 
 _UPRIGHT_LETTERS = 40  # more than this in all the levels' names, and they are turned
+_TURNED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 _MOST_NAMED_LEVELS, _MOST_TICKED_VALUES = 40, 8
 _DODGE = 0.08  # between the error bars at one level
 _LARGEST_DOT = 22.0
@@ -79,7 +80,8 @@ class EffectPanel:
         axis.set_label_text(canvas.label(f"{name} ({unit})" if unit and not is_spelt_out else name, 40))
         if name not in saved.spans:
             names = [canvas.label(level, 20) for level in points] if len(points) <= _MOST_NAMED_LEVELS else []
-            axis.set_ticks(range(len(names)), names, rotation=90 * (len("".join(names)) > _UPRIGHT_LETTERS))
+            is_crowded = len(names) * max(map(len, names), default=0) > _UPRIGHT_LETTERS
+            axis.set_ticks(range(len(names)), names, **(_TURNED if is_crowded else {}))
             self.ax.set_xlim(-0.4, len(points) - 0.6)
             return
         if len(points) <= _MOST_TICKED_VALUES:
