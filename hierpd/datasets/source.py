@@ -9,6 +9,7 @@ import numpy as np
 from hierpd.datasets.base import Dataset
 from hierpd.options.plugins.plugin import Plugin
 from hierpd.options.schema import Section
+from hierpd.options.traits import ModelTraits
 
 
 class DatasetOptions(Section):
@@ -22,8 +23,8 @@ class DatasetOptions(Section):
     def load(self, rng: np.random.Generator) -> Dataset:
         """The data and its splits. All chance comes from `rng`."""
 
-    def suited_to(self, task: str | None, whole_factors: bool) -> "DatasetOptions":
-        """As it is to be loaded for a loss of this task, and for a model that takes factors whole or not."""
+    def suited_to(self, task: str | None, model: ModelTraits) -> "DatasetOptions":
+        """As it is to be loaded for a loss of this task, and for this model."""
         return self
 
     def plugin(self) -> Plugin | None:

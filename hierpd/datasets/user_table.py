@@ -10,6 +10,7 @@ from hierpd.datasets.base import Dataset, split_in_three
 from hierpd.datasets.source import DatasetOptions
 from hierpd.messages.notes import Notes
 from hierpd.modelling.scaling import Scaling
+from hierpd.options.traits import ModelTraits
 from hierpd.tables.reading_options import TableOptions
 
 _TOLD_FROM_THE_TARGET = ("regression", "classification")
@@ -20,11 +21,14 @@ class UserTable(DatasetOptions, TableOptions):
     name: str = "table"
     path: Path
     whole_factors: ClassVar[bool] = False
+    keeps_gaps: ClassVar[bool] = False
 
-    def suited_to(self, task: str | None, whole_factors: bool) -> DatasetOptions:
+    def suited_to(self, task: str | None, model: ModelTraits) -> DatasetOptions:
         is_implied = self.task is None and task not in _TOLD_FROM_THE_TARGET
         keys: dict[str, Any] = dict(self) | ({"task": task} if is_implied else {})
-        return (TableOfWholeFactors if whole_factors else UserTable).model_construct(**keys)
+        if model.has_curves:
+            return TableWithGaps.model_construct(**keys)
+        return (TableOfWholeFactors if model.keeps_factors_whole else UserTable).model_construct(**keys)
 
     def load(self, rng: np.random.Generator) -> Dataset:
         # Imported here so that the other data sets do not wait for pandas.
@@ -40,6 +44,8 @@ class UserTable(DatasetOptions, TableOptions):
         scaling = Scaling.learn(train.X, train.weights, table.features, standardize=True, intercept=True)
         if self.whole_factors:
             scaling = scaling.with_plain_levels(features)
+        if self.keeps_gaps:
+            scaling = scaling.with_gaps(features)
         rows = scaling.applied_to(table, np.flatnonzero(~covariate), np.flatnonzero(covariate))
         rows = replace(rows, classes=None)  # experiments sort them
         return Dataset(
@@ -58,3 +64,9 @@ class TableOfWholeFactors(UserTable):
     """Every level of a text column is kept, as 0 or 1."""
 
     whole_factors: ClassVar[bool] = True
+
+
+class TableWithGaps(TableOfWholeFactors):
+    """A missing number stays NaN."""
+
+    keeps_gaps: ClassVar[bool] = True

@@ -36,13 +36,13 @@ class Scaling:
     ) -> Self:
         weights = np.ones(X.shape[0]) if weights is None else weights
         described = [_describe(*column) for column in _known_values(X, weights)]
-        mean, deviation, zeros, two_valued, usual, usual_share = np.array(described).reshape(-1, 6).T
+        mean, deviation, zero_share, two_valued, usual, usual_share = np.array(described).reshape(-1, 6).T
         constant, may_centre = deviation == 0, standardize & intercept
         # Which of a column's two values is called 0 must not matter, so its usual one stands for 0.
         is_whole_column = np.bincount(features.source)[features.source] == 1
         is_lopsided = is_whole_column & (usual_share > _MOSTLY_ZERO) & may_centre
         origin = np.where(is_lopsided, usual, 0.0)
-        zeros = np.where(is_lopsided, usual_share, zeros)
+        zeros: np.ndarray = np.where(is_lopsided, usual_share, zero_share)
         mostly_zero = zeros > _MOSTLY_ZERO
         typical = np.hypot(mean - origin, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the others
         scale = np.select(
@@ -68,12 +68,15 @@ class Scaling:
             groups=np.where(is_level, features.source, _NO_GROUP),
         )
 
+    def with_gaps(self, features: "Features") -> Self:
+        """The penalised numbers are not filled."""
+        return replace(self, fill=np.where(features.is_level | features.is_covariate, self.fill, np.nan))
+
     def with_raw_numbers(self, features: "Features") -> Self:
         """For curves, whose bases take the penalised numbers as they are, gaps and all."""
         is_raw = ~features.is_level & ~features.is_covariate
         return replace(
-            self,
-            fill=np.where(is_raw, np.nan, self.fill),
+            self.with_gaps(features),
             center=np.where(is_raw, 0.0, self.center),
             factor=np.where(is_raw, np.sign(self.factor), self.factor),
         )

@@ -38,7 +38,7 @@ def test_finds_a_wave_in_one_level(fitted):
     assert fitted.column_terms_.name[:2].tolist() == ["b", "a × kind"]
     assert fitted.column_terms_.kind[1] == "surface"
     effect = fitted.effect("a", by="kind")
-    np.testing.assert_allclose(effect.effect, np.sin(2 * effect.a) * (effect.kind == "p"), atol=0.25)
+    assert np.std(effect.effect - np.sin(2 * effect.a) * (effect.kind == "p")) < 0.1
     assert not hasattr(fitted, "coef_")
 
 

@@ -193,3 +193,15 @@ def test_the_files_that_macos_adds_are_passed_over(cli):
     assert len(hierpd.load_sweep()) == 1
     again = sweep(cli, grid)
     assert (again.json["reused"], again.err) == (1, "")
+
+
+def test_curves_in_a_config_give_gaps_an_effect(cli):
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(-3, 3, (2, 400))
+    pd.DataFrame({"a": a, "b": np.where(b > 2, np.nan, b), "y": np.sin(2 * a) + 3 * (b > 2)}).to_csv(
+        "bent.csv", index=False
+    )
+    run(cli, "dataset: {name: table, path: bent.csv, target: y}\nmodel: curves\nlambda: 2\npairs: []\n")
+    (record,) = load_results(next(Path("results").glob("run-*.h5"))).records
+    assert record.metrics["test_mse"] < 0.02
+    assert {term["name"] for term in record.named_terms()} == {"a", "b"}

@@ -110,7 +110,7 @@ class Config(_OptionKeys):
 
     def source(self) -> DatasetOptions:
         task = FAMILIES[self.loss].task if self.loss else None
-        return self.dataset.suited_to(task, MODELS[self.model].keeps_factors_whole)
+        return self.dataset.suited_to(task, MODELS[self.model])
 
     def plugins(self) -> list[Plugin]:
         """Those that it uses."""

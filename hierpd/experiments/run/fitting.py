@@ -65,7 +65,7 @@ def for_storing(record: Record) -> Record:
 
 
 def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> Record:
-    options = Options(**options_among(cell.config))
+    options, terms = Options(**options_among(cell.config)), fit.feature_terms
     return Record(
         **vars(cell),
         status=fit.status,
@@ -83,13 +83,13 @@ def make_record(cell: Cell, fit: Fit, data: Dataset, follows_another: bool) -> R
         seconds=float(fit.seconds),
         cpu=cpu_name(),
         threads=n_threads(),
-        metrics=_metrics(fit, data.splits) | recovery(fit.terms, len(fit.intercepts), data.truth),
-        sparsity=_sparsity(fit.terms, len(fit.intercepts), fit.n_features),
+        metrics=_metrics(fit, data.splits) | recovery(terms, len(fit.intercepts), data.truth, options.model),
+        sparsity=_sparsity(terms, len(fit.intercepts), fit.n_features),
         feature_names=data.feature_names,
         feature_columns=data.feature_columns,
         binary_features=data.binary_features,
         classes=[] if fit.classes is None else [str(label) for label in fit.classes],
-        terms=fit.terms,
+        terms=terms,
         intercepts=fit.intercepts,
         covariate_names=data.covariate_names,
         covariate_coef=fit.covariate_coef,

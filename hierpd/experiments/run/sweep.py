@@ -85,9 +85,8 @@ def _measure_recovery(records: dict[str, Record], paths: list[CellPath]) -> None
                 errors = {
                     name: value for name, value in stored.metrics.items() if name not in RECOVERY_METRICS
                 }
-                records[key] = replace(
-                    stored, metrics=errors | recovery(stored.terms, len(stored.intercepts), path.truth)
-                )
+                recovered = recovery(stored.terms, len(stored.intercepts), path.truth, stored.config["model"])
+                records[key] = replace(stored, metrics=errors | recovered)
 
 
 def _unfinished(paths: list[CellPath], finished: dict[str, Record]) -> list[CellPath]:
