@@ -13,7 +13,7 @@ from hierpd.tables.columns.conversion import Converter, Reading
 from hierpd.tables.columns.levels import read_levels
 from hierpd.tables.columns.raw_column import Kind, RawColumn
 from hierpd.tables.files.source_table import SourceTable
-from hierpd.tables.identifiers import grouping_column, names_a_key
+from hierpd.tables.identifiers import acts_as_key, grouping_column, names_a_key
 from hierpd.tables.roles import OTHER_USES, Roles
 
 _SPLITS = {"train", "validation", "test"}
@@ -37,10 +37,10 @@ class FeatureColumns(NamedTuple):
     """Where an identifier recurs and no --group is given: a number for each of its values."""
 
 
-def read_feature_columns(converter: Converter, roles: Roles) -> FeatureColumns:
+def read_feature_columns(converter: Converter, roles: Roles, target: pd.Series) -> FeatureColumns:
     table, notes = converter.table, converter.notes
     values: dict[str, object] = {}
-    readings, keys = {}, []
+    readings, keys, others = {}, [], []
     other_uses = {name for role in OTHER_USES for name in roles[role]}
     asked: dict[str, Kind] = dict.fromkeys(roles["categorical"], "category")
     asked.update(dict.fromkeys(roles["numeric"], "number"))
@@ -55,18 +55,23 @@ def read_feature_columns(converter: Converter, roles: Roles) -> FeatureColumns:
         if not is_wanted and _is_key(column):
             kind = "category"
             keys.append(name)
+        elif not is_wanted and kind in ("number", "category"):
+            others.append(name)
         readings[name] = converter.decide(column, kind)
         if kind == "category":
             values[name] = read_levels(column, notes)
         else:
             values[name] = _without_odd_bare_cells(column, converter.values(column, readings[name]), notes)
     frame = pd.DataFrame(values, index=table.rows)
-    if roles["group"] or (key := grouping_column(frame, keys)) is None:
+    if roles["group"]:
         return FeatureColumns(frame, readings, None)
-    labels = frame.pop(key).cat
+    by_values = (name for name in others if acts_as_key(name, frame, target))
+    if (key := grouping_column(frame, keys) or next(by_values, None)) is None:
+        return FeatureColumns(frame, readings, None)
+    labels = frame.pop(key).astype("category").cat
     notes.say(
         f"Rows with the same '{key}' stay together, in {len(labels.categories)} groups. It is no "
-        "feature: to make it one, add --categorical."
+        "feature: to make it one, name it with --categorical or --numeric."
     )
     alone = len(labels.categories) + np.arange(len(frame))  # for a row that has no identifier
     return FeatureColumns(frame, readings, np.where(labels.codes < 0, alone, labels.codes))

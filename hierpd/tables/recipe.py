@@ -21,6 +21,7 @@ from hierpd.tables.reading_options import DateOrder, DecimalMark, FileOptions
 from hierpd.tables.targets import read_amounts, require_labels
 
 _FIRST_VALUES = 100
+_FEW_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ def read_new_rows(
             values[column.name] = _compact(_values(converter, raw, recipe.readings[column.name]))
         else:
             values[column.name] = known_levels(raw, column.levels)
+            _refuse_other_coding(path, raw.name, values[column.name].categories, column.levels)
     frame = pd.DataFrame(values, copy=False)
     report_missing(frame, features, notes)
     offset, strata, every_row = None, None, np.ones(len(frame), bool)
@@ -116,7 +118,7 @@ def _values(converter: Converter, column: RawColumn, reading: Reading) -> np.nda
         order = _date_order(converter, column, reading)
         reading = replace(reading, order=order, first_year=converter.options.first_year or reading.first_year)
     _refuse_other_unit(converter, column, reading)
-    values = converter.values(column, reading)
+    values = converter.values(column, reading, are_new=True)
     # Where any unit is taken, a % that stands apart in every cell is a unit like any other.
     is_a_unit = reading.unit is None and column.unit == "%" and column.matching(" %")[~column.is_blank].all()
     return 100 * values if is_a_unit else values
@@ -151,6 +153,15 @@ def _refuse_other_unit(converter: Converter, column: RawColumn, reading: Reading
         raise InputError(
             f"{converter.table.path}: column '{column.name}' had numbers {then} in training, but has numbers "
             f"{now} here: {column.where(is_other[column.codes])}. Convert them, and write them {then}."
+        )
+
+
+def _refuse_other_coding(path: Path, name: str, found: Collection[str], levels: list[str]) -> None:
+    """As M and F for male and female. Where a column has many levels, new ones are to be expected."""
+    if len(found) > 1 and len(levels) <= _FEW_LEVELS and set(levels).isdisjoint(found):
+        raise InputError(
+            f"{path}: column '{name}' had {quoted(levels, 5)} in training, but has only {quoted(found, 5)}. "
+            "Recode them. If they are new levels, empty the cells to get the average over the known ones."
         )
 
 

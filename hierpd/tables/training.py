@@ -45,7 +45,7 @@ def read_training_table(
         weights = read_amounts(converter, only["weights"], "weights", every_row, may_be_zero=True)
     used = _usable_rows(table, target.name, target.known(), weights, notes)
 
-    frame, readings, clusters = read_feature_columns(converter, roles)
+    frame, readings, clusters = read_feature_columns(converter, roles, target.values)
     outcomes, kept = target.values[used], {*roles["categorical"], *roles["numeric"], *roles["covariate"]}
     if weights is not None and not options.row_count:
         rows = frame[used].assign(**{target.name: outcomes.to_numpy()})

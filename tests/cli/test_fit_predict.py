@@ -97,7 +97,7 @@ def test_predict_fills_gaps_and_unseen_levels_aloud(fit, frame, predict):
     outcome = predict(pd.DataFrame({"dose": [2, 2], "age": [None, 40], "site": ["north", "moon"]}))
     expected = [5 + frame.age.mean() / 5, 13 + 3 * (frame.site == "south").mean()]
     assert_allclose(table(outcome).prediction, expected, atol=0.1)
-    assert "Filled 1 missing value" in outcome.err
+    assert "Found 1 missing value" in outcome.err
     assert "unseen level: 'moon'" in outcome.err
 
 

@@ -62,8 +62,13 @@ def test_a_code_for_a_gap_is_found_in_the_target_and_stored_for_a_feature(read, 
         ([99, 199, 299, 999], []),
         ([-100, -5, 0, 20], []),
         ([4, 5, 6, 8], []),
+        ([5, 6, 7, 8, 9], []),
+        ([92, 95, 99], []),
+        ([-12, -11, -9], []),
+        ([99, 500, 600], []),
+        ([1990, 1995, 2020, 99], [99]),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_a_code_is_told_from_a_value(read, values, codes):
     expected = np.resize([np.nan if value in codes else value for value in values], N)
@@ -254,3 +259,34 @@ def test_a_model_of_the_second_release_reads_as_it_did(reader_of):
     read_new = reader_of(table([f"${value}" for value in A]), recipe_from_format_2)
     X, _ = read_new('x\n<0.5\n90+\n$-\n$(5)\n($5)\n"$1,200.50"\n-$2\n1e3\n.5\n$7-\n')
     assert_array_equal(X.ravel(), [*[np.nan] * 4, -5, 1200.5, -2, 1000, 0.5, -7])
+
+
+@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "%B-%Y", "%b-%d-%Y"])
+def test_many_months_are_dates(read, form):
+    months = pd.date_range("1995-01-01", periods=N, freq="MS")
+    assert read(table(months.strftime(form)))[0].X[:, 0].tolist() == days(*months.strftime("%Y-%m-%d"))
+
+
+@pytest.mark.parametrize(
+    "cells", [["2024-01", "2024-02", "2024-03"], [f"20{n}-{n + 1}" for n in range(10, 25)]]
+)
+def test_few_months_and_seasons_are_levels(read, cells):
+    assert read(table(cells))[0].features.names == [f"x={cell}" for cell in cells]
+
+
+def test_truths_are_ones_and_zeros_in_new_rows(reader_of):
+    assert reader_of(table([0, 1, 1]))("x\nTRUE\nfalse\n")[0].ravel().tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("training", "new", "message"),
+    [
+        (A, "low\nhigh\n3", "held numbers in training, but has 'low' in row 2"),
+        (["2024-01-13", "2024-03-02"], "45304\n45353", "held dates.*serial numbers"),
+        (["male", "female"], "M\nF", "had 'female', 'male' in training, but has only 'F', 'M'"),
+    ],
+    ids=range(3),
+)
+def test_a_column_that_holds_something_else_in_new_rows_is_refused(reader_of, training, new, message):
+    with pytest.raises(InputError, match=message):
+        reader_of(table(training))(f"x\n{new}\n")

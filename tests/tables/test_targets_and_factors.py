@@ -108,8 +108,8 @@ def test_predicted_survival_follows_each_stratums_own_events(cli, saved, tmp_pat
 
 
 def test_only_rare_levels_are_pooled(read):
-    assert len(read(table(600, site=[f"s{k}" for k in range(60)]))[0].features.names) == 1 + 60
-    content = table(240, site=[f"s{k}" for k in range(120)])
+    assert len(read(table(600, y=range(7), site=[f"s{k}" for k in range(60)]))[0].features.names) == 1 + 60
+    content = table(240, y=range(7), site=[f"s{k}" for k in range(120)])
     result, said = read(content)
     assert len(result.features.names) == 1 + 50
     assert "pooled in: site. --max-levels" in said
@@ -133,7 +133,7 @@ def test_whole_factors_keep_rare_levels_and_gaps_but_not_identifiers(read):
 
 
 def test_many_levels_give_a_sparse_matrix_with_the_same_values(read, monkeypatch):
-    content = table(240, site=[f"s{k}" for k in range(120)], b=[0, 2, 5])
+    content = table(240, y=range(7), site=[f"s{k}" for k in range(120)], b=[0, 2, 5])
     dense = read(content, whole_factors=True)[0].X
     monkeypatch.setattr("hierpd.modelling.features._SPARSE_FROM_CELLS", 0)
     assert_array_equal(read(content, whole_factors=True)[0].X.toarray(), dense)

@@ -36,7 +36,7 @@ def test_missing_values_and_targets_are_counted(read):
     assert len(result.y) == N - 2
     assert np.isnan(result.X).sum() == 6
     assert "Dropped 2 rows with a missing target: row 24, 25" in said
-    assert "Filled 6 missing values" in said
+    assert "Found 6 missing values" in said
 
 
 def test_a_further_spelling_of_missing(read):
@@ -189,3 +189,29 @@ def test_columns_are_named_in_any_case_by_number_or_in_a_list(read):
 def test_bad_choices_are_refused(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize("labels", [np.arange(1, 31), np.arange(1001, 1031), [f"K{n}x" for n in range(30)]])
+@pytest.mark.parametrize("fixed", [["y"], ["a", "b"], []])
+def test_an_identifier_under_any_name_shows_by_what_it_fixes(read, labels, fixed):
+    rng, who = np.random.default_rng(0), np.repeat(np.arange(30), 4)
+    frame = pd.DataFrame(rng.normal(size=(120, 4)), columns=list("abcy")).assign(v1=np.array(labels)[who])
+    frame[fixed] = frame[fixed].to_numpy()[4 * who]
+    data, _ = read(frame.to_csv(index=False))
+    if fixed:
+        assert data.features.names == ["a", "b", "c"]
+        assert pd.factorize(data.clusters)[0].tolist() == who.tolist()
+    else:
+        assert data.clusters is None
+
+
+def test_a_party_is_no_person(read):
+    frame = pd.DataFrame({"PID": np.arange(70) % 7, "y": np.cos(np.arange(70))})
+    data, _ = read(frame.to_csv(index=False))
+    assert (data.clusters, len(data.features.names)) == (None, 7)
+
+
+def test_names_that_may_stand_above_the_wrong_columns_are_refused(read):
+    rows = [f"{name},{n % 3}.5,{n * n}.5" for n, name in enumerate(["ash", "elm", "fir", "oak", "yew"])]
+    with pytest.raises(InputError, match="one column too far left"):
+        read("\n".join(["a,y,", *rows]))

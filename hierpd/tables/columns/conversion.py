@@ -136,19 +136,27 @@ class Converter:
             )
         return orders[0] if orders else None
 
-    def values(self, column: RawColumn, reading: Reading) -> np.ndarray:
-        """Any kind but categories. A cell that does not fit is reported, and counts as missing."""
+    def values(self, column: RawColumn, reading: Reading, are_new: bool = False) -> np.ndarray:
+        """Any kind but categories. A cell that does not fit is reported, and counts as missing.
+
+        Rows that `are_new` are refused if most cells do not fit, since the column then holds something else.
+        """
         values, stray = self.read(column, reading)
         if stray.any():
             held = _PLURALS.get(reading.kind, f"{reading.kind}s") + (
                 f" in '{reading.unit}'" if reading.unit else ""
             )
-            fix = "correct it, or name the column with --categorical when fitting"
-            if reading.kind == "date" and column.plain:
-                fix = "if these are a spreadsheet's serial numbers, format the cells as dates"
+            if are_new and stray.sum() > max(1, np.count_nonzero(~np.isnan(values))):
+                fix = "Write them as in training, or empty the cells that are unknown."
+                if reading.kind == "date" and column.plain:
+                    fix = "If these are serial numbers, format the cells as dates."
+                raise InputError(
+                    f"{self.table.path}: column '{column.name}' held {held} in training, but has "
+                    f"{column.where(stray)}. {fix}"
+                )
             self.notes.warn(
                 f"Column '{column.name}' holds {held}, but also {column.where(stray)}. That is read as "
-                f"missing: {fix}."
+                "missing: correct it, or name the column with --categorical when fitting."
             )
         return values
 
@@ -162,6 +170,8 @@ class Converter:
             ) if self.gaps.missing else days, none_stray
         if pa.types.is_duration(column.cells.type) and reading.kind in ("duration", "number"):
             return _seconds(column.cells), none_stray
+        if reading.kind == "number" and not column.plain and column.are_truths() and not column.n_numbers:
+            reading = Reading("boolean")  # Stata and SPSS store them as 1 and 0.
         if reading.kind not in ("number", "duration") or (reading.kind == "duration" and not column.plain):
             by_text = _by_text(column, reading)
             return by_text[column.codes], (np.isnan(by_text) & ~column.is_blank)[column.codes]

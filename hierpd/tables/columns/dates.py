@@ -15,9 +15,10 @@ SECONDS_A_DAY = 86_400
 
 _DATE = (
     r"^(?P<day>\d\d?[-/]\d\d?[-/]\d\d|\d\d\.\d\d\.\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{4}[-/.]\d\d?[-/.]\d\d?"
-    r"|\d\d?[- ]?[A-Za-z]{3,9}[- ]?(?:\d{4}|\d\d)|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
+    r"|\d\d?[- ]?[A-Za-z]{3,9}[- ]?(?:\d{4}|\d\d)|[A-Za-z]{3,9}\.?[- ]\d\d?,?[- ]\d{4})"
     r"(?:[T ](?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?))?$"
 )
+YEAR_AND_MONTH, MONTH_AND_YEAR = r"^(19|20)\d\d[-/]\d\d$", r"^[A-Za-z]{3,9}[- ]\d{4}$"
 _CLEAR_FORMATS = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%d %b %y")
 _FORMATS = {None: (), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
 # The latest two-digit year of a column is taken to lie in the hundred years from this one.
@@ -28,7 +29,9 @@ class DateTexts:
     """The distinct texts of a column, as far as they are dates."""
 
     def __init__(self, texts: Sequence[str]) -> None:
-        days, self._times = pc.extract_regex(pa.array(texts, pa.string()), _DATE).flatten()
+        with_days = pc.replace_substring_regex(pa.array(texts, pa.string()), YEAR_AND_MONTH, r"\0-01")
+        with_days = pc.replace_substring_regex(with_days, MONTH_AND_YEAR, r"1 \0")
+        days, self._times = pc.extract_regex(with_days, _DATE).flatten()
         self._dotted = bool(pc.any(pc.match_substring(days, ".")).as_py())
         days = pc.replace_substring_regex(days, "([A-Za-z]{3})[A-Za-z]*", r" \1 ")
         days = pc.ascii_trim_whitespace(pc.replace_substring_regex(days, "[-/., ]+", " ")).fill_null("")

@@ -32,4 +32,8 @@ def _lies_apart(code: float, rest: np.ndarray) -> bool:
         return True
     if 0 < code < 10 and (np.diff(rest) != 1).any():  # Doses of 1, 3 and 9 are no scale with a code.
         return False
-    return bool(max(rest[0] - code, code - rest[-1]) >= np.ptp(rest))
+    if 0 < code < rest[0]:  # as 99 among years
+        return bool(rest[0] >= max(10 * code, np.ptp(rest)))
+    # A scale is taken to reach back to its origin, or else the months 7 to 9 would lie apart from 5 and 6.
+    low, high = min(rest[0], 1), max(rest[-1], -1)
+    return bool(max(low - code, code - high) >= high - low)

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from hierpd.messages.notes import listing, shortened
 from hierpd.modelling.features import MAX_LEVELS
 from hierpd.tables.cells import MISSING, as_text, is_blank, tidy, whole
-from hierpd.tables.columns.dates import DateTexts
+from hierpd.tables.columns.dates import MONTH_AND_YEAR, YEAR_AND_MONTH, DateTexts
 from hierpd.tables.files.grid import Declared
 from hierpd.tables.files.source_table import SourceTable
 from hierpd.tables.numerals import LIMIT, MARKS, is_currency, is_word, to_numbers
@@ -35,6 +35,7 @@ _STRAY_SHARE, _STRAY_CELLS = 0.05, 2  # So many words among numbers are slips.
 _PLACEHOLDERS = 3  # So many different words among many numbers stand for "no value", however often.
 _MANY_NUMBERS = 10  # More different ones than labels such as 3G, 4G and 5G have.
 _FIRST_CELLS = 200
+_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -281,6 +282,9 @@ class RawColumn:
             return False
         return bool((self.matching(_PADDED) & ~self.is_gap).any())
 
+    def are_truths(self) -> bool:
+        return all(text.lower() in TRUTH for text in self.among(~self.is_blank))
+
     def _is_ticked(self) -> bool:
         """Whether every cell is empty or holds one and the same mark."""
         if self.plain and not (np.isnan(self.plain[0]) | (self.plain[0] == 1)).all():
@@ -294,7 +298,12 @@ class RawColumn:
         n_filled = self.sizes[~self.is_blank].sum()
         if n_filled:
             order = next(iter(self.dates.possible_orders), None)
-            if self.sizes[self.dates.readable(order)].sum() >= _DATE_SHARE * n_filled:
+            is_date = self.dates.readable(order)
+            is_month = self.matching(f"{YEAR_AND_MONTH}|{MONTH_AND_YEAR}")
+            # A few months are levels, and so are seasons such as 2011-12 and 2012-13.
+            if is_month.sum() <= _MONTHS or not is_date[is_month].all():
+                is_date = is_date & ~is_month
+            if self.sizes[is_date].sum() >= _DATE_SHARE * n_filled:
                 return "date"
             filled = self.among(~self.is_blank)
             if all(map(DURATION.fullmatch, filled)):
@@ -308,7 +317,7 @@ class RawColumn:
         if not n_words:
             signs_only = not self.n_numbers and np.count_nonzero(~self.is_gap) > 1
             return "category" if signs_only else "number"
-        if not self.n_numbers and all(text.lower() in TRUTH for text in self.among(~self.is_blank)):
+        if not self.n_numbers and self.are_truths():
             return "boolean"
         few_words = n_words <= max(_STRAY_CELLS, _STRAY_SHARE * n_filled) and n_words <= n_filled / 2
         placeholders = len(words) <= _PLACEHOLDERS and self.n_numbers > _MANY_NUMBERS

@@ -67,9 +67,10 @@ def report_missing(frame: pd.DataFrame, features: Features, notes: Notes) -> Non
         missing = missing.drop(own_level)
     if total := missing.sum():
         worst = missing[missing > 0].sort_values(ascending=False, kind="stable")
+        places = listing(f"{n} in {name}" for name, n in worst.items())
         notes.warn(
-            f"Filled {count(total, 'missing value')} with the mean of the training rows: "
-            f"{listing(f'{n} in {name}' for name, n in worst.items())}."
+            f"Found {count(total, 'missing value')}: {places}. A gap gets the training rows' mean, or with "
+            "curves an effect of its own."
         )
 
 

@@ -169,7 +169,13 @@ def _report_nameless_ending(
         fault = f"{path} has values in {count(len(beyond), 'column')} without a name: {quoted(beyond)}."
         if hint := _decimals_hint(body):
             raise InputError(f"{fault}{hint} Otherwise name those columns.")
-        notes.warn(f"{fault} Check that the names stand above the right columns.")
+        is_full = not holds(body.columns[filled[-1]], "").any()
+        if is_full and names[0] and _looks_like_row_names(body, names[0]):
+            raise InputError(
+                f"{fault} The first column seems to label the rows, so each name may stand one column too "
+                "far left. Give every column a name."
+            )
+        notes.say(fault)
 
 
 def _common_width(path: Path, body: Grid) -> int:
@@ -196,13 +202,19 @@ def _decimals_hint(body: Grid) -> str:
 
 def _starts_with_row_names(body: Grid, first_name: str) -> bool:
     """R's write.table gives each row a name of its own, and leaves that column out of the header."""
-    first = body.columns[0]
-    if pc.count_distinct(first).as_py() < len(first):
-        return False
+    is_quoted = body.origin.quotes_first_cells and _all_differ(body.columns[0])
+    return is_quoted or _looks_like_row_names(body, first_name)
+
+
+def _all_differ(column: pa.ChunkedArray) -> bool:
+    return pc.count_distinct(column).as_py() == len(column)
+
+
+def _looks_like_row_names(body: Grid, first_name: str) -> bool:
     start = [row.cells[0] for row in body.rows(range(min(len(body), _ROWS_TO_INSPECT)))]
     counts_up = all(map(str.isdecimal, start)) and start == sorted(start, key=lambda text: (len(text), text))
-    unquoted_names = (counts_up or all(map(is_word, start))) and not looks_like_id(first_name)
-    return body.origin.quotes_first_cells or (unquoted_names and len(first) > 2)
+    are_labels = (counts_up or all(map(is_word, start))) and not looks_like_id(first_name)
+    return are_labels and len(body) > 2 and _all_differ(body.columns[0])
 
 
 def _used_columns(names: list[str], body: Grid, has_header: bool) -> list[int]:
