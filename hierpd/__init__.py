@@ -22,6 +22,7 @@ _HOMES = {
     "load_sweep": "hierpd.experiments.results.results_file",
     "path": "hierpd.modelling.api",
     "register_dataset": "hierpd.datasets.catalog",
+    "register_penalty": "hierpd.options.plugins.register",
     "register_solver": "hierpd.options.plugins.register",
     "solve": "hierpd.modelling.api",
 }
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from hierpd.modelling.api import path as path
     from hierpd.modelling.api import solve as solve
     from hierpd.modelling.fit_result import Fit as Fit
+    from hierpd.options.plugins.register import register_penalty as register_penalty
     from hierpd.options.plugins.register import register_solver as register_solver
 
 

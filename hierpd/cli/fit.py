@@ -106,9 +106,9 @@ def fit(
     ] = None,
     constraint: Annotated[str, _model("strong|weak", "A pair needs both main effects, or one.")] = "strong",
     r: Annotated[
-        str | None, _model("1|inf", "The norm of a feature's interactions; 1 unless given.", "--r")
+        str | None, _model("1…inf", "The norm of a feature's pairs. By default q, or 1 if q is inf.", "--r")
     ] = None,
-    q: Annotated[str, _model("inf|2", "2 penalises each feature's terms as a group.", "--q")] = "inf",
+    q: Annotated[str, _model("1…inf", "The norm that joins a main effect to its pairs.", "--q")] = "inf",
     squares: Annotated[bool, _model("", "Allow a feature's square.")] = True,
     loss: Annotated[str | None, _model("NAME", "For classes: logistic (default) or squared_hinge.")] = None,
     lam: Annotated[str | None, _model("NUMBER", "Use this λ, and do not search.", "--lambda")] = None,

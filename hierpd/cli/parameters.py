@@ -14,7 +14,7 @@ SetOption = Annotated[
 ]
 PluginOption = Annotated[
     list[Path] | None,
-    typer.Option("--plugin", metavar="FILE", help="Run this Python file, for its solvers and data sets."),
+    typer.Option("--plugin", metavar="FILE", help="Run this Python file, for the plug-ins in it."),
 ]
 FolderOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]

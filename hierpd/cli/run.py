@@ -102,9 +102,13 @@ def _print(results: "Results") -> None:
 def _model(config: dict[str, Any]) -> str:
     model = config["model"]
     if MODELS[model].has_hierarchy:
-        norm = "q = 2" if config["q"] == 2 else f"r = {config['r']}"
+        norm = f"penalty {config['penalty']}" if config["penalty"] else _orders(config["q"], config["r"])
         model = f"{config['constraint']} hierarchy, {norm}"
     return f"{model}, {config['loss'].replace('_', ' ')} loss"
+
+
+def _orders(q: float | str, r: float | str) -> str:
+    return f"r = {r}" if q == "inf" else f"q = {q}" if q == r else f"q = {q}, r = {r}"
 
 
 def _penalty(record: "Record", chosen: bool) -> str:

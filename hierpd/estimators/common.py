@@ -56,6 +56,7 @@ class Hierarchical(BaseEstimator):
     constraint: str = "strong"
     r: float | str | None = None
     q: float | str = math.inf
+    penalty: str | None = None
     model: str = "hierarchical"
     squares: bool = True
     covariates: Sequence[str | int] | None = None

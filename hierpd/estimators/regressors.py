@@ -54,7 +54,7 @@ class HierarchicalRegressor(_Regressor, AtOneLambda):
     max_levels : how many levels of a text column get a feature of their own.
     constraint : "strong" (a pair needs both main effects) or "weak" (it needs one).
     model : "hierarchical", "curves" for smooth effects, "glinternet", "lasso" or "main-effects".
-    r, q, squares, solver, tol, max_iter, max_time : as in `hierpd.solve`.
+    r, q, penalty, squares, solver, tol, max_iter, max_time : as in `hierpd.solve`.
     covariates : names or indices of columns of X that are never penalised and form no products.
     standardize : scale the features, and centre those that are not mostly zero.
     fill_missing : replace NaN by the training mean, instead of refusing it. Curves give it an effect.

@@ -14,11 +14,11 @@ from hierpd.solvers.solution import OnProgress
 
 
 def solve(X: Any, y: Any, lam: float, *, lam2: float | None = None, **options: Any) -> Fit:
-    """Minimise loss + lam·Σᵢ max(|vᵢ|, ‖Θᵢ·‖ᵣ) + lam2·‖Θ‖₁, where `lam2` defaults to lam/2.
+    """Minimise loss + lam·Σᵢ ‖(vᵢ, ‖Θᵢ·‖ᵣ)‖_q + lam2·‖Θ‖₁, where `lam2` defaults to lam/2.
 
     X is an array or a SciPy sparse matrix. The options, with their defaults:
 
-    - model="hierarchical", constraint="strong", r=1, q=inf, squares=True, gamma=1
+    - model="hierarchical", constraint="strong", r=1, q=inf, penalty=None, squares=True, gamma=1
     - feature_groups=None, interact_with=None, pairs=None, penalty_factor=None
     - loss="squared", reduction=None, fit_intercept=False, covariates=None, sample_weight=None
     - offset=None, strata=None

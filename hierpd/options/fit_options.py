@@ -25,7 +25,7 @@ from hierpd.options.checks import (
 from hierpd.options.family_table import FAMILIES
 from hierpd.options.needs import Need
 from hierpd.options.plugins.plugin import Plugin
-from hierpd.options.plugins.register import SOLVER, match_name, plugins_of, require_declared
+from hierpd.options.plugins.register import PENALTY, SOLVER, match_name, plugins_of, require_declared
 from hierpd.options.traits import MODELS, SOLVERS, ModelTraits, SolverTraits, traits_of_solver
 
 LAMBDA2_RATIO = 0.5
@@ -33,6 +33,9 @@ LAMBDA2_RATIO = 0.5
 
 SOLVER_PREFIX = "solver."
 """Before the options of a plug-in solver, in a config."""
+
+PENALTY_DIGEST = "penalty.plugin"
+"""The key under which a stored config identifies the code of a plug-in penalty."""
 
 Check = Callable[[str, Any], Any]
 
@@ -73,6 +76,10 @@ def _check_solver(name: str, value: Any) -> str:
     return match_name(SOLVER, value, SOLVERS, name)
 
 
+def _check_penalty(name: str, value: Any) -> str:
+    return match_name(PENALTY, value, (), name)
+
+
 _check_beta = partial(number_or_choice, choices=("printed", "exact"))
 
 _PRINTED_MODEL = (needs.iterations, needs.printed_algorithm)
@@ -92,8 +99,9 @@ class Options:
 
     model: str = _of_problem("hierarchical", _one_of(MODELS))
     constraint: str = _of_problem("strong", _one_of(("weak", "strong")), needs.hierarchy)
-    r: float = _of_problem(None, norm_order, needs.hierarchy)
-    q: float = _of_problem(math.inf, norm_order, needs.hierarchy)
+    r: float = _of_problem(None, norm_order, needs.hierarchy, needs.built_in_norm)
+    q: float = _of_problem(math.inf, norm_order, needs.hierarchy, needs.built_in_norm)
+    penalty: str | None = _of_problem(None, _check_penalty, needs.hierarchy)
     loss: str = _of_problem("squared", _one_of(FAMILIES))
     reduction: str | None = _of_problem(None, _one_of(("sum", "mean")))
     squares: bool = _of_problem(True, flag, needs.squares)
@@ -116,16 +124,20 @@ class Options:
     """For a plug-in solver, as they were given."""
     plugin: Plugin | None = field(default=None, repr=False)
     """Found from `solver`. It is kept here so that it follows the options into other processes."""
+    penalty_plugin: Plugin | None = field(default=None, repr=False)
+    """Likewise, from `penalty`."""
 
     def __post_init__(self) -> None:
         values = vars(self)  # frozen to everyone else
-        has_its_plugin = self.plugin is not None and self.plugin.name == self.solver
+        found = {name for name, plugin in self.plugins.items() if plugin.name == values[name]}
         for name, option in OPTIONS.items():
             is_unset = values[name] is None and option.default is None
-            if not is_unset and not (name == "solver" and has_its_plugin):
+            if not is_unset and name not in found:
                 values[name] = option.check(name, values[name])
-        if not has_its_plugin:
+        if SOLVER not in found:
             values["plugin"] = plugins_of(SOLVER)[self.solver] if self.solver_traits.is_plugin else None
+        if PENALTY not in found:
+            values["penalty_plugin"] = plugins_of(PENALTY)[self.penalty] if self.penalty else None
         values["r"] = self.r or (1 if self.q == math.inf else self.q)
         values["reduction"] = self.reduction or FAMILIES[self.loss].reduction
         self._check_together()
@@ -192,13 +204,19 @@ class Options:
         return traits_of_solver(self.solver)
 
     @property
+    def plugins(self) -> dict[str, Plugin]:
+        """Those in use, by kind, which is also the option that names each."""
+        by_kind = {SOLVER: self.plugin, PENALTY: self.penalty_plugin}
+        return {kind: plugin for kind, plugin in by_kind.items() if plugin}
+
+    @property
     def is_strong(self) -> bool:
         return self.constraint == "strong"
 
     @property
     def has_epigraph(self) -> bool:
         """Whether the row term is one of the two for which the paper has a projection."""
-        return self.q == math.inf and self.r in (1, math.inf)
+        return not self.penalty and self.q == math.inf and self.r in (1, math.inf)
 
     @property
     def is_as_printed(self) -> bool:
@@ -229,6 +247,8 @@ class Options:
         if self.plugin:
             config |= {SOLVER_PREFIX + key: value for key, value in self.plugin_options.items()}
             config["plugin"] = self.plugin.source.digest
+        if self.penalty_plugin and not self.why_idle("penalty"):
+            config[PENALTY_DIGEST] = self.penalty_plugin.source.digest
         return config
 
 
@@ -250,6 +270,13 @@ def config_value(value: Any) -> Any:
 
 PROBLEM_KEYS = tuple(config_key(name) for name, option in OPTIONS.items() if option.defines_problem)
 METHOD_KEYS = tuple(config_key(name) for name, option in OPTIONS.items() if not option.defines_problem)
+
+
+def norm_name(config: Mapping[str, Any]) -> str:
+    """The row term of a stored config: a plug-in's name, the paper's ℓ1, ℓ∞ or ℓ2, or else ℓq,r."""
+    q, r = config["q"], config["r"]
+    is_the_papers = (q, r) in (("inf", 1), ("inf", "inf"), (2, 2))
+    return config.get("penalty") or (f"ℓ{r}" if is_the_papers else f"ℓ{q},{r}").replace("inf", "∞")
 
 
 def options_among(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,6 +28,10 @@ iterations = model_that("is_iterative", "is solved in closed form")
 printed_algorithm = model_that("has_paper_mode", "has no printed algorithm")
 
 
+def built_in_norm(options: "Options", name: str) -> str | None:
+    return f"the penalty {options.penalty!r} is the row term" if options.penalty else None
+
+
 def paper_mode(options: "Options", name: str) -> str | None:
     return None if options.is_as_printed else "tuned mode sets its own steps. Use mode: paper"
 

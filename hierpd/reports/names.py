@@ -6,7 +6,7 @@ from typing import Any
 
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
-from hierpd.options.fit_options import LAMBDA2_RATIO, METHOD_KEYS, OPTIONS, SOLVER_PREFIX
+from hierpd.options.fit_options import LAMBDA2_RATIO, METHOD_KEYS, OPTIONS, SOLVER_PREFIX, norm_name
 from hierpd.options.traits import MODELS, traits_of_solver
 
 FINISHED = "with finishing step"
@@ -20,7 +20,7 @@ def method_name(config: dict[str, Any]) -> str:
     model, solver = MODELS[config["model"]], traits_of_solver(config["solver"]).title
     parts = [model.title, solver]
     if model.has_hierarchy:
-        parts = [config["constraint"].capitalize(), solver, f"ℓ{config['r']}".replace("inf", "∞")]
+        parts = [config["constraint"].capitalize(), solver, norm_name(config)]
     is_relaxed = config.get("relax") or config.get("gamma") not in (None, 1)
     manners = ["relaxed" if is_relaxed else "", "as printed" if config["mode"] == "paper" else ""]
     return ", ".join(filter(None, ["-".join(filter(None, parts)), *manners]))

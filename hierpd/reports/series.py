@@ -15,6 +15,7 @@ from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.scoring import SPLIT_PREFIXES
 from hierpd.experiments.results.summary import GridPoint, MethodGrid, summarise
 from hierpd.messages.display import in_order
+from hierpd.options.fit_options import PENALTY_DIGEST
 from hierpd.options.traits import MODELS, ModelTraits
 from hierpd.reports.document import Spread
 from hierpd.reports.figures.looks import Look, distinct_looks, look
@@ -24,7 +25,7 @@ Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 _SHARES = ("accuracy", "precision", "recall", "f1", "exact_support")
-_NO_SETTINGS = ("data", "lambda", "lambda2", "plugin", "dataset.plugin")
+_NO_SETTINGS = ("data", "lambda", "lambda2", "plugin", "dataset.plugin", PENALTY_DIGEST)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class PluginProblem(PluginLoss):
         super().__init__(full)
         problem, penalty = full.problem, full.penalty
         self.lam, self.lam2, self.strong = *full.lams, full.strong
-        has_norms = options.model_traits.has_hierarchy
+        has_norms = not options.why_idle("q")
         self.r, self.q = options.r if has_norms else None, options.q if has_norms else None
         self.row_weights = self.lam * problem.structure.row_factors
         self._sweeps = 0

@@ -79,7 +79,7 @@ BOMB = "k0: &a0 [1, 1]\n" + "".join(f"k{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         ("lambda: [1, 2]", "lambda: .* under `sweep`"),
         ("lambda:10", "space after each colon"),
         ("repeats: 1.5", "repeats: "),
-        ("q: 2\nr: inf", "q: 2"),
+        ("q: 0.5", "from 1 to inf"),
         ("tol: 0", "max_iter"),
         ("dataset:\n\tname: hiv", "line 2 .* tab"),
         (r'dataset: {path: "C:\Users"}', "single quotes"),
@@ -105,9 +105,9 @@ def test_one_message_names_the_file_and_the_cause(read, content, said):
 @pytest.mark.parametrize(
     ("content", "override", "expected"),
     [
-        ("r: 1", "q=2", {"q": 2, "r": 2}),
-        ("sweep: {r: [1, inf]}", "q=2", {"q": 2, "r": 2}),
-        ("q: 2", "r=inf", {"q": "inf", "r": "inf"}),
+        ("r: 1", "q=2", {"q": 2, "r": 1}),
+        ("lambda: 10", "q=1.5", {"q": 1.5, "r": 1.5}),
+        ("q: 2", "r=inf", {"q": 2, "r": "inf"}),
         ("r: inf", "q=inf", {"q": "inf", "r": "inf"}),
         ("lambda2_ratio: 1", "lambda2=3", {"lambda2": 3}),
         ("lambda2: 3", "lambda2_ratio=1", {"lambda2": 10}),
@@ -122,8 +122,8 @@ def test_set_displaces_the_files_keys_that_exclude_it(read, content, override, e
 def test_set_displaces_a_data_set_option_but_never_another_set(read):
     dataset = read("dataset: {noise_variance: 2}", "dataset.snr_db=5").config().dataset
     assert (dataset.snr_db, dataset.noise_variance) == (5, None)
-    for overrides in (["r=1", "q=2"], ["q=2", "r=1"]):
-        with pytest.raises(InputError, match="q: 2"):
+    for overrides in (["lambda2=1", "lambda2_ratio=2"], ["lambda2_ratio=2", "lambda2=1"]):
+        with pytest.raises(InputError, match="not both"):
             read("", *overrides).config()
 
 

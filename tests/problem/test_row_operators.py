@@ -116,6 +116,7 @@ def test_the_general_prox_meets_the_conditions_that_define_a_prox(q):
         for _ in range(60):
             size = rng.integers(1, 9)
             point = rng.normal(size=size) * 10 ** rng.uniform(-2, 2, size) * (rng.random(size) < 0.8)
+            point[rng.integers(size)] *= rng.choice([1, 1e-312]) if np.count_nonzero(point) > 1 else 1
             metric = 10 ** rng.uniform(-2, 2, size)
             most = nested(metric * point, conjugate(q), conjugate(r)) or 1.0
             lam, left = most * rng.choice([1e-4, 0.1, 0.7, 0.9999, 1.1]), point.copy()

@@ -87,15 +87,17 @@ def test_zeros_are_exact(constraint, r):
 
 
 @pytest.mark.parametrize("solver", ["pd", "fista", "admm", "auto"])
-def test_reference_optima(real_data, solver):
+@pytest.mark.parametrize("table", ["optima.csv", "norms.csv"])
+def test_reference_optima(real_data, solver, table):
     if "HIERPD_OPTIMA" not in os.environ:
         pytest.skip("needs a table of optimal objectives: set HIERPD_OPTIMA to its path")
-    rows = list(cases.reference_rows(Path(os.environ["HIERPD_OPTIMA"])))
+    rows = list(cases.reference_rows(Path(os.environ["HIERPD_OPTIMA"]).with_name(table)))
     assert rows
     for name, task, expected in rows:
         fit = hierpd.solve(**task.arguments, solver=solver)
         assert solver in ("auto", fit.solver)
         assert objective_of_fit(task, fit) == pytest.approx(expected, rel=2e-6), (name, cases.describe(task))
+        assert fit.objective * (1 - fit.gap) <= expected * (1 + 1e-7)
 
 
 @pytest.mark.parametrize(("constraint", "r"), PENALTIES)

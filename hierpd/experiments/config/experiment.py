@@ -14,7 +14,7 @@ from hierpd.datasets.image_sources import BUNDLED
 from hierpd.errors import InputError
 from hierpd.experiments.config import builtin, yaml_text
 from hierpd.experiments.config.keys import DOTTED, Config, require_known
-from hierpd.options.checks import norm_spelling, spelling
+from hierpd.options.checks import spelling
 from hierpd.options.fit_options import SOLVER_PREFIX
 
 MAX_CELLS = 100_000
@@ -128,11 +128,6 @@ def _excluded_by(key: str, value: Any) -> set[str]:
     """The keys that cannot stand beside this one. Those of the file give way to `--set`."""
     if value is None:
         return set()
-    is_euclidean = norm_spelling(value) == "2"
-    if key == "q":
-        return {"r"} if is_euclidean else set()
-    if key == "r":
-        return set() if is_euclidean else {"q"}
     return {other for keys in _ALTERNATIVES if key in keys for other in keys - {key}}
 
 

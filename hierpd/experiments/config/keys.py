@@ -114,7 +114,7 @@ class Config(_OptionKeys):
 
     def plugins(self) -> list[Plugin]:
         """Those that it uses."""
-        return [plugin for plugin in (self.options().plugin, self.dataset.plugin()) if plugin]
+        return [plugin for plugin in (*self.options().plugins.values(), self.dataset.plugin()) if plugin]
 
     def load_data(self, repeat: int) -> Dataset:
         return self.source().load(np.random.default_rng([self.seed, repeat]))

@@ -13,7 +13,7 @@ import numpy as np
 from hierpd.experiments.results import scoring
 from hierpd.experiments.results.records import WEIGHT_KEYS, Cell, Record, validation_error
 
-_TELLING = ("data", "model", "constraint", "r", "q", "solver", "mode")
+_TELLING = ("data", "model", "constraint", "r", "q", "penalty", "solver", "mode")
 """The keys that label a method whenever they vary. Others do only if they tell more methods apart."""
 
 

@@ -19,6 +19,7 @@ from hierpd.experiments.run.processes import solve_in_processes
 from hierpd.experiments.run.recovery import RECOVERY_METRICS, recovery
 from hierpd.experiments.run.tasks import Task, solve_task
 from hierpd.options.fit_options import warn_of_no_effect
+from hierpd.options.plugins.register import SentPlugin
 from hierpd.options.traits import MODELS
 from hierpd.runtime.threads import one_blas_thread
 
@@ -107,6 +108,7 @@ def _tasks(paths: list[CellPath]) -> Iterator[Task]:
     cache = DataCache()
     for path in paths:
         data = cache.load(path.config, path.cells[0].repeat)
-        plugin = path.config.options().plugin
+        plugins = path.config.options().plugins
+        sent = [SentPlugin(kind, plugin.name, plugin.source) for kind, plugin in plugins.items()]
         fault = "" if data.hash == path.cells[0].data_hash else path.config.dataset.why_changed(data.title)
-        yield Task(path.cells, data, plugin.source if plugin else None, fault)
+        yield Task(path.cells, data, sent, fault)

@@ -15,15 +15,14 @@ from hierpd.experiments.results.records import Cell, Record
 from hierpd.experiments.run.fitting import CellFitter, failed_record, for_storing
 from hierpd.experiments.run.selection import trial_fits
 from hierpd.options.plugins import register
-from hierpd.options.plugins.source_code import SourceCode
 
 
 @dataclass(frozen=True)
 class Task:
     cells: Sequence[Cell]
     data: Dataset
-    plugin: SourceCode | None = None
-    """Of the cells' solver, unless it is built in."""
+    plugins: Sequence[register.SentPlugin] = ()
+    """The cells' solver and penalty, unless they are built in."""
     fault: str = ""
     """Why the cells cannot be solved, if that is known before they are sent."""
     version: str = hierpd.__version__
@@ -40,11 +39,11 @@ def solve_task(task: Task) -> list[Record]:
         return task.failed(f"the worker has hierpd {hierpd.__version__}, and this command {task.version}")
     # The order of a threaded sum depends on the number of threads. Not undone, as tasks may share a process.
     threadpool_limits(1)
-    if task.plugin is None:
+    if not task.plugins:
         return _solve_cells(task)
     try:
         # What a plug-in prints must not land in the command's JSON.
-        with redirect_stdout(sys.stderr), register.received(task.cells[0].config["solver"], task.plugin):
+        with redirect_stdout(sys.stderr), register.received(task.plugins):
             return _solve_cells(task)
     except InputError as error:
         return task.failed(str(error))

@@ -1,1 +1,1 @@
-"""Solvers and data sets from outside the package. Imports no numeric library."""
+"""Solvers, penalties and data sets from outside the package. Imports no numeric library."""

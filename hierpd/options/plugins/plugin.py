@@ -1,4 +1,4 @@
-"""One registered function, and the options that its signature declares."""
+"""One registered function or class, and the options that its signature declares."""
 
 import inspect
 import math
@@ -25,7 +25,7 @@ class Plugin:
     @cached_property
     def _parameters(self) -> dict[str, inspect.Parameter]:
         """By their spelling in configs. The first parameter is hierpd's to fill."""
-        _, *others = inspect.signature(self.function).parameters.values()
+        others = list(inspect.signature(self.function).parameters.values())[1:]
         plain = bool | int | float | str | None
         return {spelling(each.name): each for each in others if isinstance(each.default, plain)}
 

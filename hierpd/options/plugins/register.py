@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from hierpd.errors import InputError, did_you_mean
 from hierpd.options.checks import match_choice, spelling
@@ -21,10 +21,11 @@ from hierpd.options.traits import SOLVERS
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-SOLVER, DATASET = "solver", "data set"
+SOLVER, PENALTY, DATASET = "solver", "penalty", "data set"
 ENTRY_POINTS = "hierpd.plugins"
 _RESERVED_OPTIONS = {"name", "plugin"}
 _ARGUMENT = {SOLVER: "problem", DATASET: "rng"}
+_PENALTY_METHODS = ("value", "prox", "dual")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _Plugins = dict[tuple[str, str], Plugin]  # by kind and name
@@ -34,12 +35,29 @@ _of_process: _Plugins = {}
 _of_scope: ContextVar[_Plugins | None] = ContextVar("plugins", default=None)
 
 
+class SentPlugin(NamedTuple):
+    """A plug-in on its way to a worker."""
+
+    kind: str
+    name: str
+    source: SourceCode
+
+
 def register_solver(name: str, *, replace: bool = False) -> Callable[[Function], Function]:
     """Make a generator `function(problem, **options)`, which yields (v, Θ), the solver called `name`.
 
     `replace` lets it take the place of an earlier plug-in, as when a notebook's cell is run again.
     """
     return registrar(SOLVER, name, SOLVERS, replace)
+
+
+def register_penalty(name: str, *, replace: bool = False) -> Callable[[Function], Function]:
+    """Make a class the row term called `name`: a norm of (vᵢ, Θᵢ·) that ignores signs.
+
+    Its methods are `value(v, row)`, `prox(v, row, step)`, which returns `v, row`, and `dual(v, row)`, the
+    dual norm. hierpd adds λ₂‖Θ‖₁ and the symmetry of Θ. `replace` is as in `register_solver`.
+    """
+    return registrar(PENALTY, name, (), replace)
 
 
 def registrar(
@@ -59,13 +77,7 @@ def registrar(
         if earlier and not replace and not _is_same_definition(earlier.function, function):
             origin = earlier.source.files[0].path
             raise InputError(f"The name {name!r} is taken by a {kind} in {origin}. Choose another.")
-        try:
-            inspect.signature(function).bind(None)
-        except TypeError:
-            raise InputError(
-                f"The {kind} {name!r} must take `{_ARGUMENT[kind]}` first, and give every other parameter "
-                "a default."
-            ) from None
+        _require_shape(kind, name, function)
         scope, plugin = _of_scope.get(), Plugin(name, function, SourceCode.of_function(function))
         for key in plugin.defaults.keys() & _RESERVED_OPTIONS:
             raise InputError(f"An option cannot be called {key!r}, which configs use. Rename it.")
@@ -75,12 +87,37 @@ def registrar(
     return register
 
 
+def _require_shape(kind: str, name: str, function: Callable[..., Any]) -> None:
+    if kind == PENALTY:
+        has_methods = inspect.isclass(function) and all(hasattr(function, m) for m in _PENALTY_METHODS)
+        if not (has_methods and _accepts(function)):
+            raise InputError(
+                f"The penalty {name!r} must be a class that needs no arguments, with the methods "
+                "value(v, row), prox(v, row, step) and dual(v, row)."
+            )
+    elif not _accepts(function, None):
+        raise InputError(
+            f"The {kind} {name!r} must take `{_ARGUMENT[kind]}` first, and give every other parameter "
+            "a default."
+        )
+
+
+def _accepts(function: Callable[..., Any], *arguments: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
 def match_name(kind: str, value: object, built_in: Collection[str], key: str) -> str:
     """The built-in name or the plug-in's that `value` spells. A built-in one loads no plug-in."""
     with suppress(InputError):
         return match_choice(value, built_in)
+    if not (choices := [*built_in, *plugins_of(kind)]):
+        raise InputError(f"{key}: no {kind} is registered, so {value!r:.80} is unknown. See --plugin.")
     try:
-        return match_choice(value, [*built_in, *plugins_of(kind)], key)
+        return match_choice(value, choices, key)
     except InputError as error:
         raise InputError(f"{error} A {kind} of your own must be registered: see --plugin.") from None
 
@@ -116,22 +153,25 @@ def loaded(files: Iterable[Path]) -> Iterator[None]:
             if scope.keys() == before:
                 raise InputError(
                     f"{file} registers nothing. Put @hierpd.register_solver(NAME) or "
-                    "@hierpd.register_dataset(NAME) above a function."
+                    "@hierpd.register_dataset(NAME) above a function, or @hierpd.register_penalty(NAME) "
+                    "above a class."
                 )
         yield
 
 
 @contextmanager
-def received(solver: str, source: SourceCode) -> Iterator[None]:
-    """Inside the block, this worker knows the very version of `solver` that a command sent."""
-    own = plugins_of(SOLVER).get(solver)
-    if own and own.source.digest == source.digest:
+def received(sent: Iterable[SentPlugin]) -> Iterator[None]:
+    """Inside the block, this worker knows the very versions that a command sent."""
+    plugins = dict(_of_scope.get() or {})
+    for kind, name, source in sent:
+        own = plugins_of(kind).get(name)
+        if own and own.source.digest == source.digest:
+            continue
+        if not source.is_portable:
+            raise InputError(f"the worker lacks the package of the {kind} {name!r}, or has another version")
+        plugins |= _plugins_in(source)
+    with _scope(plugins):
         yield
-    elif source.is_portable:
-        with _scope(_plugins_in(source)):
-            yield
-    else:
-        raise InputError(f"the worker lacks the package of the solver {solver!r}, or has another version")
 
 
 @cache

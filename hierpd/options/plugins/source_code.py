@@ -113,7 +113,10 @@ class SourceCode:
 
 
 def place_of(function: Callable[..., Any]) -> tuple[Path, int]:
-    """The file and the line of its definition."""
+    """The file and the line of its definition. A class has those of its first method."""
+    if inspect.isclass(function):
+        members = (member for base in function.__mro__ for member in vars(base).values())
+        function = next(filter(inspect.isroutine, members))
     code = getattr(inspect.unwrap(function), "__code__", None)
     return (Path(code.co_filename), code.co_firstlineno) if code else (Path(type(function).__name__), 0)
 

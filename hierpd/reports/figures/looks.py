@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
+from hierpd.options.fit_options import norm_name
 from hierpd.options.traits import MODELS
 
 Look = dict[str, Any]
@@ -14,12 +15,12 @@ PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 PALETTE += ["#999933", "#44AA99"]
 
 _PENALTIES = {
-    "strong 1": ("#0072B2", "o"),
-    "weak 1": ("#56B4E9", "s"),
-    "strong inf": ("#D55E00", "^"),
-    "weak inf": ("#E69F00", "v"),
-    "strong 2": ("#332288", "D"),
-    "weak 2": ("#999933", "p"),
+    "strong ℓ1": ("#0072B2", "o"),
+    "weak ℓ1": ("#56B4E9", "s"),
+    "strong ℓ∞": ("#D55E00", "^"),
+    "weak ℓ∞": ("#E69F00", "v"),
+    "strong ℓ2": ("#332288", "D"),
+    "weak ℓ2": ("#999933", "p"),
     "lasso": ("#000000", "X"),
     "ridge": ("#888888", "P"),
     "main-effects": ("#882255", "d"),
@@ -38,7 +39,7 @@ def look(config: dict[str, Any]) -> Look:
     A rival's markers are large and hollow, so that it shows where the two agree. Paper mode is dashed.
     """
     has_hierarchy, solver = MODELS[config["model"]].has_hierarchy, config["solver"]
-    penalty = f"{config['constraint']} {config['r']}" if has_hierarchy else config["model"]
+    penalty = f"{config['constraint']} {norm_name(config)}" if has_hierarchy else config["model"]
     colour, marker = _PENALTIES.get(penalty) or (_colour_by_name(penalty), "h")
     line = {"marker": marker, "linestyle": "--" if config["mode"] == "paper" else "-"}
     if own_colour := _SOLVER_COLOURS.get(solver, _colour_by_name(solver)):

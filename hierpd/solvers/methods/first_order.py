@@ -45,7 +45,7 @@ class FirstOrderMethod(ABC):
             residual = iteration.step()
             budget.iterations += 1
             goal = task.reduction * residual if goal is None else goal
-            if residual <= goal or not budget.has_time:
+            if not residual > goal or not budget.has_time:
                 break
         values = iteration.result()
         if np.isfinite(values).all() and np.isfinite(task.duals).all():

@@ -7,6 +7,7 @@ from hierpd.problem.penalties.norms.euclidean import Euclidean
 from hierpd.problem.penalties.norms.max_l1 import MaxL1
 from hierpd.problem.penalties.norms.max_linf import MaxLinf
 from hierpd.problem.penalties.norms.mixed import Mixed
+from hierpd.problem.penalties.norms.user_norm import UserNorm
 from hierpd.problem.penalties.rows.row_norm import RowNorm
 
 _BY_ORDERS: dict[tuple[float, float], type[RowNorm]] = {
@@ -18,5 +19,7 @@ _BY_ORDERS: dict[tuple[float, float], type[RowNorm]] = {
 
 
 def norm_of(options: Options, n_features: int) -> RowNorm:
+    if options.penalty_plugin:
+        return UserNorm(options.penalty_plugin, n_features)
     special = _BY_ORDERS.get((options.q, options.r))
     return special() if special else Mixed(options.q, options.r)

@@ -16,6 +16,8 @@ _MAX_STEPS = 200
 _PRECISION = 4e-16
 _LAST_NEWTON_STEP = 1e-8
 """The error after a step is about its square."""
+_NEGLIGIBLE = 1e-100
+"""As a share of a row's largest entry. A smaller one counts as zero, or ratios to it would overflow."""
 
 
 class Mixed(GeneralNorm):
@@ -83,7 +85,8 @@ def _prox(
         unit = _norm(slots[low:high], np.inf)
         if dual_norms[i] > prices[i]:
             for slot in range(low, high):
-                sizes[slot], weights[slot] = abs(slots[slot]) / unit, metric[slot] * unit / prices[i]
+                sizes[slot] = abs(slots[slot]) / unit if abs(slots[slot]) > _NEGLIGIBLE * unit else 0.0
+                weights[slot] = metric[slot] * unit / prices[i]
             _prox_of_row(sizes[low:high], weights[low:high], shrunk[low:high], q, r, dual_r)
         for slot in range(low, high):
             slots[slot] = np.copysign(unit * shrunk[slot], slots[slot])
@@ -177,11 +180,12 @@ def _best_main(target: float, weight: float, size: float, q: float) -> tuple[flo
     if size == 0 or target == 0:
         return least, max(1 - (weight * target) ** (q / (q - 1)), 0.0) ** (1 - 1 / q)
     # Newton's method in log(v/size), kept within a bracket.
-    high = np.log(target / size)
+    log_size = np.log(size)  # It may be too small to divide by.
+    high = np.log(target) - log_size
     low = min(high - np.log(2.0), np.log(weight * target / 2) / (q - 1))
     ratio = high
     for _ in range(_MAX_STEPS):
-        main, log_norm = size * np.exp(ratio), _log_norm(ratio, q)
+        main, log_norm = np.exp(log_size + ratio), _log_norm(ratio, q)
         slope = np.exp((q - 1) * (ratio - log_norm))
         miss = slope - weight * (target - main)
         low, high = (ratio, high) if miss < 0 else (low, ratio)
@@ -190,7 +194,7 @@ def _best_main(target: float, weight: float, size: float, q: float) -> tuple[flo
         ratio = ratio - step if is_inside else (low + high) / 2
         if (is_inside and abs(step) * q <= _LAST_NEWTON_STEP) or not high - low > _PRECISION:
             break
-    return size * np.exp(ratio), np.exp((1 - q) * _log_norm(ratio, q))
+    return np.exp(log_size + ratio), np.exp((1 - q) * _log_norm(ratio, q))
 
 
 @inner
