@@ -1,8 +1,7 @@
-"""The columns of some groups: first those of numbers alone, then those with a factor."""
+"""The columns of some groups: first the dense ones, then those that go by level codes."""
 
 from collections.abc import Callable
 from copy import copy
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -22,7 +21,7 @@ CONSTANT_PRODUCT = 1e-11
 """A product of standardised numbers with less variance is constant but for rounding, and its column is 0."""
 _KEYS_PER_GROUP = 64
 """Times the rows: more than any group has columns."""
-_LEVEL_COST = 12
+_LEVEL_COST = 30
 """The work of an entry that goes by a level code, beside that of a dense one."""
 _CHUNK_ENTRIES, _FEWEST_ROWS = 2**20, 256
 
@@ -30,13 +29,13 @@ _CHUNK_ENTRIES, _FEWEST_ROWS = 2**20, 256
 class GroupColumns(Columns):
     def __init__(self, variables: Variables, n_outputs: int, groups: Groups, group_keys: np.ndarray) -> None:
         self._variables, self.n_outputs = variables, n_outputs
-        n_of_numbers = int(groups.second.searchsorted(variables.n_numbers))
-        self.table, self.sizes = _number_columns(variables, Groups(*(part[:n_of_numbers] for part in groups)))
+        n_dense = len(group_keys) - np.count_nonzero(variables.go_by_codes(groups.first, groups.second))
+        self.table, self.sizes = _dense_columns(variables, Groups(*(part[:n_dense] for part in groups)))
         terms, self._shifts = self.table
-        self._numbers: Columns = TermColumns(variables.design, terms, np.arange(len(terms)), n_outputs)
+        self._dense: Columns = TermColumns(variables.design, terms, np.arange(len(terms)), n_outputs)
         self._levels, entries = None, len(terms)
-        if n_of_numbers < len(group_keys):
-            levels = LevelColumns(variables, n_outputs, Groups(*(part[n_of_numbers:] for part in groups)))
+        if n_dense < len(group_keys):
+            levels = LevelColumns(variables, n_outputs, Groups(*(part[n_dense:] for part in groups)))
             shifts = np.append(self._shifts, np.zeros(len(levels.terms)))
             self.table = ColumnTable(Terms.concatenate([terms, levels.terms]), shifts)
             self._levels, self.sizes = levels, np.append(self.sizes, levels.sizes)
@@ -48,20 +47,20 @@ class GroupColumns(Columns):
 
     def for_many_products(self, single: bool) -> Self:
         twin = copy(self)
-        if len(self._numbers):
-            twin._numbers = self._numbers.for_many_products(single)
+        if len(self._dense):
+            twin._dense = self._dense.for_many_products(single)
         return twin
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
-        of_numbers = weights[: len(self._shifts)]
-        scores = self._numbers.combine(of_numbers)
-        scores -= (self._shifts_by_output @ of_numbers)[:, None]
+        of_dense = weights[: len(self._shifts)]
+        scores = self._dense.combine(of_dense)
+        scores -= (self._shifts_by_output @ of_dense)[:, None]
         if self._levels:
             self._levels.add_scores(weights[len(self._shifts) :], scores)
         return scores
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:
-        products = self._numbers.correlate(vectors) if len(self._shifts) else np.zeros(0)
+        products = self._dense.correlate(vectors) if len(self._shifts) else np.zeros(0)
         products -= vectors.sum(axis=1) @ self._shifts_by_output
         return np.concatenate([products, self._levels.correlate(vectors)]) if self._levels else products
 
@@ -69,18 +68,21 @@ class GroupColumns(Columns):
         squares = np.zeros(0)
         if len(self._shifts):
             totals = weights.sum(axis=1) @ self._shifts_by_output
-            squares = self._numbers.squared_norms(weights)
-            squares += self._shifts * (totals - 2 * self._numbers.correlate(weights))
+            squares = self._dense.squared_norms(weights)
+            squares += self._shifts * (totals - 2 * self._dense.correlate(weights))
         return (
             np.concatenate([squares, self._levels.correlate(weights, power=2)]) if self._levels else squares
         )
 
     def explicit(self, some: Selection, rows: slice = slice(None)) -> np.ndarray:
         terms = self.table.terms.select(some)
-        used, places = np.unique(np.concatenate([[MAIN], terms.first, terms.second]), return_inverse=True)
-        first, second = (places[1:] - 1).reshape(2, -1)
-        parts = DenseDesign(self._variables.parts(used[1:], rows).T)
-        columns = parts.explicit(Terms(terms.output, first, second, terms.value))
+        design, n_rows = self._variables.design, self._variables.n_rows
+        if self._levels or len(range(n_rows)[rows]) < n_rows:
+            used, places = np.unique(np.concatenate([[MAIN], terms.first, terms.second]), return_inverse=True)
+            first, second = (places[1:] - 1).reshape(2, -1)
+            design = DenseDesign(self._variables.parts(used[1:], rows).T)
+            terms = Terms(terms.output, first, second, terms.value)
+        columns = design.explicit(terms)
         columns -= self.table.shifts[some, None]
         return columns
 
@@ -109,34 +111,51 @@ class GroupColumns(Columns):
         return sum_of_parts(of_rows, self._variables.n_rows, most_rows, result_size)
 
 
-def _number_columns(variables: Variables, groups: Groups) -> tuple[ColumnTable, np.ndarray]:
-    """The own columns of groups of numbers, and how many each has."""
-    starts, sizes, functions = _functions_by_kind(int(variables.n_waves.max(initial=0)))
-    kind = 2 * (groups.first != groups.second) + groups.is_curved
-    group = np.arange(len(kind)).repeat(sizes[kind])
-    j, k = functions[:, ranges(starts[kind], sizes[kind])]
-    exists = (j <= variables.n_waves[groups.first[group]]) & (k <= variables.n_waves[groups.second[group]])
-    group, j, k = group[exists], j[exists], k[exists]
-    first = variables.lines[groups.first[group]] + j
-    second = np.where(k == MAIN, MAIN, variables.lines[groups.second[group]] + k)
-    scales, shifts = _standardising(
-        variables.design.features, variables.shares, first, second, kind[group] == 2
+def _dense_columns(variables: Variables, groups: Groups) -> tuple[ColumnTable, np.ndarray]:
+    """The own columns of groups whose parts are all rows of the design, and how many each has."""
+    output, first, second, is_curved = groups
+    rows, sizes = _rows_of_columns(
+        first, second, is_curved, variables.heads, variables.widths, variables.n_waves, variables.n_numbers
     )
-    table = ColumnTable(Terms(groups.output[group], first, second, scales), shifts)
-    return table, np.bincount(group, minlength=len(kind))
+    is_standardised = ((first != second) & (second < variables.n_numbers) & ~is_curved).repeat(sizes)
+    scales, shifts = _standardising(variables.design.features, variables.shares, *rows, is_standardised)
+    return ColumnTable(Terms(output.repeat(sizes), *rows, scales), shifts), sizes
 
 
-@cache
-def _functions_by_kind(n_waves: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which two functions, counted from 0, make each own column of a number, curve, plain pair and surface.
-
-    Returns where each of these kinds starts, its size, and the functions, (2, columns).
-    """
-    orders = range(n_waves + 1)
-    products = [(j, k) for j in orders for k in orders if (j + 1) * (k + 1) <= MAX_ORDER_PRODUCT]
-    kinds = [[(0, MAIN)], [(j, MAIN) for j in orders[1:]], products[:1], products[1:]]
-    sizes = np.array([len(kind) for kind in kinds])
-    return sizes.cumsum() - sizes, sizes, np.array([column for kind in kinds for column in kind]).T
+@kernel
+def _rows_of_columns(
+    first: np.ndarray,
+    second: np.ndarray,
+    is_curved: np.ndarray,
+    heads: np.ndarray,
+    widths: np.ndarray,
+    n_waves: np.ndarray,
+    n_numbers: int,
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The two rows of the design whose product is each column, and the number of columns of each group."""
+    room = 0
+    for g in range(len(first)):
+        room += (widths[first[g]] + n_waves[first[g]]) * (widths[second[g]] + n_waves[second[g]])
+    left, right = np.empty(room, np.int64), np.empty(room, np.int64)
+    sizes, count = np.empty(len(first), np.int64), 0
+    for g in range(len(first)):
+        one, other, start = first[g], second[g], count
+        is_surface_of_dense = is_curved[g] and one != other and other < n_numbers
+        low, high, n_partners = 0, widths[one], 1 if one == other else widths[other]
+        if is_surface_of_dense:
+            high, n_partners = 1 + n_waves[one], 1 + n_waves[other]
+        elif is_curved[g]:
+            low, high = 1, 1 + n_waves[one]
+        for j in range(low, high):
+            for k in range(n_partners):
+                if is_surface_of_dense and not 1 < (j + 1) * (k + 1) <= MAX_ORDER_PRODUCT:
+                    continue
+                left[count], right[count] = heads[one] + j, MAIN if one == other else heads[other] + k
+                if one != other and (k < j or other >= n_numbers):  # Tiles are fuller with the busier first.
+                    left[count], right[count] = right[count], left[count]
+                count += 1
+        sizes[g] = count - start
+    return (left[:count], right[:count]), sizes
 
 
 @kernel

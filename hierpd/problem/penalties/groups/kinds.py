@@ -43,19 +43,31 @@ class Norms(NamedTuple):
 
 
 class Catalogue:
-    """All the groups of a problem. Each has an integer key, and groups of numbers alone sort first."""
+    """All the groups of a problem. Each has an integer key, and those that go by level codes sort last."""
 
     def __init__(self, variables: Variables, n_outputs: int) -> None:
         self.variables, self.n_outputs, self.expansion = variables, n_outputs, Expansion(variables)
 
     def keys(self, output: Any, first: Any, second: Any, is_curved: Any) -> np.ndarray:
-        pair = np.asarray(second, np.int64) * len(self.variables) + first
+        n_variables = len(self.variables)
+        late_second = np.asarray(second, np.int64) + n_variables * self.variables.go_by_codes(first, second)
+        pair = late_second * n_variables + first
         return (2 * pair + is_curved) * self.n_outputs + output
 
     def groups(self, keys: np.ndarray) -> Groups:
         rest, output = np.divmod(keys, self.n_outputs)
-        second, first = np.divmod(rest >> 1, max(len(self.variables), 1))
-        return Groups(output, first, second, rest & 1 == 1)
+        n_variables = max(len(self.variables), 1)
+        late_second, first = np.divmod(rest >> 1, n_variables)
+        return Groups(output, first, late_second % n_variables, rest & 1 == 1)
+
+    def most_columns(self) -> int:
+        """About how many distinct columns all the groups have, if every pair may exist."""
+        variables = self.variables
+        n_levels, sizes = int(variables.level_starts[-1]), 1 + variables.n_waves[: variables.n_numbers]
+        orders = 1 + np.arange(MAX_ORDER_PRODUCT)
+        n_with_order = (sizes >= orders[:, None]).sum(axis=1)
+        of_numbers = n_with_order @ (np.outer(orders, orders) <= MAX_ORDER_PRODUCT) @ n_with_order // 2
+        return self.n_outputs * int(of_numbers + sizes.sum() * (1 + n_levels) + n_levels**2 // 2)
 
     def held(self, groups: Groups) -> tuple[np.ndarray, np.ndarray]:
         """A row for each group, with the keys of those whose own columns it may hold, and whether it does."""

@@ -31,7 +31,7 @@ class Expansion:
             [np.ones(len(variables.sources), np.int64)],
         )
         features, slopes = [variables.sources], [1 / variables.deviations]
-        for factor in variables.factors:
+        for factor in [*variables.dense_factors, *variables.factors]:
             own_slopes = 1 / (factor.on - factor.off)
             own_offsets, listed = -factor.off * own_slopes, factor.levels[factor.levels != BASELINE]
             if len(listed) < len(factor.levels):  # The baseline is 1 less all the indicators.

@@ -15,6 +15,9 @@ from hierpd.problem.penalties.groups.level_scan import LevelScan
 from hierpd.problem.penalties.groups.number_scan import NumberScan
 from hierpd.runtime.deadline import check_deadline
 
+_ENTRIES_TO_LIST, _COLUMNS_TO_LIST = 2**26, 2**14
+"""With fewer of both, one pass over a list of all columns is quicker than the tiles."""
+
 
 class Scan(NamedTuple):
     keys: np.ndarray
@@ -27,14 +30,21 @@ class Scan(NamedTuple):
 class Scanner:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue, variables = catalogue, catalogue.variables
-        self._numbers = NumberScan(variables)
-        self._levels = LevelScan(variables) if variables.factors else None
-        self._listed = None
-        if variables.listed_pairs.size:
-            first, second = variables.listed_pairs
-            may_bend = variables.n_waves[first] + variables.n_waves[second] > 0
-            outputs = np.arange(catalogue.n_outputs)[:, None]
-            self._listed = GroupSet(catalogue, catalogue.keys(outputs, first, second, may_bend).ravel())
+        n_columns = catalogue.most_columns()
+        self._lists_all = n_columns <= _COLUMNS_TO_LIST and n_columns * variables.n_rows <= _ENTRIES_TO_LIST
+        first, second = variables.listed_pairs
+        if self._lists_all:
+            one, other = np.triu_indices(len(variables))
+            exists = (one == other) | variables.is_hub[one] | variables.is_hub[other]
+            first, second = np.append(first, one[exists]), np.append(second, other[exists])
+        else:
+            self._numbers = NumberScan(variables)
+            self._levels = LevelScan(variables) if variables.factors else None
+        may_bend = variables.n_waves[first] + variables.n_waves[second] > 0
+        outputs = np.arange(catalogue.n_outputs)[:, None]
+        plain, curved = (catalogue.keys(outputs, first, second, flag).ravel() for flag in (False, may_bend))
+        self._listed = GroupSet(catalogue, np.append(plain, curved))
+        self._listed.columns = self._listed.columns.for_many_products(single=False)
 
     def scan(self, residual: np.ndarray, least: float, capacity: int) -> Scan:
         """Keeps the groups that are stronger than `least`, or if there are too many, the strongest."""
@@ -63,6 +73,9 @@ class Scanner:
 
     def _strengths(self, residual: np.ndarray, floor: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The keys and strengths of at least the groups that top `floor[0]`, some at a time."""
+        if self._lists_all:
+            yield self._listed.group_keys, self._listed.strengths(residual)
+            return
         for output, own_residual in enumerate(residual):
             for first, second, is_curved, norms in self._norms(own_residual, floor):
                 if len(norms):

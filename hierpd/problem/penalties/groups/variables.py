@@ -16,6 +16,9 @@ from hierpd.runtime.memory import require_memory
 BASELINE = -1
 """Stands for the feature of the level that has none: that of the rows where no indicator is on."""
 _CONSTANT_WITHIN_ULPS = 4
+_MOST_DENSE_COLUMNS = 32
+"""So many dense columns are multiplied in the time that one column of level codes takes."""
+_MOST_INDICATOR_ENTRIES = 2**25
 
 
 class Factor(NamedTuple):
@@ -43,7 +46,7 @@ class Variables:
 
     A number is its line, which is the row `lines[number]` of `design.features`, and in a model of curves the
     waves in the rows after it. Row r is (x − means[r])/deviations[r], for the feature `sources[r]` of X.
-    A constant column is no variable.
+    The last rows are the indicators of the factors that have few levels. A constant column is no variable.
     """
 
     def __init__(self, design: Design, weights: np.ndarray, structure: Structure) -> None:
@@ -66,23 +69,35 @@ class Variables:
         self.listed_pairs = self._listed_pairs(structure)
 
         self.sources, self.lines = listed[: sizes[: self.n_numbers].sum()], starts[: self.n_numbers]
-        if structure.orders is None:
-            rows, self.means, self.deviations = _standardised(_rows(design, self.sources), self.shares)
-            self.design = DenseDesign(rows.T)
-        else:
-            self._take_as_given(design)
+        self._lay_out(design, are_standardised=structure.orders is not None)
 
-    def _take_as_given(self, design: Design) -> None:
-        """Bases come standardised. They are large, so a dense X serves as it is."""
-        if isinstance(design, DenseDesign):
-            self.design, self.lines, self.sources = (
-                design,
-                self.sources[self.lines],
-                np.arange(self.n_features),
-            )
+    def _lay_out(self, design: Design, are_standardised: bool) -> None:
+        n_levels = np.diff(self.level_starts)
+        has_rows = n_levels <= _MOST_DENSE_COLUMNS
+        has_rows &= (n_levels * has_rows).cumsum() * self.n_rows <= _MOST_INDICATOR_ENTRIES
+        self.dense_factors = [factor for factor, has in zip(self.factors, has_rows, strict=True) if has]
+        if are_standardised and isinstance(design, DenseDesign) and not self.dense_factors:
+            # Bases are large, so X serves as it is.
+            self.lines, self.sources = self.sources[self.lines], np.arange(self.n_features)
+            rows = design.features
         else:
-            self.design = DenseDesign(_rows(design, self.sources).T)
-        self.means, self.deviations = np.zeros(len(self.sources)), np.ones(len(self.sources))
+            rows = _rows(design, self.sources)
+        self.means, self.deviations = np.zeros(len(rows)), np.ones(len(rows))
+        if not are_standardised:
+            rows, self.means, self.deviations = _standardised(rows, self.shares)
+        indicators = [factor.codes == np.arange(len(factor.levels))[:, None] for factor in self.dense_factors]
+        self.design = DenseDesign((np.concatenate([rows, *indicators]) if indicators else rows).T)
+
+        self.heads = np.append(self.lines, len(rows) + (n_levels * has_rows).cumsum() - n_levels)
+        """The row of each variable's line or first indicator, if it has one."""
+        self.widths = np.append(np.ones_like(self.lines), np.where(has_rows, n_levels, _MOST_DENSE_COLUMNS + 1))
+        """How many such rows it has, or else too many for any dense group."""
+
+    def go_by_codes(self, first: Any, second: Any) -> Any:
+        """Whether the groups of these variables are quicker with level codes than with dense columns."""
+        if not self.factors:
+            return False
+        return np.where(first == second, 1, self.widths[first]) * self.widths[second] > _MOST_DENSE_COLUMNS
 
     def __len__(self) -> int:
         return len(self.costs)
