@@ -22,7 +22,9 @@ from hierpd.solvers.strategy import Strategy, Toolbox
 _TOOLBOX = Toolbox(
     with_gram="active-set",
     own={"active-set": GroupNewton, "fista": partial(Fista, full_momentum=True)},
-    factorisations=4.0,
+    factorisations=2.5,
+    worth_switching=0.0,
+    is_curved=True,
 )
 _FAR_FROM_ZERO = 1e3
 """Where a number's mean is this many deviations, the polynomial in X is checked against the fit."""

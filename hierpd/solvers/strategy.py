@@ -31,8 +31,6 @@ _GRAM_FOR_AUTO, _GRAM_AS_LAST_RESORT = 3000, 8000
 """Terms up to which `auto` may choose the Gram matrix, and up to which a beaten method hands over."""
 _ALWAYS_GRAM = 200
 """Terms up to which `auto` does not weigh the two."""
-_WORTH_SWITCHING = 25e6
-"""Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
 _FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 200.0
 """Iterations a round, before any have been counted: the first, plus the second for each term per row.
 Crowding counts only where pivots apply: other penalties have a curvature of their own."""
@@ -61,6 +59,10 @@ class Toolbox(NamedTuple):
     term to zero, but adds none."""
     factorisations: float = 2.0
     """The cost of a round of `with_gram`, beside that of a round of pivots."""
+    worth_switching: float = 25e6
+    """Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
+    is_curved: bool = False
+    """Whether the penalty has a curvature of its own, although `with_gram` is exact."""
 
 
 class Choice(NamedTuple):
@@ -96,7 +98,8 @@ class Strategy:
 
     def _expected_iterations(self, size: int) -> float:
         n_scores = self._problem.loss.n_outputs * self._problem.design.n_rows
-        crowding = size / n_scores if self._methods[self._toolbox.with_gram].is_exact else 0.0
+        has_pivots = self._methods[self._toolbox.with_gram].is_exact and not self._toolbox.is_curved
+        crowding = size / n_scores if has_pivots else 0.0
         return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * crowding
 
     def _quicker(self, size: int, entries_per_column: float) -> Choice:
@@ -104,12 +107,12 @@ class Strategy:
         if size <= _ALWAYS_GRAM:
             return with_gram
         without_gram = self._choice(self._toolbox.without_gram, with_gram=False)
-        if not _fits(size, _GRAM_FOR_AUTO):
+        if size > _GRAM_FOR_AUTO:
             return without_gram
         round_cost = self._cost_with_gram(size, entries_per_column)
         break_even = round_cost / self._cost_of_an_iteration(size, entries_per_column)
-        if round_cost < _WORTH_SWITCHING or break_even < self._expected_iterations(size):
-            return with_gram
+        if round_cost < self._toolbox.worth_switching or break_even < self._expected_iterations(size):
+            return with_gram if _fits(size, _GRAM_FOR_AUTO) else without_gram
         return without_gram._replace(worthwhile_iterations=_PATIENCE * break_even)
 
     def _cost_with_gram(self, size: int, entries_per_column: float) -> float:

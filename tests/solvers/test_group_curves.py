@@ -110,11 +110,14 @@ def test_sparse_input_and_a_small_lambda():
     ("sizes", "chosen"),
     [
         ((22, 1, 3, 13), {}),
-        ((2,) + (1,) * 132, {"interact_with": [0, 133, 135], "pairs": [(7, 9), (8, 138)]}),
+        ((2,) + (1,) * 12, {"interact_with": [0, 13, 15], "pairs": [(7, 9), (8, 18)]}),
     ],
     ids=["long bases", "chosen pairs"],
 )
-def test_a_scan_bounds_the_strength_of_every_group_and_of_no_other(sizes, chosen):
+@pytest.mark.parametrize("most_listed", [0, 200], ids=["tiles", "list"])
+def test_a_scan_bounds_the_strength_of_every_group_and_of_no_other(sizes, chosen, most_listed, monkeypatch):
+    monkeypatch.setattr("hierpd.problem.penalties.groups.scan._VARIABLES_TO_LIST", most_listed)
+    monkeypatch.setattr("hierpd.problem.penalties.groups.number_scan._TILE_HEIGHT", 3)
     rng = np.random.default_rng(1)
     task = curves_task(sizes, (2, 3, 40), sample_weight=rng.uniform(0.1, 2, 50), **chosen)
     problem, residual = open_path(task).problem, 1 + rng.normal(size=(1, 50))

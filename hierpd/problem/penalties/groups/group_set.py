@@ -8,6 +8,7 @@ from hierpd.problem.penalties.groups.columns import GroupColumns
 from hierpd.problem.penalties.groups.kinds import Catalogue
 from hierpd.problem.penalties.groups.variables import ranges
 from hierpd.problem.terms import Terms
+from hierpd.runtime.jit import kernel, unsigned
 
 
 class GroupSet:
@@ -17,7 +18,8 @@ class GroupSet:
         """It has the `wanted` groups, and those whose columns they hold."""
         self._expansion = catalogue.expansion
         held, is_held = catalogue.held(catalogue.groups(wanted))
-        self.group_keys = np.unique(held[is_held])
+        keys = np.sort(held[is_held])
+        self.group_keys = keys[keys != np.append(-1, keys[:-1])]  # np.unique takes several times as long.
         groups = catalogue.groups(self.group_keys)
         self.weights = catalogue.weights(groups)
         self.columns = GroupColumns(catalogue.variables, catalogue.n_outputs, groups, self.group_keys)
@@ -50,7 +52,7 @@ class GroupSet:
 
     def norms(self, by_column: np.ndarray) -> np.ndarray:
         """For each group, the norm of these numbers in its columns."""
-        return np.sqrt(np.add.reduceat(np.square(by_column)[self.members], self.starts[:-1]))
+        return _norms(self.starts, self.members, by_column)
 
     def column_sums(self, by_group: np.ndarray) -> np.ndarray:
         """For each column, the sum of these numbers over the groups that hold it."""
@@ -66,3 +68,14 @@ class GroupSet:
     def constants(self, values: np.ndarray) -> np.ndarray:
         """What each output's scores have beside their `terms`."""
         return self._expansion.constants(self.columns.table, values, self.columns.n_outputs)
+
+
+@kernel
+def _norms(starts: np.ndarray, members: np.ndarray, by_column: np.ndarray) -> np.ndarray:
+    norms = np.empty(len(starts) - 1)
+    for g in range(len(norms)):
+        square = 0.0
+        for e in range(unsigned(starts[g]), unsigned(starts[g + 1])):
+            square += by_column[unsigned(members[e])] ** 2
+        norms[g] = np.sqrt(square)
+    return norms

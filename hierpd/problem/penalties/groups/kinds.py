@@ -75,19 +75,18 @@ class Catalogue:
         n_numbers, has_waves = self.variables.n_numbers, self.variables.n_waves > 0
         is_pair = first != second
         is_surface = is_pair & is_curved
-        table = [
-            (first, second, is_curved, np.ones_like(is_pair)),
-            (first, first, False, is_pair & (second < n_numbers)),
-            (second, second, False, is_pair & (first < n_numbers)),
+        ends = np.array([first, first, second] * 2), np.array([second, first, second] * 2)
+        curvedness = np.zeros((6, len(first)), bool)
+        curvedness[0], curvedness[4:] = is_curved, True
+        is_held = [
+            np.ones(len(first), bool),  # Itself, and a pair's two main effects.
+            is_pair & (second < n_numbers),
+            is_pair & (first < n_numbers),
+            is_surface,  # A surface's plain pair, and its two curves.
+            is_surface & has_waves[first],
+            is_surface & has_waves[second],
         ]
-        if is_surface.any():
-            table += [
-                (first, second, False, is_surface),
-                (first, first, True, is_surface & has_waves[first]),
-                (second, second, True, is_surface & has_waves[second]),
-            ]
-        keys = np.array([self.keys(output, *row[:3]) for row in table])
-        return keys.T, np.array([row[3] for row in table]).T
+        return self.keys(output, *ends, curvedness).T, np.array(is_held).T
 
     def weights(self, groups: Groups) -> np.ndarray:
         """Each group's multiple of λ: its penalty factor times its Frobenius norm for independent variables.

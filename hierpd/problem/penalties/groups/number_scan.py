@@ -1,5 +1,6 @@
 """Bounds the gradient's norm in every pair and surface of two numbers, a tile at a time."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -77,12 +78,14 @@ class NumberScan:
         n_numbers = self._variables.n_numbers
         n_hubs = int(self._variables.is_hub[:n_numbers].sum())
         for top in range(0, n_hubs, _TILE_HEIGHT):
-            for left in range(top, n_numbers, _TILE_WIDTH):
+            rows = slice(top, min(top + _TILE_HEIGHT, n_hubs))
+            first_left = top
+            if len(self._functions) > 1:  # Surfaces cost half in a square tile.
+                yield rows, rows
+                first_left = rows.stop
+            for left in range(first_left, n_numbers, _TILE_WIDTH):
                 check_deadline()
-                yield (
-                    slice(top, min(top + _TILE_HEIGHT, n_hubs)),
-                    slice(left, min(left + _TILE_WIDTH, n_numbers)),
-                )
+                yield rows, slice(left, min(left + _TILE_WIDTH, n_numbers))
 
     def _strong(
         self, squares: np.ndarray, rows: slice, columns: slice, is_curved: bool, floor: float, size: float
@@ -103,16 +106,29 @@ class NumberScan:
 
     def _wave_products(self, rows: slice, columns: slice, residual: np.ndarray) -> np.ndarray:
         """A bound on the gradient's norm in each surface's own columns."""
-        squares = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
-        squared_errors = squares.copy()
-        for j, functions in enumerate(self._functions):
-            partners = slice(j == 0, MAX_ORDER_PRODUCT // (j + 1))
-            products = _weighted_products(functions[rows], residual, self._functions[partners, columns])
-            squares += np.square(products, dtype=float).sum(axis=0)
-            squared_errors += np.outer(
-                self._errors[j, rows] ** 2, np.square(self._errors[partners, columns]).sum(axis=0)
-            )
+        squares, squared_errors = self._with_later_functions(rows, columns, residual)
+        if rows == columns:  # The products of each function with the earlier ones are then known as well.
+            squares, squared_errors = squares + squares.T, squared_errors + squared_errors.T
+        else:
+            others, other_errors = self._with_later_functions(columns, rows, residual)
+            squares, squared_errors = squares + others.T, squared_errors + other_errors.T
         return np.sqrt(squares) + np.sqrt(squared_errors) * np.linalg.norm(residual)
+
+    def _with_later_functions(
+        self, rows: slice, columns: slice, residual: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The squared gradient in a row's j-th function times a column's k-th, summed over k ≥ j, and the
+        same for its squared error. Where k = j it counts half, since the other way round has it too."""
+        squares, squared_errors = np.zeros((2, rows.stop - rows.start, columns.stop - columns.start))
+        for j, functions in enumerate(self._functions[: math.isqrt(MAX_ORDER_PRODUCT)]):
+            partners = slice(max(j, 1), MAX_ORDER_PRODUCT // (j + 1))
+            products = _weighted_products(functions[rows], residual, self._functions[partners, columns])
+            shares = np.where(np.arange(len(self._functions))[partners] == j, 0.5, 1.0)
+            squares += np.tensordot(shares, np.square(products, dtype=float), 1)
+            squared_errors += np.outer(
+                self._errors[j, rows] ** 2, shares @ self._errors[partners, columns] ** 2
+            )
+        return squares, squared_errors
 
     def _tile_precisions(self, rows: slice, columns: slice) -> np.ndarray:
         """1/variance of each product of lines, or 0 for a constant one."""

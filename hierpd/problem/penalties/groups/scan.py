@@ -15,7 +15,7 @@ from hierpd.problem.penalties.groups.level_scan import LevelScan
 from hierpd.problem.penalties.groups.number_scan import NumberScan
 from hierpd.runtime.deadline import check_deadline
 
-_ENTRIES_TO_LIST, _COLUMNS_TO_LIST = 2**26, 2**14
+_VARIABLES_TO_LIST, _ENTRIES_TO_LIST = 32, 2**26
 """With fewer of both, one pass over a list of all columns is quicker than the tiles."""
 
 
@@ -30,8 +30,10 @@ class Scan(NamedTuple):
 class Scanner:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue, variables = catalogue, catalogue.variables
-        n_columns = catalogue.most_columns()
-        self._lists_all = n_columns <= _COLUMNS_TO_LIST and n_columns * variables.n_rows <= _ENTRIES_TO_LIST
+        self._lists_all = (
+            len(variables) <= _VARIABLES_TO_LIST
+            and catalogue.most_columns() * variables.n_rows <= _ENTRIES_TO_LIST
+        )
         first, second = variables.listed_pairs
         if self._lists_all:
             one, other = np.triu_indices(len(variables))
@@ -40,11 +42,13 @@ class Scanner:
         else:
             self._numbers = NumberScan(variables)
             self._levels = LevelScan(variables) if variables.factors else None
-        may_bend = variables.n_waves[first] + variables.n_waves[second] > 0
-        outputs = np.arange(catalogue.n_outputs)[:, None]
-        plain, curved = (catalogue.keys(outputs, first, second, flag).ravel() for flag in (False, may_bend))
-        self._listed = GroupSet(catalogue, np.append(plain, curved))
-        self._listed.columns = self._listed.columns.for_many_products(single=False)
+        self._listed = None
+        if len(first):
+            may_bend = variables.n_waves[first] + variables.n_waves[second] > 0
+            outputs = np.arange(catalogue.n_outputs)[:, None]
+            keys = [catalogue.keys(outputs, first, second, is_curved) for is_curved in (False, may_bend)]
+            self._listed = GroupSet(catalogue, np.ravel(keys))
+            self._listed.columns = self._listed.columns.for_many_products(single=False)
 
     def scan(self, residual: np.ndarray, least: float, capacity: int) -> Scan:
         """Keeps the groups that are stronger than `least`, or if there are too many, the strongest."""
@@ -61,7 +65,9 @@ class Scanner:
                 kept = np.argpartition(-all_bounds, capacity - 1)[:capacity]
                 keys, bounds, count = [all_keys[kept]], [all_bounds[kept]], capacity
                 floor[0] = bounds[0].min()
-        return Scan(np.concatenate(keys), np.concatenate(bounds), float(floor[0]))
+        all_keys = np.concatenate(keys)
+        order = all_keys.argsort()  # Sorted keys are looked up several times as fast.
+        return Scan(all_keys[order], np.concatenate(bounds)[order], float(floor[0]))
 
     def strongest_number(self, residual: np.ndarray) -> float:
         """The largest strength of a number's line: a quick lower bound on that of all groups."""
@@ -74,7 +80,8 @@ class Scanner:
     def _strengths(self, residual: np.ndarray, floor: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The keys and strengths of at least the groups that top `floor[0]`, some at a time."""
         if self._lists_all:
-            yield self._listed.group_keys, self._listed.strengths(residual)
+            if self._listed:
+                yield self._listed.group_keys, self._listed.strengths(residual)
             return
         for output, own_residual in enumerate(residual):
             for first, second, is_curved, norms in self._norms(own_residual, floor):

@@ -90,7 +90,9 @@ class Variables:
 
         self.heads = np.append(self.lines, len(rows) + (n_levels * has_rows).cumsum() - n_levels)
         """The row of each variable's line or first indicator, if it has one."""
-        self.widths = np.append(np.ones_like(self.lines), np.where(has_rows, n_levels, _MOST_DENSE_COLUMNS + 1))
+        self.widths = np.append(
+            np.ones_like(self.lines), np.where(has_rows, n_levels, _MOST_DENSE_COLUMNS + 1)
+        )
         """How many such rows it has, or else too many for any dense group."""
 
     def go_by_codes(self, first: Any, second: Any) -> Any:
