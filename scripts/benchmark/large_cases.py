@@ -47,9 +47,13 @@ def noisy_rows(n_rows=5000, n_features=200):
     return X, signal + signal.std() * rng.standard_normal(n_rows)
 
 
-def noisy():
-    X, y = noisy_rows()
+def noisy(*shape):
+    X, y = noisy_rows(*shape)
     return lambda: hierpd.path(X, y, fit_intercept=True, squares=False)
+
+
+def noisy_wide():
+    return noisy(1000, 450)
 
 
 def dense_rows():
@@ -90,10 +94,10 @@ def wide_rows():
     return X, _paper_signal(X, rng) + rng.standard_normal(len(X))
 
 
-def wide(constraint="strong"):
+def wide():
     X, y = wide_rows()
-    lam = 0.6 * hierpd.lambda_max(X, y, q=2, constraint=constraint)
-    return lambda: [hierpd.solve(X, y, lam, q=2, constraint=constraint)]
+    lam = 0.6 * hierpd.lambda_max(X, y, q=2)
+    return lambda: [hierpd.solve(X, y, lam, q=2)]
 
 
 def wide_path():

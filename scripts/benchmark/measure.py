@@ -10,6 +10,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
+REPOSITORY = Path(__file__).parents[2]
+RESULTS = REPOSITORY / "results" / "benchmarks"
+SCRATCH = REPOSITORY / "build" / "benchmark"
+"""For what a suite keeps between runs, and Git ignores."""
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -43,13 +47,13 @@ def median_seconds(function):
     return statistics.median(times)
 
 
-def in_turns(ours, theirs, least=3):
+def in_turns(ours, theirs, least=3, seconds=2):
     """Seconds of each, from the turn whose ratio is the median.
 
     A shared machine changes its speed within seconds, so only calls that follow each other can be compared.
     """
     times = []
-    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < 2) or len(times) % 2 == 0:
+    while len(times) < least or (len(times) < 25 and sum(map(sum, times)) < seconds) or len(times) % 2 == 0:
         times.append((ours(), theirs()))
     return median_turn(times)
 

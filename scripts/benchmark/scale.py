@@ -7,13 +7,12 @@ from threadpoolctl import threadpool_limits
 
 import hierpd
 from scripts.benchmark import cases
-from scripts.benchmark.measure import Timing, median_seconds
+from scripts.benchmark.measure import RESULTS, Timing, median_seconds
 from scripts.benchmark.worker import Worker
 
 WIDTHS = (100, 300, 1000, 3000, 10_000)
 HEIGHTS = (1000, 10_000, 100_000)
 SHAPES = [(1000, n) for n in WIDTHS] + [(n_rows, 50) for n_rows in HEIGHTS]
-FIGURE = "results/benchmark/scaling.png"
 
 
 def _path(X, y):
@@ -48,6 +47,7 @@ def paths(report):
         cost = report.judged(cost, "≤ 25", path <= 25 * unit) if n >= 1000 else cost
         report.row(f"{n_rows:,}", f"{n:,}", Timing(path), Timing(unit), cost, growth)
     _draw(times)
+    report.say("\n![Time against the number of features and of rows](paths.png)")
 
     with threadpool_limits(2):
         both = median_seconds(partial(_path, *cases.synthetic(3000, 1000)))
@@ -70,7 +70,7 @@ def _draw(times):
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("seconds, one thread")
     figure.axes[0].legend(frameon=False)
-    figure.savefig(FIGURE, dpi=130)
+    figure.savefig(RESULTS / "paths.png", dpi=130)
 
 
 def memory(report):

@@ -113,10 +113,15 @@ def q_2_rows():
     ]
 
 
-def with_q_2(report):
+def other_norms(report):
     solvers = ("auto", *FIRST_ORDER)
-    report.table("The solvers of q = 2, with the finishing step", "data", "problem", *solvers)
-    for name, task in q_2_rows():
+    report.table("Norms that have no active-set method", "data", "problem", *solvers)
+    plain = cases.regression("Dataset30", "weak", 1)
+    general = [
+        ("Dataset30", replace(plain, constraint=constraint, q=q, r=r))
+        for (q, r), constraint in product(((np.inf, 2), (2, 1), (1.5, 1.5)), ("weak", "strong"))
+    ]
+    for name, task in [*q_2_rows(), *general]:
         target = contenders.goal(task)
         report.row(name, describe(task), *(contenders.tuned(task, target, solver) for solver in solvers))
 

@@ -1,6 +1,5 @@
 """Times problems in a process of its own: with this hierpd or the released one, and with its peak memory."""
 
-import math
 import os
 import pickle
 import signal
@@ -8,17 +7,15 @@ import subprocess
 import sys
 import warnings
 from functools import cache
-from pathlib import Path
 from select import select
 from time import perf_counter
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from scripts.benchmark.measure import ONE_THREAD, peak_bytes
+from scripts.benchmark.measure import ONE_THREAD, REPOSITORY, SCRATCH, peak_bytes
 
-RELEASE = "937c415"
-_REPOSITORY = Path(__file__).parents[2]
+RELEASE = "2986109"
 _SLICE_SECONDS = 0.25
 
 
@@ -33,10 +30,10 @@ class Measured(NamedTuple):
 @cache
 def released_code():
     """A folder with the released package, from the repository's history."""
-    folder = _REPOSITORY / "results" / "benchmark" / RELEASE
+    folder = SCRATCH / RELEASE
     if not folder.exists():
         archive = subprocess.run(
-            ["git", "archive", RELEASE, "hierpd", "configs"], cwd=_REPOSITORY, capture_output=True
+            ["git", "archive", RELEASE, "hierpd", "configs"], cwd=REPOSITORY, capture_output=True
         )
         if archive.returncode:
             raise RuntimeError(f"This needs a clone that has the commit {RELEASE}.")
@@ -49,7 +46,7 @@ class Worker:
     """`prepare` names a function of large_cases.py, and each `run` times the call that it returned."""
 
     def __init__(self, released=False, threads=1):
-        folders = [released_code()] * released + [_REPOSITORY]
+        folders = [released_code()] * released + [REPOSITORY]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             env=os.environ
@@ -145,17 +142,15 @@ def _unfinished(seconds):
     return Measured(seconds, False, 0, "", 0.0)
 
 
-def in_slices(ours, theirs, expected_ratio, cutoff_ratio=math.inf):
+def in_slices(ours, theirs, expected_ratio):
     """One long run of each. They take turns in short slices, so a shared machine's drift meets both.
 
-    Theirs is expected to take `expected_ratio` times as long, and is cut off at `cutoff_ratio` times.
+    Theirs is expected to take `expected_ratio` times as long.
     """
     other_slices, other = theirs.slices(_SLICE_SECONDS * expected_ratio), None
     for own in ours.slices(_SLICE_SECONDS):  # noqa: B007 (the last one is the result)
         other = next(other_slices, other)
-    while other.seconds < cutoff_ratio * own.seconds and (later := next(other_slices, None)):
-        other = later
-    return own, other
+    return own, [other, *other_slices][-1]
 
 
 def _serve():
