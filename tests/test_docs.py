@@ -59,7 +59,7 @@ def from_r():
     return names
 
 
-def test_hiernets_folds_are_the_ones_held_out(from_r):
+def test_rs_folds_are_the_ones_held_out(from_r):
     np.testing.assert_array_equal(
         pd.factorize(from_r["validated"].held_out_.sort_index().fold)[0], np.arange(442) % 5
     )
@@ -67,9 +67,11 @@ def test_hiernets_folds_are_the_ones_held_out(from_r):
 
 def test_the_mapping_gives_glmnets_problem(from_r):
     """scikit-learn's lasso has glmnet's objective."""
-    X, y = from_r["X"], from_r["y"]
-    expected = Lasso(2, tol=1e-10).fit(X / X.std(axis=0), y).coef_ / X.std(axis=0)
-    np.testing.assert_allclose(from_r["slopes"], expected, atol=1e-4)
+    x, y, w = from_r["x"], from_r["y"], from_r["w"]
+    sd = np.repeat(x, w.astype(int), axis=0).std(axis=0)
+    expected = Lasso(2, tol=1e-10).fit(x / sd, y, sample_weight=w).coef_ / sd
+    assert x[:, -1].mean() < 0.1 < expected[-1]
+    np.testing.assert_allclose(from_r["slopes"], expected, rtol=1e-4, atol=1e-4)
 
 
 def test_the_mapping_gives_hiernets_problem(from_r):
