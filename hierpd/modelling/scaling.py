@@ -42,7 +42,7 @@ class Scaling:
         is_whole_column = np.bincount(features.source)[features.source] == 1
         is_lopsided = is_whole_column & (usual_share > _MOSTLY_ZERO) & may_centre
         origin = np.where(is_lopsided, usual, 0.0)
-        zeros: np.ndarray = np.where(is_lopsided, usual_share, zero_share)
+        zeros = np.maximum(zero_share, is_lopsided * usual_share)
         mostly_zero = zeros > _MOSTLY_ZERO
         typical = np.hypot(mean - origin, deviation) / np.sqrt(np.maximum(1 - zeros, 1e-9))  # of the others
         scale = np.select(
