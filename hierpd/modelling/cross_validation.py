@@ -31,6 +31,8 @@ from hierpd.runtime.memory import require_memory
 # Let λ₀ be the smallest λ at which a model of main effects alone is empty. The first terms of a path may be
 # products that fit a few outliers, so the search goes on at least until λ is this fraction of λ₀.
 _EARLIEST_STOP = 0.2
+# Further digits are dear for curves, and hardly move a held-out loss. The chosen model gets the full `tol`.
+_SEARCH_TOL_OF_CURVES = 1e-2
 _COPIES_PER_FOLD = 2  # of X: the scaled rows, and what a solver derives from them
 
 
@@ -90,14 +92,15 @@ def cross_validate(
     folds = [(data.counted(train), data.counted(test[~np.isin(test, far_out)])) for train, test in folds]
     if not (folds := [(train, test) for train, test in folds if len(train) and len(test)]):
         raise InputError("No fold has both training and held-out rows of positive weight.")
-    whole, target = ScaledProblem(data, spec), data.without_weightless().target
+    rough = _for_search(spec)
+    whole, target = ScaledProblem(data, rough), data.without_weightless().target
     whole.family.require_fittable(target)
     doubts = unseen_classes(data, whole.family, folds)
     doubts += separating_covariates(data, whole.family, whole.scaling, folds)
     (lams, rule), gammas = _lambdas(whole, plan), GAMMAS if plan.relax else None
 
     def fit_path(train: Data) -> Iterator[FittedModel]:
-        return ScaledProblem(train, spec).models(lams, whole.weight, gammas)
+        return ScaledProblem(train, rough).models(lams, whole.weight, gammas)
 
     walks = resample([Split.of(data, train, test) for train, test in folds], fit_path, target)
     alongside = whole.models(lams, gammas=gammas) if plan.keeps_path else None
@@ -112,7 +115,10 @@ def cross_validate(
     chosen = curve.select(plan.selection)
     if not plan.keeps_path:
         path = list(whole.models(lams[:chosen], gammas=[1.0]))
-        path += whole.models([lams[chosen]], gammas=[trials[chosen][0].model.gamma])
+    if rough is not spec and whole.session:
+        whole.session.set_tolerance(spec.options.tol)
+    if rough is not spec or not plan.keeps_path:
+        path[chosen : chosen + 1] = whole.models([lams[chosen]], gammas=[trials[chosen][0].model.gamma])
     warn_if_unconverged([*path, *(trial.model for step in trials for trial in step)], spec.options.tol)
     if len(far_out):
         doubts.append(
@@ -120,6 +126,12 @@ def cross_validate(
             "its column. Such a row is fitted, but has no part in the held-out scores, which it would decide."
         )
     return Validated(curve, chosen, path, trials[chosen], doubts)
+
+
+def _for_search(spec: ModelSpec) -> ModelSpec:
+    if not spec.has_curves or not 0 < spec.options.tol < _SEARCH_TOL_OF_CURVES:
+        return spec
+    return replace(spec, options=replace(spec.options, tol=_SEARCH_TOL_OF_CURVES))
 
 
 def _lambdas(whole: ScaledProblem, plan: SearchSpec) -> tuple[list[float], StoppingRule | None]:

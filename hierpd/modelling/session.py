@@ -14,6 +14,7 @@ from hierpd.modelling.expansion import Expansion
 from hierpd.modelling.fit_result import Fit
 from hierpd.options.fit_options import Options, lambda2_for
 from hierpd.problem.terms import Terms
+from hierpd.solvers.path import Path
 from hierpd.solvers.paths import open_path
 from hierpd.solvers.solution import OnProgress
 
@@ -37,6 +38,11 @@ class Session:
             self.data = replace(data, X=self.problem.design.matrix)  # so that only one copy of X stays alive
         self.path = open_path(self.problem, options)
         self._gamma = 1.0 if options.why_idle("gamma") else options.gamma
+
+    def set_tolerance(self, tol: float) -> None:
+        """For the fits to come, which still start from the last one."""
+        assert isinstance(self.path, Path)
+        self.options = self.path.options = replace(self.options, tol=tol)
 
     def fit(self, lam: float, lam2: float | None = None) -> Fit:
         return self.blends(lam, lam2, [self._gamma])[0]

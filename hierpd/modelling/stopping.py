@@ -60,6 +60,8 @@ def is_bump(history: list[list[Trial]], best: int) -> bool:
     A few held-out rows that lie far out can raise the loss for many steps, until further terms set them
     right. The training rows tell that from overfitting: their fit still gains more than its terms cost.
     """
+    if history[-1][0].model.bases:  # A count of shrunken waves says nothing of their cost.
+        return False
 
     def estimate(step: int) -> float:
         return float(np.mean([trial.loss_by_gcv for trial in history[step]]))

@@ -139,6 +139,7 @@ def test_intervals_cover_where_the_noise_grows(loss):
     y = rng.poisson(mean * rng.gamma(8, 1 / 8, len(X)))
     estimator = HierarchicalRegressorCV(model="curves", loss=loss, n_lams=6, lam_min_ratio=0.01, cv=3)
     low, high = estimator.fit(X[:1500], y[:1500]).predict_interval(X[1500:]).T
+    assert estimator.gap_ <= estimator.tol
     is_covered, is_large = (low <= y[1500:]) & (y[1500:] <= high), mean[1500:] > np.median(mean)
     assert 0.87 < is_covered.mean() < 0.93
     assert min(is_covered[is_large].mean(), is_covered[~is_large].mean()) > 0.85
