@@ -10,10 +10,10 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from hierpd.errors import ConvergenceWarning, InputError
-from hierpd.messages.notes import listing
+from hierpd.messages.notes import count, listing, quoted
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
-from hierpd.modelling.doubts import separating_covariates, unseen_classes
+from hierpd.modelling.doubts import separating_covariates, unscorable_rows, unseen_classes
 from hierpd.modelling.far_out import far_out_rows
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.fold_threads import threaded_map
@@ -88,15 +88,24 @@ def cross_validate(
     _require_room(data.X, len(folds))
     if data.row_numbers is None:
         data = replace(data, row_numbers=np.arange(len(data)))
-    far_out = far_out_rows(data, are_classes=data.family(spec.options.loss).classes is not None)
-    folds = [(data.counted(train), data.counted(test[~np.isin(test, far_out)])) for train, test in folds]
+    family = data.family(spec.options.loss)
+    folds = [(data.counted(train), data.counted(test)) for train, test in folds]
+    far_out = far_out_rows(data, are_classes=family.classes is not None)
+    by_covariate = unscorable_rows(data, family, folds)
+    unscorable = list(set().union(*by_covariate.values()))
+    folds = [(train, test[~np.isin(test, np.r_[far_out, unscorable])]) for train, test in folds]
     if not (folds := [(train, test) for train, test in folds if len(train) and len(test)]):
         raise InputError("No fold has both training and held-out rows of positive weight.")
     rough = _for_search(spec)
     whole, target = ScaledProblem(data, rough), data.without_weightless().target
     whole.family.require_fittable(target)
     doubts = unseen_classes(data, whole.family, folds)
-    doubts += separating_covariates(data, whole.family, whole.scaling, folds)
+    doubts += separating_covariates(data, whole.family, whole.scaling, () if unscorable else folds)
+    if unscorable:
+        doubts.append(
+            f"The held-out scores leave out {count(len(unscorable), 'row')}: the training rows of their fold "
+            f"lack an outcome at their level of {quoted(by_covariate)}. Merge rare levels to score them all."
+        )
     (lams, rule), gammas = _lambdas(whole, plan), GAMMAS if plan.relax else None
 
     def fit_path(train: Data) -> Iterator[FittedModel]:

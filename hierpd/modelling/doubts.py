@@ -1,4 +1,4 @@
-"""What can make a fit or its cross-validation mislead. Each function gives warnings for the user."""
+"""What can make a fit or its cross-validation mislead."""
 
 from collections.abc import Iterator
 
@@ -33,6 +33,37 @@ def unseen_classes(data: Data, family: Family, folds: Folds) -> list[str]:
     ]
 
 
+def unscorable_rows(data: Data, family: Family, folds: Folds) -> dict[str, list[int]]:
+    """By covariate: a level's held-out rows, if one has an outcome that the level's training rows lack.
+
+    With no penalty the fold calls that outcome impossible, and its loss would swamp all others.
+    """
+    found, kinds = dict[str, list[int]](), family.kinds(data.y)
+    if kinds is None or family.effect_name is None:
+        return found
+    has_outcome = (kinds > 0) | (family.classes is not None)  # A zero count or a censored time always fits.
+    for name, levels in _covariate_levels(data):
+        cells = levels * (kinds.max() + 1) + kinds
+        for train, test in folds:
+            is_new = has_outcome[test] & ~np.isin(cells[test], cells[train])
+            is_new &= np.isin(levels[test], levels[train]) & np.isin(kinds[test], kinds[train])
+            if is_new.any():
+                found.setdefault(name, []).extend(test[np.isin(levels[test], levels[test[is_new]])])
+    return found
+
+
+def _covariate_levels(data: Data) -> Iterator[tuple[str, np.ndarray]]:
+    """Each row's level as a number, for each covariate that has levels or just two values."""
+    assert data.features
+    for index, column in enumerate(data.features.columns):
+        if column.covariate:
+            own = data.X[:, np.flatnonzero(data.features.source == index)]
+            own = np.nan_to_num(own if isinstance(own, np.ndarray) else own.toarray(), nan=-np.inf)
+            distinct, levels = np.unique(own, axis=0, return_inverse=True)
+            if column.levels is not None or len(distinct) == 2:
+                yield column.name, levels.ravel()
+
+
 def separating_covariates(data: Data, family: Family, scaling: Scaling, folds: Folds = ()) -> list[str]:
     """Covariates have no penalty, so one that settles the outcome of some rows has no finite effect."""
     assert data.features
@@ -57,8 +88,8 @@ def separating_covariates(data: Data, family: Family, scaling: Scaling, folds: F
             what = f"The covariate {listing(culprits)}" if culprits else "A combination of the covariates"
             return [
                 f"{what} separates the outcomes{place}: on one side of it, some outcome never occurs. So its "
-                "effect has no finite estimate, and its false certainty can swamp the held-out loss and "
-                "spoil the choice of λ. Merge rare levels or classes, or make the column an ordinary feature."
+                "effect has no finite estimate. Merge rare levels or classes, or make the column an ordinary "
+                "feature."
             ]
     return []
 

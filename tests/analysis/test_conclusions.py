@@ -57,7 +57,7 @@ def test_a_covariate_level_that_settles_the_class_is_named(fit, rng):
     y, site = rng.random(300) < expit(a + b), rng.choice(["east", "west"], 300).astype(object)
     site[:2], y[:2] = "tiny", [True, False]
     outcome = fit({"a": a, "b": b, "site": site, "y": y}, "--covariate", "site", tested=False)
-    assert "'site=tiny' (2 rows)" in outcome.err
+    assert "lack an outcome at their level of 'site'" in outcome.err
 
 
 def test_a_fit_with_nearly_dependent_covariates_is_right_or_not_certified(fit, rng):

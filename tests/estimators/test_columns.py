@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
-from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.model_selection import GroupKFold, PredefinedSplit, cross_validate
 from sklearn.pipeline import make_pipeline
 
 import hierpd
@@ -125,12 +125,22 @@ def test_groups_are_routed_to_the_splitter():
     assert np.isfinite(nested["test_score"]).all()
 
 
-@pytest.mark.parametrize(("level", "labels"), [("0 first", [True, True]), ("rare", [True, False])])
-def test_a_covariate_level_that_separates_the_classes_is_named(level, labels):
+def test_a_covariate_level_that_separates_the_classes_is_named():
     frame, y = FRAME.copy(), Y > 1
-    frame.loc[:1, "site"], y[:2] = level, labels
-    with pytest.warns(UserWarning, match=rf"covariate 'site={level}' \(2 rows\) separates"):
+    frame.loc[:1, "site"], y[:2] = "0 first", True
+    with pytest.warns(UserWarning, match=r"covariate 'site=0 first' \(2 rows\) separates"):
         HierarchicalClassifierCV(n_lams=2, lam_min_ratio=0.5, covariates="site").fit(frame, y)
+
+
+def test_a_level_that_separates_in_a_fold_does_not_swamp_the_held_out_loss():
+    frame, y = FRAME.copy(), Y > 1
+    folds = list(PredefinedSplit(np.arange(len(y)) % 3).split())
+    model = HierarchicalClassifierCV(lams=[0.05], cv=folds, covariates="site")
+    y[:2] = True, False
+    usual = model.fit(frame, y).cv_results_.loss[0]
+    frame.loc[:1, "site"] = "rare"
+    with pytest.warns(UserWarning, match="leave out 2 rows"):
+        assert model.fit(frame, y).cv_results_.loss[0] < usual + 0.02
 
 
 def test_groups_that_are_the_classes_are_refused():
