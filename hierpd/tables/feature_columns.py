@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hierpd.errors import InputError
-from hierpd.messages.notes import Notes, listing
+from hierpd.messages.notes import Notes, listing, quoted
 from hierpd.modelling.features import Features
 from hierpd.tables.columns.conversion import Converter, Reading
 from hierpd.tables.columns.levels import read_levels
@@ -19,6 +19,7 @@ from hierpd.tables.roles import OTHER_USES, Roles
 _SPLITS = {"train", "validation", "test"}
 _RARE = 0.01  # Of a column's rows.
 _MANY_NUMBERS, _NUMBERS_FOR_EACH_WORD = 20, 4
+_FEW_UNITS = 4
 _TITLES: dict[Kind, str] = {
     "number": "Numbers",
     "date": "Dates, as days since 1970",
@@ -80,6 +81,12 @@ def read_feature_columns(converter: Converter, roles: Roles, target: pd.Series) 
 def _settled_kind(column: RawColumn, table: SourceTable) -> Kind:
     """Many numbers with some words among them may be measurements with remarks, or codes."""
     if column.kind == "category" and column.is_text and not column.has_leading_zeros():
+        units = column.units[column.matching(r"\d \D|\p{Sc}") & pd.notna(column.units)]
+        if len(units) > max(_MANY_NUMBERS, len(column.texts) / 2) and 1 < len(set(units)) <= _FEW_UNITS:
+            raise InputError(
+                f"{table.path}: column '{column.name}' mixes the units {quoted(sorted(set(units)))}. Convert "
+                "its cells to one unit, or name it with --categorical or --ignore."
+            )
         n_words = int(column.is_word.sum())
         if n_words and column.n_numbers > max(_MANY_NUMBERS, _NUMBERS_FOR_EACH_WORD * n_words):
             raise InputError(

@@ -25,7 +25,9 @@ _ISO_4217 = """
     THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW
     ZWG
 """
-_CURRENCY = "|".join([f"[A-Z]{{0,3}}{_SIGN}", *_ISO_4217.split(), r"(?:RMB|Rs|Rp|[Kk]r|zł|Kč)\.?|Fr\.|S/"])
+# A bare R needs its space, since R10.11 is a diagnosis.
+_SIGNS_OF_LETTERS = r"(?:RMB?|Rs|Rp|[Kk]r|zł|Kč|Ft|TL|KSh|Tk|Bs)\.?|Fr\.|S/|R\b"
+_CURRENCY = "|".join([f"[A-Z]{{0,3}}{_SIGN}", *_ISO_4217.split(), _SIGNS_OF_LETTERS])
 _ACCOUNTING = [
     (re.compile(rf"^({_CURRENCY}) ?[-–—]$|^[-–—] ?({_CURRENCY})$"), r"\1\g<2>0"),  # $ - is nothing
     (re.compile(rf"^({_CURRENCY}) ?\("), r"(\1"),  # $(5)

@@ -130,6 +130,11 @@ def read_target(converter: Converter, roles: Mapping[str, list[str]], options: T
     as_categories = column.name in roles["categorical"]
     task = _task_asked_for(options)
     kind = _TARGETS[task] if task else None
+    if kind is None and not as_categories and column.has_leading_zeros() and column.n_numbers > _FEW_NUMBERS:
+        raise InputError(
+            f"The target '{column.name}' has numbers with leading zeros, which may be codes or amounts. "
+            "Add --task classification or --task regression."
+        )
     if kind is None and (as_categories or column.kind in ("category", "boolean")):
         kind = _Labels
     has_slips = column.kind == "number" and not column.plain and column.is_word.any()

@@ -67,8 +67,10 @@ def test_a_code_for_a_gap_is_found_in_the_target_and_stored_for_a_feature(read, 
         ([-12, -11, -9], []),
         ([99, 500, 600], []),
         ([1990, 1995, 2020, 99], [99]),
+        ([-1, *range(18, 40), 999], [-1, 999]),
+        (range(-1, 20), []),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_code_is_told_from_a_value(read, values, codes):
     expected = np.resize([np.nan if value in codes else value for value in values], N)
@@ -90,18 +92,26 @@ def test_limits_are_values_among_many_numbers_and_levels_among_few(read, reader_
         (["R$ 5,10", "R$ 1.925,82", "R$ -3"], [5.1, 1925.82, -3]),
         (["USD 5", "USD20", "USD (3)"], [5, 20, -3]),
         (["₩5", "₩20", "₩-"], [5, 20, 0]),
+        (["RM5.50", "RM20", "RM3"], [5.5, 20, 3]),
+        (["R 5.50", "R 20", "R 3"], [5.5, 20, 3]),
         ([" $-   ", " $(1,557.45)", "($2)"], [0, -1557.45, -2]),
         (["- €", "(3,5) €", "2,5 €"], [0, -3.5, 2.5]),
         (["CHF 12.-", "CHF 1'200.50", "CHF 3.20"], [12, 1200.5, 3.2]),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_an_amount_has_any_currency(read, cells, values):
     assert read(table(cells, ";"))[0].X[:3, 0].tolist() == values
 
 
 @pytest.mark.parametrize(
-    "cells", [["PEN 1", "PEN 2", "PEN 3"], ["LOT 10", "LOT 20", "LOT 50"], ["01", "02", "10"]]
+    "cells",
+    [
+        ["PEN 1", "PEN 2", "PEN 3"],
+        ["LOT 10", "LOT 20", "LOT 50"],
+        ["01", "02", "10"],
+        ["R10.11", "R20.2", "R50.9"],
+    ],
 )
 def test_codes_stay_codes(read, cells):
     assert read(table(cells))[0].features.names == [f"x={cell}" for cell in cells]
@@ -290,3 +300,21 @@ def test_truths_are_ones_and_zeros_in_new_rows(reader_of):
 def test_a_column_that_holds_something_else_in_new_rows_is_refused(reader_of, training, new, message):
     with pytest.raises(InputError, match=message):
         reader_of(table(training))(f"x\n{new}\n")
+
+
+@pytest.mark.parametrize("forms", [("${}", "€{}"), ("{} kg", "{} lb"), ("${}K", "${}M")])
+def test_a_mixture_of_units_is_refused(read, forms):
+    with pytest.raises(InputError, match="mixes the units"):
+        read(table([forms[n % 2].format(value) for n, value in enumerate(A)]))
+
+
+def test_many_times_of_day_are_seconds(read):
+    minutes = np.arange(N) * 37 % 1440
+    assert_array_equal(read(table([f"{n // 60}:{n % 60:02}" for n in minutes]))[0].X[:, 0], 60 * minutes)
+
+
+def test_a_target_with_leading_zeros_is_asked_about(read):
+    content = table([f"{n:02}" for n in range(23)])
+    with pytest.raises(InputError, match=r"leading zeros.*--task"):
+        read(content, target="x")
+    assert read(content, target="x", task="regression")[0].y[:3].tolist() == [0, 1, 2]

@@ -274,7 +274,10 @@ def _by_text(column: RawColumn, reading: Reading) -> np.ndarray:
     if reading.kind == "date":
         return column.dates.days(reading.order, reading.first_year)
     if reading.kind == "duration":
-        spans = [text if DURATION.fullmatch(text) else None for text in column.texts]
+        spans = [
+            text + ":00" * (text.count(":") == 1) if DURATION.fullmatch(text) else None
+            for text in column.texts
+        ]
         return pd.to_timedelta(spans, errors="coerce").total_seconds().to_numpy()
     meanings = TRUTH | ({"": 0.0, tick_of(reading.tick): 1.0} if reading.kind == "tick" else {})
     return np.array(

@@ -14,6 +14,8 @@ _MOST_CODES = 4  # at either end of a column
 def gap_codes(values: np.ndarray) -> list[float]:
     """Those values that are spelt like a code, and that the column's other values rule out."""
     distinct, sizes = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) > _MANY_VALUES and distinct[0] == -1 and sizes[0] > 1 and distinct[1] > 1:
+        return [-1.0, *gap_codes(values[values > -1])]
     ends = {*range(len(distinct))[:_MOST_CODES], *range(len(distinct))[-_MOST_CODES:]}
     texts = {at: f"{distinct[at]:.15g}" for at in sorted(ends)}
     suspects = [at for at, text in texts.items() if _NINES.fullmatch(text) or _COMPANIONS.fullmatch(text)]

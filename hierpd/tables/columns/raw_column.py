@@ -24,7 +24,7 @@ from hierpd.tables.reading_options import DecimalMark
 
 Kind = Literal["number", "date", "duration", "boolean", "tick", "category"]
 TRUTH = {"false": 0.0, "true": 1.0, "0": 0.0, "1": 1.0}
-DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
+DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?|([01]?\d|2[0-3]):[0-5]\d")
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):.*")
 _UNDETECTED = r"(?i)^((< ?|below )(l?lo[dq]|m?dl|detection.*)|b(dl|lq|ql)|not detected|undetect\w+)$"
