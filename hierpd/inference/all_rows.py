@@ -36,11 +36,13 @@ def on_all_rows(
             "More terms seem to matter than the rows can be fitted with, so a missing term may have biased "
             "a p-value. Use fewer columns, or merge rare levels."
         )
-    rows = _rows(fit.sample, outcome, tests, shares, alpha)
-    explained = {pair: tests[pair].explained for pair, row in rows.items() if row.confirmed}
+    rows, findings = _rows(fit.sample, outcome, tests, shares, alpha)
+    explained = {pair: tests[pair].explained for pair in findings}
     for pair, (p_value, cause) in rescaled_tests(fit, explained, outcome.data.y, alpha).items():
-        rows[pair] = rows[pair]._replace(p_rescaled=p_value, explained_by=cause)
-    return Evidence(list(rows.values()), fit, list(explained), order, doubts)
+        for member in findings[pair]:
+            rows[member] = rows[member]._replace(p_rescaled=p_value, explained_by=cause)
+    confirmed = [pair for pair, row in rows.items() if row.confirmed]
+    return Evidence(list(rows.values()), fit, confirmed, order, doubts)
 
 
 def _surrounding_fit(sample: Sample) -> tuple[ModelFit, bool, serial_dependence.RowOrder | None]:
@@ -86,7 +88,8 @@ def _about_untested(fit: ModelFit, untested: list[Term], any_tested: bool) -> li
 
 def _rows(
     sample: Sample, outcome: Outcome, tests: dict[Term, PairTest], shares: dict[Term, float], alpha: float
-) -> dict[Term, PairRow]:
+) -> tuple[dict[Term, PairRow], dict[Term, list[Term]]]:
+    """Also gives the findings: each one's clearest pair, with all of its rows."""
     own_shares = np.array([shares[pair] for pair in tests])
     p_values = holm(np.array([test.p_own for test in tests.values()]), own_shares)
     p_joint = holm(np.array([test.p_joint for test in tests.values()]), own_shares)
@@ -94,13 +97,18 @@ def _rows(
         pair: _row(sample, outcome, pair, test, p_value, alpha, shares[pair])
         for (pair, test), p_value in zip(tests.items(), p_values.tolist(), strict=True)
     }
-    for joint, (pair, test) in sorted(zip(p_joint.tolist(), tests.items(), strict=True), key=lambda x: -x[0]):
-        if joint <= alpha and test.rivals and not rows[pair].confirmed:
-            members = [pair, *test.rivals]
-            for member in (m for m in members if m in rows and not rows[m].confirmed):
-                others = ", ".join(sample.name(other) for other in members if other != member)
-                rows[member] = rows[member]._replace(rivals=others, p_joint=joint)
-    return rows
+    findings = {pair: [pair] for pair, row in rows.items() if row.confirmed}
+    undecided = rows.keys() - findings.keys()
+    for joint, pair in sorted(zip(p_joint.tolist(), tests, strict=True)):
+        if joint > alpha or pair not in undecided or not tests[pair].rivals:
+            continue
+        members = [pair, *tests[pair].rivals]
+        findings[pair] = [member for member in members if member in undecided]
+        undecided -= set(members)
+        for member in findings[pair]:
+            others = ", ".join(sample.name(other) for other in members if other != member)
+            rows[member] = rows[member]._replace(rivals=others, p_joint=joint)
+    return rows, findings
 
 
 def _row(
@@ -110,6 +118,8 @@ def _row(
     clearest = test.estimates.clearest()
     unit, contrast = meaning(first, second, clearest, outcome)
     low, high = test.interval(clearest, alpha, share)
+    if p_value > alpha:  # The test is by the score and the interval by Wald: near α they could disagree.
+        low, high = min(low, 0.0), max(high, 0.0)
     is_open = np.isinf(low) and p_value > alpha
     return PairRow(
         name=sample.name(pair),

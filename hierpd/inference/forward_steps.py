@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from hierpd.inference.regression import Added, ModelFit
+from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import Model, Term
 from hierpd.inference.sandwich import unit_scores
 from hierpd.inference.score_tests import noise
@@ -29,7 +29,7 @@ _FEW_VARIABLES = 60
 """With more, only variables that have a curve are screened for surfaces."""
 # The best steps by their rough χ² are judged exactly: as many as fill these cells, and beyond that those
 # that come this near to entering, up to this many columns.
-_JUDGED_CELLS, _NEAR, _MOST_JUDGED_COLUMNS = 200_000, 0.6, 400
+_JUDGED_CELLS, _NEAR, _MOST_JUDGED_COLUMNS = 200_000, 0.5, 400
 
 
 class _Step(NamedTuple):
@@ -64,12 +64,12 @@ def forward_steps(fit: ModelFit) -> tuple[ModelFit, bool]:
 
 
 def _shortlist(fit: ModelFit) -> list[_Step]:
-    sample, dispersion = fit.sample, float(noise(fit).dispersion)
-    rough = sorted([*_rough_curves(fit), *_rough_pairs(fit)], key=lambda entry: -entry[0])
+    sample, residual = fit.sample, fit.residual / np.sqrt(noise(fit).dispersion)
+    rough = sorted([*_rough_curves(fit, residual), *_rough_pairs(fit, residual)], key=lambda entry: -entry[0])
     steps, n_columns = [], 0
     for nearness, term, order, level in rough:
         is_cheap = n_columns * sample.n_sets * fit.residual.size < _JUDGED_CELLS
-        if not is_cheap and (nearness / dispersion < _NEAR or n_columns > _MOST_JUDGED_COLUMNS):
+        if not is_cheap and (nearness < _NEAR or n_columns > _MOST_JUDGED_COLUMNS):
             break
         size = sample.size(term, order) - len(fit.spans.get(term, ()))
         is_surface = len(term) == 2 and order > 1
@@ -86,36 +86,41 @@ def _adds_no_shape(fit: ModelFit, pair: Term, order: int) -> bool:
     return fit.sample.size(pair, order) == fit.sample.size(pair, lower)
 
 
-def _rough_curves(fit: ModelFit) -> Iterator[tuple[float, Term, int, float]]:
-    """Each step, after its rough χ² as a share of what it needs."""
+def _nearness(chi_square: np.ndarray, freedom: np.ndarray, level: float) -> np.ndarray:
+    """0 for what chance gives on average, and 1 for what is needed to enter."""
+    distinct, place = np.unique(freedom, return_inverse=True)
+    return (chi_square - freedom) / (chdtri(distinct, level)[place] - freedom)
+
+
+def _rough_curves(fit: ModelFit, residual: np.ndarray) -> Iterator[tuple[float, Term, int, float]]:
+    """Each step, after its nearness."""
     sample, outputs = fit.sample, fit.free_outputs
-    slopes = fit.residual[outputs] / np.sqrt(fit.variances[outputs].sum(axis=1, keepdims=True))
-    needed = chdtri(sample.n_sets * np.arange(1, max(CURVE_ORDERS) + 1), _CURVE_LEVEL)
+    slopes = residual[outputs] / np.sqrt(fit.variances[outputs].sum(axis=1, keepdims=True))
     for index, variable in enumerate(sample.variables):
         if (fitted := fit.model.orders.get((index,), np.inf)) >= variable.orders[-1]:
             continue
         gains = np.square(variable.functions[int(fitted) :] @ slopes.T).sum(axis=1).cumsum()
+        nearness = _nearness(gains, sample.n_sets * np.arange(1, len(gains) + 1), _CURVE_LEVEL)
         for order in {min(order, int(variable.orders[-1])) for order in CURVE_ORDERS if order > fitted}:
-            last = order - int(fitted) - 1
-            yield gains[last] / needed[last], (index,), order, _CURVE_LEVEL
+            yield nearness[order - int(fitted) - 1], (index,), order, _CURVE_LEVEL
 
 
-def _rough_pairs(fit: ModelFit) -> Iterator[tuple[float, Term, int, float]]:
+def _rough_pairs(fit: ModelFit, residual: np.ndarray) -> Iterator[tuple[float, Term, int, float]]:
     sample, orders = fit.sample, (1, *SURFACE_ORDERS)
     n_variables = len(sample.variables)
     curves = np.array([fit.model.orders.get((index,), 1) for index in range(n_variables)])
     reach = np.maximum(curves, SURFACE_ORDERS[0] - 1 if n_variables <= _FEW_VARIABLES else 1)
     roughest = np.maximum(np.maximum.outer(curves, curves), SURFACE_ORDERS[0])
-    fitted = np.zeros((n_variables, n_variables), int)
+    fitted, fitted_size = np.zeros((2, n_variables, n_variables), int)
     for pair in fit.model.pairs:
-        fitted[pair] = fit.model.orders[pair]
+        fitted[pair], fitted_size[pair] = fit.model.orders[pair], len(fit.spans[pair])
     n_pairs = max(n_variables * (n_variables - 1) // 2, _LEAST_PAIRS)
-    screens = screen_products(fit, fit.residual, reach.tolist(), orders)
+    screens = screen_products(fit, residual, reach.tolist(), orders)
     for lower, order, (strength, size) in zip((0, *orders), orders, screens, strict=False):
         level = (_CHANCE_PRODUCTS if order == 1 else _CHANCE_SURFACES) / n_pairs
         first, second = np.nonzero(np.triu((fitted < order) & (roughest > lower), 1))
-        sizes, place = np.unique(size[first, second], return_inverse=True)
-        nearness = strength[first, second] / chdtri(sizes * sample.n_sets, level)[place]
+        freedom = np.maximum(size - fitted_size, 1) * sample.n_sets
+        nearness = _nearness(strength[first, second], freedom[first, second], level)
         for best in np.argsort(-nearness)[:_MOST_JUDGED_COLUMNS]:
             yield nearness[best], (int(first[best]), int(second[best])), order, level
 
@@ -123,21 +128,16 @@ def _rough_pairs(fit: ModelFit) -> Iterator[tuple[float, Term, int, float]]:
 def _passing(fit: ModelFit, steps: list[_Step]) -> Iterator[_Judged]:
     blocks = [(step.term, step.order, len(fit.spans.get(step.term, ()))) for step in steps]
     for places, added in fit.each_added(blocks):
-        rank, (dispersion, freedom) = np.maximum(added.rank, 1), _noise_along(fit, added)
-        needed = rank * fdtri(rank, freedom, 1 - np.array([steps[place].level for place in places]))
-        for k in np.flatnonzero(added.explained > needed * dispersion):
+        rank, levels = np.maximum(added.rank, 1), np.array([steps[place].level for place in places])
+        dispersion, freedom = noise(fit, added.explained, added.rank)
+        for k in np.flatnonzero(added.explained > rank * fdtri(rank, freedom, 1 - levels) * dispersion):
             directions = added.directions[k].copy()  # A view would keep the whole batch in memory.
-            yield _Judged(steps[places[k]], directions, added.scores[k], dispersion[k], needed[k])
-
-
-def _noise_along(fit: ModelFit, added: Added) -> tuple[np.ndarray, np.ndarray]:
-    """Where rows depend on one another, a smooth term would else enter just to follow their noise."""
-    dispersion, freedom = noise(fit, added.explained, added.rank)
-    if fit.sample.groups is None:
-        return dispersion, freedom
-    units, rank = unit_scores(fit, added.directions).centred(), np.maximum(added.rank, 1)
-    between_groups = np.einsum("bss->b", units.variance()) / rank
-    return np.maximum(dispersion, between_groups), np.minimum(freedom, rank * units.scores.shape[2])
+            # Where noise is uneven, or shared by rows, a term would else enter just to follow it.
+            units = unit_scores(fit, directions[None]).centred()
+            own_noise = max(dispersion[k], np.trace(units.variance()[0]) / rank[k])
+            own_freedom = min(freedom[k], rank[k] * units.scores.shape[2])
+            needed = rank[k] * fdtri(rank[k], own_freedom, 1 - levels[k])
+            yield _Judged(steps[places[k]], directions, added.scores[k], own_noise, needed)
 
 
 def _admit(fit: ModelFit, passing: list[_Judged]) -> tuple[Model, bool]:

@@ -30,6 +30,8 @@ class PairTest:
     p_own: float
     estimates: Estimates
     """Of the plain products, class by class."""
+    plain_share: float
+    """Of the pair's α: what its curved forms leave to those products."""
     is_curved: bool = False
     explained: float = 0.0
     """The pair's χ², before it is divided by the dispersion."""
@@ -42,9 +44,10 @@ class PairTest:
         readings = [(self.estimates, share)]
         if self.beside_rivals is not None:
             readings.append((self.beside_rivals, max(share, _BESIDE_RIVALS)))
+        alpha *= self.plain_share / len(self.estimates.values)
         limits = [
             estimates.values[coefficient]
-            + np.array([-1, 1]) * estimates.at(coefficient).margins(alpha * level / len(estimates.values))
+            + np.array([-1, 1]) * estimates.at(coefficient).margins(alpha * level)
             for estimates, level in readings
         ]
         return float(np.min(limits)), float(np.max(limits))
@@ -59,8 +62,9 @@ def pair_tests(fit: ModelFit, shares: dict[Term, float], alpha: float) -> dict[T
         p, estimates = p_values(fit, added), one_step_estimates(fit, added)
         for k in np.flatnonzero(added.rank).tolist():
             pair = outside[places[k]]
-            shared = p[k] / _plain_share(sample, pair) if p[k] < _PLAIN_SHARE else 1.0
-            tests[pair] = PairTest(p[k], shared, shared, estimates.at(k))
+            plain_share = _plain_share(sample, pair)
+            shared = min(p[k] / plain_share, 1.0)
+            tests[pair] = PairTest(p[k], shared, shared, estimates.at(k), plain_share)
     refits_all = not sample.loss.is_quadratic and len(shares) <= _FEW_PAIRS and len(sample) <= _FEW_ROWS
     for pair, share in shares.items():
         is_promising = pair in tests and tests[pair].p_joint <= alpha * share / LEAST_LEFT
@@ -117,7 +121,7 @@ def _test_beside(null: ModelFit, pair: Term, order: int, near: ModelFit) -> tupl
         contrasts[k, np.arange(len(plain)), k, plain] = 1
     estimates = estimates_of(full, contrasts.reshape(-1, *contrasts.shape[2:]))
     shared = min(p_alone / plain_share, 1.0)
-    return PairTest(p_alone, shared, shared, estimates, is_curved, added.explained[0]), added
+    return PairTest(p_alone, shared, shared, estimates, plain_share, is_curved, added.explained[0]), added
 
 
 def _winning_rivals(null: ModelFit, pair: Term, order: int, rivals: list[Term], level: float) -> list[Term]:

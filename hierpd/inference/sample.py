@@ -51,8 +51,8 @@ class Sample:
     """Its weights have the mean 1. Classes are numbered, with the reference first."""
     groups: np.ndarray | None = None
     """Rows with the same number may depend on one another."""
-    is_serial: bool = False
-    """Whether the groups are blocks of rows that follow one another."""
+    times: np.ndarray | None = None
+    """Each row's place in time, if the groups are blocks of rows that follow one another."""
 
     def __len__(self) -> int:
         return len(self.target.y)
@@ -78,7 +78,7 @@ class Sample:
     def group_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows in order of their groups, and where each group starts."""
         assert self.groups is not None
-        order = np.argsort(self.groups, kind="stable")
+        order = np.argsort(self.groups if self.times is None else self.times, kind="stable")
         return order, np.unique(self.groups[order], return_index=True)[1]
 
     def take(self, rows: np.ndarray) -> Self:
@@ -87,6 +87,7 @@ class Sample:
             variables=[variable.take(rows) for variable in self.variables],
             target=Target._make(None if part is None else part[rows] for part in self.target),
             groups=None if self.groups is None else self.groups[rows],
+            times=None if self.times is None else self.times[rows],
         )
 
     def main_effects(self) -> Model:

@@ -12,6 +12,7 @@ from hierpd.inference.regression import Regression
 _MANY_GROUPS = 500
 """With more, a group's leverage is taken from its rows."""
 _MOST_ABSORBED = 0.9
+_MOST_PERSISTENCE = 0.99
 _RISING_NOISE = 0.84
 """A z-value that even noise exceeds one time in five."""
 _TINY = np.finfo(float).tiny
@@ -58,7 +59,16 @@ def unit_scores(fit: Regression, directions: np.ndarray) -> UnitScores:
         absorbed = _absorbed_by_group(fit, directions, np.split(order, starts[1:]))
     information = by_group(information)
     kept = 1 - np.minimum(absorbed / (information + _TINY), _MOST_ABSORBED)
+    if fit.sample.times is not None:
+        kept *= _share_within_blocks(scores[..., order], len(order) / len(starts))[:, None]
     return UnitScores(by_group(scores), information / total, kept / fit.inflation)
+
+
+def _share_within_blocks(series: np.ndarray, length: float) -> np.ndarray:
+    """Of the variance of a sum over time. The rest lies across the cuts, and is taken as that of an AR(1)."""
+    lagged = np.einsum("bsl,bsl->b", series[..., 1:], series[..., :-1])
+    rho = np.clip(lagged / (np.einsum("bsl,bsl->b", series, series) + _TINY), 0, _MOST_PERSISTENCE)
+    return 1 - 2 * rho * (1 - rho**length) / (length * (1 - rho**2))
 
 
 def _absorbed_by_group(fit: Regression, directions: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
@@ -80,9 +90,13 @@ def needs_sandwich(fit: Regression, directions: np.ndarray, scores: np.ndarray) 
     if not sample.loss.is_quadratic or sample.is_weighted or sample.groups is not None:
         return np.ones(len(directions), bool)
     directions = directions[:, :, 0]
+    matters = np.einsum("bsl,bsl->bl", directions, directions)
+    spread = matters.std(axis=1)
+    is_unbalanced = spread > 1e-6 * matters.mean(axis=1)
+    if directions.shape[1] > 1:  # Rare levels would leave too few residuals to show their noise.
+        return is_unbalanced
     left = fit.residual[0] - np.einsum("bs,bsl->bl", scores, directions)
-    noise, matters = np.square(left) / (1 - fit.leverage), np.einsum("bsl,bsl->bl", directions, directions)
-    is_balanced = matters.std(axis=1) < 1e-6 * matters.mean(axis=1)
+    noise = np.square(left) / np.maximum(1 - fit.leverage - matters, 1 - _MOST_ABSORBED)
     noise -= noise.mean(axis=1, keepdims=True)
-    rise = np.einsum("bl,bl->b", noise, matters) / (noise.std(axis=1) * matters.std(axis=1) + _TINY)
-    return ~is_balanced & (rise > _RISING_NOISE * np.sqrt(len(sample)))
+    rise = np.einsum("bl,bl->b", noise, matters) / (noise.std(axis=1) * spread + _TINY)
+    return is_unbalanced & (rise > _RISING_NOISE * np.sqrt(len(sample)))

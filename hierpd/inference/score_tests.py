@@ -34,7 +34,7 @@ def noise(fit: Regression, explained: np.ndarray | float = 0.0, rank: np.ndarray
 def classical_noise(fit: Regression, explained: np.ndarray | float, rank: np.ndarray | int) -> Noise:
     """With groups, a comparison within them can be far more exact than the noise of the rows suggests."""
     sample, plain = fit.sample, noise(fit, explained, rank)
-    if sample.loss.is_quadratic and sample.groups is not None and not sample.is_serial:
+    if sample.loss.is_quadratic and sample.groups is not None and sample.times is None:
         return plain._replace(dispersion=np.full_like(plain.dispersion, _ROUNDING))
     return plain
 

@@ -18,7 +18,9 @@ _FEWEST_SUMS = 20
 _SPANS_PER_BLOCK = 6
 _FEWEST_VALUES = 30
 """Of a column that could be a date."""
-_STRAY_STEPS = 0.05
+_STRAY_STEPS = 0.1
+_OWN_PAST = -0.25
+"""Successive changes correlate at −0.5 in a column of independent rows, and at 0 in a random walk."""
 _NO_NOISE = 1e-12
 
 
@@ -43,7 +45,8 @@ def dependent_order(fit: Regression) -> RowOrder | None:
 
 
 def in_blocks(sample: Sample, order: RowOrder, n_blocks: int) -> Sample:
-    return replace(sample, groups=np.argsort(order.rows) * n_blocks // len(sample), is_serial=True)
+    times = np.argsort(order.rows)
+    return replace(sample, groups=times * n_blocks // len(sample), times=times)
 
 
 def count_blocks(fit: Regression, order: RowOrder) -> int:
@@ -86,6 +89,13 @@ def _is_sorted_by_outcome(sample: Sample) -> bool:
         far_apart = (levels != np.roll(levels, len(sample) // 3, axis=1)).any(axis=0)
         if changes.mean() < far_apart.mean() / 2:
             in_same_cell &= ~changes
+        elif changes.all() and _follows_own_past(levels[0]):
+            return False  # A series in time, whose outcome may well rise at every step.
     steps = np.diff(sample.target.y.reshape(len(sample), -1)[:, 0].astype(float))[in_same_cell]
     fewer, more = sorted([(steps > 0).sum(), (steps < 0).sum()])
     return bool(fewer < _STRAY_STEPS * more)
+
+
+def _follows_own_past(values: np.ndarray) -> bool:
+    changes = np.diff(values)
+    return bool(changes[1:] @ changes[:-1] > _OWN_PAST * (changes @ changes))

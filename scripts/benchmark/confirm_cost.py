@@ -1,35 +1,52 @@
-"""What the tests of interactions add to the time of a whole `hierpd fit`."""
+"""What the tests of interactions cost on a long table, beside its cross-validation."""
 
-import tempfile
+import tracemalloc
 from functools import partial
-from statistics import median
 
-from hierpd.datasets.downloads import data_folder
-from scripts.benchmark.measure import ONE_THREAD, Timing, python, seconds_of
+import numpy as np
 
-_ROUNDS = 3
-TABLES = [
-    ("winequality-red.csv", "--target quality", 2),
-    ("diabetes.data", "--target Y", 4),
-    ("abalone.data", "--target -1", 4),
-    ("gbsg.csv", "--target rfstime --event status --ignore pid", 4),
-    ("gbsg.csv", "--target status --ignore pid,rfstime", 4),
-    ("insurance.csv", "--target Claims --task counts --exposure Holders", 4),
-]
-"""A file in `tables/` of the data folder, its flags, and the most that the ratio may be."""
+import hierpd
+from scripts.benchmark import simulations
+from scripts.benchmark.measure import Timing, seconds_of
+
+_ROWS = (2_000, 50_000, 200_000)
+"""The first only warms up."""
 
 
-def cost_of_tests(report, tables=TABLES, rounds=_ROUNDS):
+def mixed_table(rows):
+    """Ten numbers and five factors of 2 to 8 levels. Gives a score with two curves and two pairs."""
+    rng = np.random.default_rng(rows)
+    X = simulations.features(rng, rows, 0.3, count=10)
+    for levels in (2, 3, 4, 6, 8):
+        X[f"f{levels}"] = rng.choice(list("abcdefgh")[:levels], rows)
+    curves = np.sin(2 * X.x3) + X.x4**2 / 2
+    return X, X.x1 + X.x2 + curves + X.x1 * X.x2 / 2 + (X.f3 == "b") * (1 + X.x5), rng
+
+
+def cost_of_tests(report):
     report.table(
-        "`hierpd fit` with and without its tests", "table", "flags", "`--splits 0`", "50 splits", "ratio"
+        "The tests on 15 mixed columns",
+        *("outcome", "rows", "cross-validation", "tests", "ratio", "the tests' memory for each row"),
     )
-    for name, flags, limit in tables:
-        with tempfile.TemporaryDirectory() as folder:
-            words = ("-m", "hierpd", "fit", data_folder().resolve() / "tables" / name, *flags.split())
-            fits = [partial(python, *words, "--splits", n, cwd=folder, **ONE_THREAD) for n in (0, 50)]
-            python(*words, "--splits", 1, cwd=folder, **ONE_THREAD)  # Compiles whatever either needs.
-            # The two take turns, so that a drift in the machine's speed meets both.
-            times = [[seconds_of(fit) for fit in fits] for _ in range(rounds)]
-        without, tested = map(median, zip(*times, strict=True))
-        ratio = report.judged(f"{tested / without:.2f}", f"≤ {limit}", tested <= limit * without)
-        report.row(name, f"`{flags}`", Timing(without), Timing(tested), ratio)
+    for outcome, estimator in (
+        ("a quantity", hierpd.HierarchicalRegressorCV()),
+        ("two classes", hierpd.HierarchicalClassifierCV()),
+    ):
+        for rows in _ROWS:
+            X, score, rng = mixed_table(rows)
+            y = score + rng.logistic(size=rows)
+            y = y if outcome == "a quantity" else y > 0
+            tests = partial(hierpd.confirm, estimator, X, y)
+            searching, testing = seconds_of(partial(estimator.fit, X, y)), seconds_of(tests)
+            if rows > _ROWS[0]:
+                ratio = report.judged(f"{testing / searching:.2f}", "≤ 1", testing <= searching)
+                memory = f"{_peak_bytes(tests) / rows:,.0f} bytes"
+                report.row(outcome, f"{rows:,}", Timing(searching), Timing(testing), ratio, memory)
+
+
+def _peak_bytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

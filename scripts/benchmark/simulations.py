@@ -24,6 +24,8 @@ class Draw:
     """The true pairs of columns, each with its coefficient, or with one for each of its contrasts."""
     estimator: Any = field(default_factory=hierpd.HierarchicalRegressor)
     keywords: dict = field(default_factory=dict)
+    untested: tuple = ()
+    """The names of true interactions with a covariate or with the strata."""
 
     def truth(self, row):
         """The value that the interval in a row of `hierpd.confirm` should cover. NaN if there is none."""
@@ -183,9 +185,11 @@ def site_slopes(rng, size, as_strata=False):
     if as_strata:
         event, censoring = rng.exponential(np.exp(-score - site / 3)), rng.exponential(1.5, 600)
         y = np.column_stack([np.minimum(event, censoring), event <= censoring])
-        return Draw(X, y, estimator=hierpd.HierarchicalCox(), keywords={"strata": site})
+        return Draw(
+            X, y, estimator=hierpd.HierarchicalCox(), keywords={"strata": site}, untested=("x1:the strata",)
+        )
     y, X["site"] = score + site / 3 + rng.standard_normal(600), [f"s{k}" for k in site]
-    return Draw(X, y, estimator=hierpd.HierarchicalRegressor(covariates=["site"]))
+    return Draw(X, y, estimator=hierpd.HierarchicalRegressor(covariates=["site"]), untested=("x1:site",))
 
 
 def series(rng, persistence, size=0.0, is_shuffled=False):
