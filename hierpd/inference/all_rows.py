@@ -117,9 +117,7 @@ def _row(
     first, second = (sample.variables[index] for index in pair)
     clearest = test.estimates.clearest()
     unit, contrast = meaning(first, second, clearest, outcome)
-    low, high = test.interval(clearest, alpha, share)
-    if p_value > alpha:  # The test is by the score and the interval by Wald: near α they could disagree.
-        low, high = min(low, 0.0), max(high, 0.0)
+    low, high = _agreeing(test.interval(clearest, alpha, share), test, p_value <= alpha)
     is_open = np.isinf(low) and p_value > alpha
     return PairRow(
         name=sample.name(pair),
@@ -137,3 +135,13 @@ def _row(
         p_joint=p_value,
         curved=test.is_curved,
     )
+
+
+def _agreeing(interval: tuple[float, float], test: PairTest, is_confirmed: bool) -> tuple[float, float]:
+    """Near α, Wald's interval and Holm's score test can disagree about 0. The test decides."""
+    low, high = interval
+    if not is_confirmed:
+        return min(low, 0.0), max(high, 0.0)
+    if len(test.estimates.values) > 1 or test.is_curved or np.isinf(low):
+        return interval  # The evidence may lie in another of the pair's terms.
+    return (max(low, 0.0), high) if test.estimates.values[0] > 0 else (low, min(high, 0.0))

@@ -28,8 +28,9 @@ _MOST_ROUNDS = 25
 _FEW_VARIABLES = 60
 """With more, only variables that have a curve are screened for surfaces."""
 # The best steps by their rough χ² are judged exactly: as many as fill these cells, and beyond that those
-# that come this near to entering, up to this many columns.
-_JUDGED_CELLS, _NEAR, _MOST_JUDGED_COLUMNS = 200_000, 0.5, 400
+# that come this near to entering, until there are enough steps and columns for one round.
+_JUDGED_CELLS, _NEAR, _ENOUGH_STEPS, _ENOUGH_COLUMNS = 200_000, 0.5, 20, 150
+_MOST_RANKED = 400
 
 
 class _Step(NamedTuple):
@@ -66,10 +67,12 @@ def forward_steps(fit: ModelFit) -> tuple[ModelFit, bool]:
 def _shortlist(fit: ModelFit) -> list[_Step]:
     sample, residual = fit.sample, fit.residual / np.sqrt(noise(fit).dispersion)
     rough = sorted([*_rough_curves(fit, residual), *_rough_pairs(fit, residual)], key=lambda entry: -entry[0])
-    steps, n_columns = [], 0
+    steps: list[_Step] = []
+    n_columns = 0
     for nearness, term, order, level in rough:
         is_cheap = n_columns * sample.n_sets * fit.residual.size < _JUDGED_CELLS
-        if not is_cheap and (nearness < _NEAR or n_columns > _MOST_JUDGED_COLUMNS):
+        has_enough = len(steps) >= _ENOUGH_STEPS and n_columns >= _ENOUGH_COLUMNS
+        if not is_cheap and (nearness < _NEAR or has_enough):
             break
         size = sample.size(term, order) - len(fit.spans.get(term, ()))
         is_surface = len(term) == 2 and order > 1
@@ -121,7 +124,7 @@ def _rough_pairs(fit: ModelFit, residual: np.ndarray) -> Iterator[tuple[float, T
         first, second = np.nonzero(np.triu((fitted < order) & (roughest > lower), 1))
         freedom = np.maximum(size - fitted_size, 1) * sample.n_sets
         nearness = _nearness(strength[first, second], freedom[first, second], level)
-        for best in np.argsort(-nearness)[:_MOST_JUDGED_COLUMNS]:
+        for best in np.argsort(-nearness)[:_MOST_RANKED]:
             yield nearness[best], (int(first[best]), int(second[best])), order, level
 
 

@@ -17,7 +17,8 @@ from hierpd.modelling.refit import refit
 from hierpd.runtime.deadline import check_cancelled
 from hierpd.runtime.memory import require_memory
 
-BATCH_CELLS = 2**22
+BATCH_CELLS, _CACHED_CELLS = 2**22, 2**17
+"""Products with the fit's columns are fastest in large batches, and all that follows in small ones."""
 _TOL = 1e-6
 _EXPLAINED = 1e-8
 """A column with less than this share of its information left is one that the fit already has."""
@@ -93,7 +94,7 @@ class Regression:
 
     def row_information(self, directions: np.ndarray) -> np.ndarray:
         """Each row's part in each direction's information."""
-        curved = self.curvature.times(directions)
+        curved = self._curved(directions)
         if self.curvature.couples_rows:  # What counts is a row's distance from those it is compared with.
             directions = curved / self.variances
         return np.einsum("...kl,...kl->...l", directions, curved)
@@ -104,31 +105,47 @@ class Regression:
         average = 1 - self.freedom / len(self.sample)
         if average < _NEGLIGIBLE_LEVERAGE:
             return np.full(len(self.sample), average)
-        axes, step = np.eye(len(self._whitening)), max(BATCH_CELLS // self.residual.size, 1)
+        axes = np.eye(len(self._whitening))
         total = sum(
-            self.row_information(self.direction_of(axes[start : start + step])).sum(axis=0)
-            for start in range(0, len(axes), step)
+            self.row_information(self.direction_of(axes[batch])).sum(axis=0)
+            for batch in in_batches(len(axes), BATCH_CELLS // self.residual.size)
         )
         return np.minimum(total / self.sample.n_sets, _MOST_LEVERAGE)
 
     def added(self, blocks: np.ndarray) -> Added:
-        """`blocks` is (blocks, size, rows). With several classes, each column is added for each class."""
+        """`blocks` is (blocks, size, rows)."""
+        return self._orthonormal(*self._unexplained(blocks))
+
+    def _unexplained(self, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each column as a direction for each class, less what the fit explains, and its length before."""
         n_blocks, (n_outputs, n_rows) = len(blocks), self.residual.shape
-        sets = np.eye(n_outputs)[self.free_outputs]
-        raw = (sets[:, None, :, None] * blocks[:, None, :, None, :]).reshape(-1, n_outputs, n_rows)
-        curved = self.curvature.times(raw)
-        lengths = np.sqrt(np.einsum("ckl,ckl,kl->c", raw, raw, self.variances)).reshape(n_blocks, -1) + _TINY
-        overlap = curved[:, self.free_outputs].reshape(-1, n_rows) @ self.columns.T
-        raw -= self.direction_of(self.whitened(overlap.reshape(len(raw), -1, len(self.columns))))
-        cleaned = raw.reshape(*lengths.shape, -1)
-        information = cleaned @ self.curvature.times(raw).reshape(cleaned.shape).transpose(0, 2, 1)
+        raw = blocks.reshape(-1, 1, n_rows)
+        if n_outputs > 1:
+            sets = np.eye(n_outputs)[self.free_outputs]
+            raw = (sets[:, None, :, None] * blocks[:, None, :, None, :]).reshape(-1, n_outputs, n_rows)
+        lengths = np.sqrt(np.einsum("ckl,ckl,kl->c", raw, raw, self.variances)) + _TINY
+        overlap = self._curved(raw)[:, self.free_outputs].reshape(-1, n_rows) @ self.columns.T
+        left = self.direction_of(self.whitened(overlap.reshape(len(raw), -1, len(self.columns))))
+        np.subtract(raw, left, out=left)
+        return left.reshape(n_blocks, -1, n_outputs, n_rows), lengths.reshape(n_blocks, -1)
+
+    def _curved(self, directions: np.ndarray) -> np.ndarray:
+        return directions if self._has_unit_curvature else self.curvature.times(directions)
+
+    @cached_property
+    def _has_unit_curvature(self) -> bool:
+        return self.sample.loss.is_quadratic and bool((self.variances == 1).all())
+
+    def _orthonormal(self, unexplained: np.ndarray, lengths: np.ndarray) -> Added:
+        cleaned = unexplained.reshape(*lengths.shape, -1)
+        information = cleaned @ self._curved(unexplained).reshape(cleaned.shape).transpose(0, 2, 1)
         values, vectors = np.linalg.eigh(information / lengths[:, :, None] / lengths[:, None])
         is_new = values > _EXPLAINED
         to_coefficients = vectors * (is_new / np.sqrt(np.maximum(values, _EXPLAINED)))[:, None]
         to_coefficients /= np.maximum(lengths, np.sqrt(_TINY))[:, :, None]
         directions = blended(to_coefficients.transpose(0, 2, 1), cleaned)
         return Added(
-            directions=directions.reshape(*lengths.shape, n_outputs, n_rows),
+            directions=directions.reshape(unexplained.shape),
             scores=directions @ self.residual.ravel(),
             rank=is_new.sum(axis=1),
             to_coefficients=to_coefficients,
@@ -141,11 +158,14 @@ class Regression:
         for place, (term, order, skipped) in enumerate(blocks):
             by_size[self.sample.size(term, order) - skipped].append(place)
         for size, places in by_size.items():
-            step = max(BATCH_CELLS // (size * self.sample.n_sets * self.residual.size), 1)
-            for start in range(0, len(places), step):
-                batch = places[start : start + step]
-                chosen = [blocks[place] for place in batch]
-                yield batch, self.added(np.array([self.sample.block(t, k)[s:] for t, k, s in chosen]))
+            cells = size * self.sample.n_sets * self.residual.size
+            for batch in in_batches(len(places), BATCH_CELLS // cells):
+                chosen = [blocks[place] for place in places[batch]]
+                left, lengths = self._unexplained(
+                    np.array([self.sample.block(t, k)[s:] for t, k, s in chosen])
+                )
+                for part in in_batches(len(chosen), _CACHED_CELLS // cells):
+                    yield places[batch][part], self._orthonormal(left[part], lengths[part])
 
 
 class ModelFit(Regression):
@@ -178,3 +198,8 @@ class ModelFit(Regression):
 def blended(weights: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """weights @ directions for each block. NumPy's product is slow where a block has one column."""
     return weights * directions if weights.shape[-1] == 1 else weights @ directions
+
+
+def in_batches(count: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]

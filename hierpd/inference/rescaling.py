@@ -35,7 +35,7 @@ class Rescaled(NamedTuple):
 def rescaled_tests(
     fit: ModelFit, explained: dict[Term, float], y: np.ndarray, alpha: float
 ) -> dict[Term, Rescaled]:
-    """`explained` has the pairs that were found, with their sums of squares, and `y` is in the user's units."""
+    """`explained` has the pairs that were found, with their sums of squares. `y` is in the user's units."""
     sample = fit.sample
     if not sample.loss.is_quadratic or not explained:
         return {}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, fdtrc, stdtrit
 
-from hierpd.inference.regression import BATCH_CELLS, Added, Regression, blended
+from hierpd.inference.regression import BATCH_CELLS, Added, Regression, blended, in_batches
 from hierpd.inference.sandwich import UnitScores, needs_sandwich, unit_scores
 
 _UNLIMITED = 1e7
@@ -97,8 +97,9 @@ def one_step_estimates(fit: Regression, added: Added) -> Estimates:
 
 def estimates_of(fit: Regression, contrasts: np.ndarray) -> Estimates:
     """Of blends of the fit's own coefficients. `contrasts` is (blends, sets, columns)."""
-    step, parts = max(BATCH_CELLS // fit.residual.size, 1), []
-    for batch in np.split(contrasts, range(step, len(contrasts), step)):
+    parts = []
+    for places in in_batches(len(contrasts), BATCH_CELLS // fit.residual.size):
+        batch = contrasts[places]
         whitened = fit.whitened(batch)
         deviations = np.linalg.norm(whitened, axis=1, keepdims=True)
         directions = fit.direction_of(whitened / deviations)[:, None]

@@ -37,8 +37,13 @@ def one_run(name, seed):
         power=len(confirmed & true) / len(true) if true else np.nan,
         false_pair=bool(confirmed - true),
         false_finding=any(finding.isdisjoint({*true, *draw.untested}) for finding in findings),
-        missed=any(draw.truth(row) < row.low or draw.truth(row) > row.high for row in rows),
+        missed=any(_misses(row, draw.truth(row)) for row in rows),
     )
+
+
+def _misses(row, truth):
+    """A confirmed pair's interval does not hold a limit of 0."""
+    return truth < row.low or truth > row.high or (row.confirmed and truth in (row.low, row.high))
 
 
 def confirming(report):

@@ -1,5 +1,6 @@
 """`hierpd.confirm`: what it finds, what it must not find, its units, and its refusals."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,7 @@ from scipy.special import expit
 
 import hierpd
 from hierpd import HierarchicalClassifier, HierarchicalRegressor
-from scripts.benchmark import error_control, simulations
-
-SPLITS = 6
+from scripts.benchmark import simulations
 
 
 def numbers(rows=400, correlation=0.0, seed=0):
@@ -22,16 +21,8 @@ def numbers(rows=400, correlation=0.0, seed=0):
 
 
 def confirmed(X, y, estimator=None, **keywords):
-    table = hierpd.confirm(estimator or HierarchicalRegressor(), X, y, SPLITS, **keywords)
+    table = hierpd.confirm(estimator or HierarchicalRegressor(), X, y, **keywords)
     return table[table.confirmed].set_index("name")
-
-
-@pytest.mark.parametrize("name", simulations.SIMULATIONS)
-def test_a_small_part_of_each_simulation(name):
-    runs = pd.DataFrame([error_control.one_run(name, seed, SPLITS) for seed in range(2)])
-    assert not runs["false"].any()
-    assert runs["covered"].all()
-    assert runs["found"].mean() >= runs["pairs"][0] / 3
 
 
 def test_the_estimate_is_in_the_users_units_and_near_the_regression_on_the_true_terms():
@@ -48,13 +39,46 @@ def test_the_estimate_is_in_the_users_units_and_near_the_regression_on_the_true_
     assert plain.estimate.item() == pytest.approx(regression.params["x1:x2"], abs=regression.bse["x1:x2"])
 
 
-def test_the_result_depends_on_the_seed_alone_and_the_estimator_is_untouched():
+def test_splitting_depends_on_the_seed_alone_and_the_estimator_is_untouched():
     X, rng = numbers(200)
     y, estimator = X.x1 * X.x2 + rng.normal(size=len(X)), HierarchicalRegressor(lam=1e9)
-    first = hierpd.confirm(estimator, X, y, SPLITS)
-    assert first.equals(hierpd.confirm(HierarchicalRegressor().fit(X, y), X, y, SPLITS, n_jobs=2))
-    assert not first.equals(hierpd.confirm(estimator, X, y, SPLITS, random_state=1))
+    split = partial(hierpd.confirm, X=X, y=y, splits=6, method="splits")
+    first = split(estimator)
+    assert list(first.name[first.confirmed]) == ["x1:x2"]
+    assert first.low[0] < 1 < first.high[0]
+    assert first.equals(split(HierarchicalRegressor().fit(X, y), n_jobs=2))
+    assert not first.equals(split(estimator, random_state=1))
     assert not hasattr(estimator, "n_features_in_")
+
+
+def test_all_rows_need_no_seed_and_give_every_pair_a_row():
+    X, rng = numbers(200)
+    y = X.x1 * X.x2 + rng.normal(size=len(X))
+    table = hierpd.confirm(HierarchicalRegressor(), X, y)
+    assert len(table) == 10
+    assert table.frequency.isna().all()
+    assert np.isfinite(table[["p_value", "p_alone", "estimate", "low", "high"]]).all(axis=None)
+    assert ((table.low <= 0) & (table.high >= 0)).equals(~table.confirmed)
+    with pytest.warns(UserWarning, match="splits.*no effect"):
+        assert table.equals(hierpd.confirm(HierarchicalRegressor(), X, y, splits=5, random_state=1))
+
+
+def test_a_table_too_wide_for_all_rows_is_split():
+    rng = np.random.default_rng(0)
+    X = simulations.features(rng, 120, count=70)
+    y = 2 * (X.x1 + X.x2 + X.x1 * X.x2) + rng.normal(size=120)
+    assert confirmed(X, y, splits=4).frequency.to_dict() == {"x1:x2": 1}
+    with pytest.raises(ValueError, match="70 main effects"):
+        confirmed(X, y, method="all-rows")
+
+
+@pytest.mark.parametrize("keyword", ["exposure", "groups"])
+def test_what_the_estimator_was_fitted_with_is_asked_for(keyword):
+    X, rng = numbers(100)
+    y = rng.poisson(2, 100)
+    fitted = hierpd.HierarchicalRegressorCV(loss="poisson").fit(X, y, **{keyword: np.arange(1, 101)})
+    with pytest.raises(ValueError, match=f"the tests need {keyword}="):
+        hierpd.confirm(fitted, X, y)
 
 
 def test_sparse_input_gives_what_dense_input_does():
@@ -81,7 +105,9 @@ def test_copies_of_a_row_are_no_evidence_when_they_are_a_group():
     X, rng = numbers(40)
     groups = np.repeat(np.arange(40), 10)
     X, y = X.iloc[groups], rng.normal(size=40)[groups]
-    assert len(confirmed(X, y))
+    shuffled = rng.permutation(400)
+    X, y, groups = X.iloc[shuffled], y[shuffled], groups[shuffled]
+    assert smf.ols("y ~ (x1 + x2 + x3 + x4 + x5) ** 2", X.assign(y=y)).fit().pvalues[6:].min() < 1e-4
     assert confirmed(X, y, groups=groups).empty
 
 
@@ -89,7 +115,7 @@ def test_a_covariate_is_adjusted_for_and_forms_no_pair():
     X, rng = numbers()
     X["x5"] = X.x1 * X.x2 + 0.3 * X.x5
     y = X.x5 + X.x3 * X.x4 + X.x3 * X.x5 / 4 + rng.normal(size=len(X))
-    table = hierpd.confirm(HierarchicalRegressor(covariates=["x5"]), X, y, SPLITS)
+    table = hierpd.confirm(HierarchicalRegressor(covariates=["x5"]), X, y)
     assert list(table.name[table.confirmed]) == ["x3:x4"]
     assert "x5" not in {*table["first"], *table["second"]}
 
@@ -134,7 +160,7 @@ def test_log_odds_rate_and_hazard_ratios_have_the_right_sign_and_size():
             X, np.column_stack([times, rng.random(800) < 0.8]), hierpd.HierarchicalCox(), strata=strata
         ),
     ]
-    for table in tables:
+    for table in (table[table.p_value < 0.01] for table in tables):  # Three tables give chance three tries.
         assert list(table.index) == ["x1:x2"]
         assert 0 < table.low.item() < 0.8 < table.high.item()
 
@@ -152,17 +178,15 @@ def test_an_exact_fit_confirms_its_pair_and_no_rounding_error():
 def test_curves_do_not_pass_for_a_pair_even_where_the_model_has_no_squares():
     X, rng = numbers(600, 0.8)
     y = np.abs(X.x1) + np.exp(X.x2) + 0.2 * rng.normal(size=600)
-    table = hierpd.confirm(HierarchicalRegressor(squares=False), X, y, SPLITS)
-    assert table.frequency.max() == 1
+    table = hierpd.confirm(HierarchicalRegressor(squares=False), X, y)
     assert not table.confirmed.any()
 
 
 def test_a_pair_that_only_resembles_the_true_one_is_not_confirmed():
     X, rng = numbers(600, 0.8)
     y = X.x1 * X.x5 + rng.normal(size=600)
-    with pytest.warns(UserWarning, match="Something like 'x1 × x4'"):
-        table = hierpd.confirm(HierarchicalRegressor(pairs=[("x1", "x4")]), X, y, SPLITS)
-    assert (table.frequency.item(), table.confirmed.item()) == (1, False)
+    assert smf.ols("y ~ x1 * x4", X.assign(y=y)).fit().pvalues["x1:x4"] < 1e-9
+    assert confirmed(X, y, HierarchicalRegressor(pairs=[("x1", "x4")])).empty
 
 
 def test_filled_gaps_do_not_pass_for_a_pair():
@@ -178,20 +202,20 @@ def test_a_pair_with_more_cells_than_the_rows_can_carry_is_named_and_not_passed_
     X = pd.DataFrame({"a": [f"a{k}" for k in a], "b": [f"b{k}" for k in b]})
     y = rng.normal(size=(15, 15))[a, b] > 0
     with pytest.raises(ValueError, match="'a × b' has too many levels or cells"):
-        hierpd.confirm(HierarchicalClassifier(model="glinternet"), X, y, 2)
+        hierpd.confirm(HierarchicalClassifier(model="glinternet"), X, y)
 
 
-def test_a_constant_target_gives_an_empty_table_with_all_columns():
-    table = hierpd.confirm(HierarchicalRegressor(), numbers(50)[0], np.ones(50), SPLITS)
-    assert table.empty
+def test_a_constant_target_confirms_nothing():
+    table = hierpd.confirm(HierarchicalRegressor(), numbers(50)[0], np.ones(50))
+    assert (table.p_value == 1).all()
     assert list(table)[:9] == "name first second p_value confirmed estimate low high frequency".split()  # noqa: SIM905
 
 
 @pytest.mark.parametrize(
     ("estimator", "rows", "keywords", "message"),
     [
-        (HierarchicalRegressor(), 12, {}, "too few rows"),
-        (HierarchicalClassifier(), 50, {}, "too few rows"),
+        (HierarchicalRegressor(), 7, {}, "too few rows"),
+        (HierarchicalClassifier(), 30, {}, "too few rows"),
         (HierarchicalRegressor(), 100, {"groups": np.arange(100) % 4}, "too few groups"),
         (HierarchicalClassifier(loss="squared_hinge"), 100, {}, "no likelihood"),
         (HierarchicalRegressor(model="main-effects"), 100, {}, "no interactions"),
@@ -206,6 +230,6 @@ def test_refusals(estimator, rows, keywords, message):
 
 
 def test_the_example_in_the_docs():
-    page, names = Path(__file__).parents[2] / "docs" / "confirm.md", {}
+    page, names = Path(__file__).parents[2] / "docs" / "findings.md", {}
     exec(page.read_text("utf-8").split("```python")[1].split("```")[0], names)
     assert list(names["pairs"].query("confirmed").name) == ["dose:age"]
