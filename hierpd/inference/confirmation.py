@@ -17,7 +17,7 @@ from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import MOST_TERMS
 from hierpd.inference.selection import Selector
 from hierpd.inference.splitting import by_splitting
-from hierpd.inference.variables import require_known_references, variables_of
+from hierpd.inference.variables import Coding, require_known_references
 from hierpd.modelling.data import Data
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.options.checks import match_choice, positive_integer, proper_fraction
@@ -71,11 +71,12 @@ def confirm_pairs(
     assert data.features
     outcome = Outcome.of(data, spec.options.loss, settings.reference_class)
     allowed, method = allowed_pairs(data.features, spec), _method(outcome, settings.method)
+    coding = Coding(outcome.data, settings.references)
     if method == "splits":
-        selector = Selector(outcome, _for_selecting(spec), settings.references)
+        selector = Selector(outcome, _for_selecting(spec), coding)
         evidence = by_splitting(selector, settings, n_jobs, progress)
     else:
-        variables = variables_of(outcome.data, range(len(allowed)), settings.references)
+        variables = coding.variables(range(len(allowed)))
         if not any(variable.column is not None for variable in variables):
             raise InputError("Interactions cannot be tested: no column varies.")
         evidence = on_all_rows(outcome, outcome.sample(variables), allowed, settings.alpha, progress)
@@ -123,7 +124,7 @@ def _notes(evidence: Evidence, allowed: np.ndarray) -> list[str]:
     if evidence.order is not None and fit.sample.groups is not None:
         order = "the file" if evidence.order.column is None else repr(evidence.order.column)
         notes.append(
-            f"Rows resemble their neighbours in the order of {order}, as in a series in time. "
+            f"Rows resemble their neighbours in the order of {order}, as if sorted by time or place. "
             f"The tests allow for that, with {fit.sample.groups.max() + 1} blocks of rows."
         )
     for pair in fit.model.pairs:

@@ -1,6 +1,6 @@
 """For splitting: the columns and pairs along the penalised path whose refit has the best BIC."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from hierpd.inference.outcome import Outcome
 from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import MOST_TERMS, Sample, Term
 from hierpd.inference.score_tests import noise
-from hierpd.inference.variables import variables_of
+from hierpd.inference.variables import Coding
 from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.scaled_problem import ScaledProblem
 from hierpd.modelling.scaling import Scaling
@@ -39,7 +39,7 @@ class Support(NamedTuple):
 class Selector:
     outcome: Outcome
     spec: ModelSpec
-    references: Mapping[str, str]
+    coding: Coding
 
     def select(self, rows: np.ndarray) -> Support:
         best = Support(self._covariates, frozenset())
@@ -55,7 +55,7 @@ class Selector:
 
     def fit(self, support: Support, rows: np.ndarray) -> ModelFit:
         """Its variables are coded as on all rows, so that the splits' estimates are in the same units."""
-        variables = variables_of(self.outcome.data, sorted(support.columns), self.references)
+        variables = self.coding.variables(sorted(support.columns))
         sample = self.outcome.sample(variables).take(rows)
         return ModelFit(sample, sample.main_effects().with_terms(in_variables(sample, support.pairs)))
 

@@ -21,7 +21,6 @@ from hierpd.inference.regression import ModelFit
 from hierpd.inference.rescaling import rescaled_tests
 from hierpd.inference.sample import Term
 from hierpd.inference.selection import Selector, Support, in_variables
-from hierpd.inference.variables import variables_of
 from hierpd.modelling.splits import split_rows
 from hierpd.options.testing import PairTesting
 from hierpd.runtime.deadline import cancel_with
@@ -123,7 +122,7 @@ def _in_columns(fit: ModelFit, pair: Term) -> Term:
 
 
 def _row(selector: Selector, pair: Term, readings: list[_Reading], settings: PairTesting) -> PairRow:
-    first, second = variables_of(selector.outcome.data, pair, selector.references)[:2]
+    first, second = selector.coding.variables(pair)[:2]
     splits, alpha, tests = settings.splits, settings.alpha, [reading.test for reading in readings]
     p_value = combined_p_value([test.p_own * n_pairs for test, n_pairs, _ in readings], splits)
     p_joint = combined_p_value([test.p_joint * n_pairs for test, n_pairs, _ in readings], splits)

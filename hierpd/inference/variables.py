@@ -53,30 +53,49 @@ def require_known_references(data: Data, references: Mapping[str, str]) -> None:
             raise InputError(f"Column {name!r} has no level {level!r}. {did_you_mean(level, factors[name])}")
 
 
-def variables_of(data: Data, columns: Iterable[int], references: Mapping[str, str]) -> list[Variable]:
-    """Those of `columns` that vary, then a mark for each pattern of their gaps, then the strata."""
-    assert data.features
-    variables, gaps = [], {}
-    for index in columns:
-        column, own = data.features.columns[index], data.X[:, data.features.source == index]
+@dataclass(frozen=True)
+class Coding:
+    """Turns the user's columns into variables, each only once."""
+
+    data: Data
+    references: Mapping[str, str]
+    _coded: dict[int, tuple[Variable, np.ndarray] | None] = field(default_factory=dict)
+
+    def variables(self, columns: Iterable[int]) -> list[Variable]:
+        """Those of `columns` that vary, then a mark for each pattern of their gaps, then the strata."""
+        variables, gaps = [], {}
+        for index in columns:
+            if index not in self._coded:
+                self._coded[index] = self._code(index)
+            if (coded := self._coded[index]) is None:
+                continue
+            variable, known = coded
+            variables.append(variable)
+            if not known.all():
+                gaps[known.tobytes()] = _of_labels(f"a gap in {variable.name}", known)
+        variables += gaps.values()
+        if self.data.strata is not None:
+            variables.append(replace(_of_labels("the strata", self.data.strata), is_strata=True))
+        return [variable for variable in variables if len(variable.functions)]
+
+    def _code(self, index: int) -> tuple[Variable, np.ndarray] | None:
+        """The variable, and the rows in which it is known. None if there are none."""
+        features = self.data.features
+        assert features
+        column, own = features.columns[index], self.data.X[:, features.source == index]
         values = np.asarray(own, float) if isinstance(own, np.ndarray) else own.toarray()
         known = ~np.isnan(values).any(axis=1)
         if not values[known].size:
-            continue
+            return None
         if column.levels is None:
             variable = _number(column.name, values[known, 0])
         else:
-            variable = _factor(column, values[known], references.get(column.name))
+            variable = _factor(column, values[known], self.references.get(column.name))
+        functions = variable.functions
         if not known.all():
-            gaps[known.tobytes()] = _of_labels(f"a gap in {column.name}", known)
-            filled = np.zeros((len(variable.functions), len(data)))
-            filled[:, known] = variable.functions
-            variable = replace(variable, functions=filled)
-        variables.append(replace(variable, column=index))
-    variables += gaps.values()
-    if data.strata is not None:
-        variables.append(replace(_of_labels("the strata", data.strata), is_strata=True))
-    return [variable for variable in variables if len(variable.functions)]
+            functions = np.zeros((len(functions), len(known)))
+            functions[:, known] = variable.functions
+        return replace(variable, functions=functions, column=index), known
 
 
 def _number(name: str, x: np.ndarray) -> Variable:
