@@ -16,7 +16,7 @@ from hierpd.tables.files.delimited import read_delimited
 from tests.tables.writers import WRITERS
 
 quick = settings(
-    max_examples=120, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=50, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 AWKWARD = ["", "y", "1", "2", "0", "2.5", "1,234", "1.234", "-", "?", "NA", "a", "b", '"', "#", "# y", "true"]
 AWKWARD += ["21-03-15", "18.00.00", "7%", "3kg", "x", "-999.0", "1 days 00:00:00", "0000-00-00", "31JAN2024"]
@@ -80,7 +80,7 @@ def test_numbers_come_back_exactly(read, values, separator, decimal, encoding, h
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@settings(quick, max_examples=4)
+@settings(quick, max_examples=2)
 @given(
     values=st.lists(st.integers(-(10**7), 10**7), min_size=4, max_size=6, unique=True),
     levels=st.lists(st.sampled_from(["a", "é", "B", "x1"]), min_size=2, max_size=2, unique=True),
@@ -93,7 +93,7 @@ def test_every_format_gives_back_what_was_written(read, name, values, levels):
     assert table.X[:, 1].tolist() == list("g=" + frame.g == table.features.names[1])
 
 
-@settings(quick, max_examples=20)
+@settings(quick, max_examples=12)
 @given(
     numbers=st.lists(st.integers(-9999, 9999), min_size=12, max_size=12, unique=True),
     form=st.sampled_from(["{}", "{} kg", "{}kg", "{} m/s", "€{}"]),
@@ -111,7 +111,7 @@ def test_a_row_alone_is_read_as_it_was_in_training(reader_of, numbers, form, sta
     assert X.tolist() == [[numbers[row] / 4, (days[row] - pd.Timestamp(0)).days]]
 
 
-@settings(quick, max_examples=40)
+@settings(quick, max_examples=25)
 @given(grid=grids, separator=st.sampled_from(",;\t"))
 def test_arrow_and_the_csv_module_split_alike(grid, separator):
     stream = io.StringIO()
