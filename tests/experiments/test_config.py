@@ -105,7 +105,8 @@ def test_one_message_names_the_file_and_the_cause(read, content, said):
 @pytest.mark.parametrize(
     ("content", "override", "expected"),
     [
-        ("r: 1", "q=2", {"q": 2, "r": 1}),
+        ("r: 1", "q=2", {"q": 2, "r": 2}),
+        ("sweep: {r: [1, inf]}", "q=2", {"q": 2, "r": 2}),
         ("lambda: 10", "q=1.5", {"q": 1.5, "r": 1.5}),
         ("q: 2", "r=inf", {"q": 2, "r": "inf"}),
         ("r: inf", "q=inf", {"q": "inf", "r": "inf"}),
@@ -122,6 +123,7 @@ def test_set_displaces_the_files_keys_that_exclude_it(read, content, override, e
 def test_set_displaces_a_data_set_option_but_never_another_set(read):
     dataset = read("dataset: {noise_variance: 2}", "dataset.snr_db=5").config().dataset
     assert (dataset.snr_db, dataset.noise_variance) == (5, None)
+    assert [read("r: inf", *both).config().r for both in (["r=1", "q=2"], ["q=2", "r=1"])] == [1, 1]
     for overrides in (["lambda2=1", "lambda2_ratio=2"], ["lambda2_ratio=2", "lambda2=1"]):
         with pytest.raises(InputError, match="not both"):
             read("", *overrides).config()

@@ -14,7 +14,7 @@ from hierpd.datasets.image_sources import BUNDLED
 from hierpd.errors import InputError
 from hierpd.experiments.config import builtin, yaml_text
 from hierpd.experiments.config.keys import DOTTED, Config, require_known
-from hierpd.options.checks import spelling
+from hierpd.options.checks import norm_spelling, spelling
 from hierpd.options.fit_options import SOLVER_PREFIX
 
 MAX_CELLS = 100_000
@@ -125,9 +125,11 @@ def _read_override(override: str) -> tuple[str, Any]:
 
 
 def _excluded_by(key: str, value: Any) -> set[str]:
-    """The keys that cannot stand beside this one. Those of the file give way to `--set`."""
+    """The keys of the file that give way to this one of `--set`."""
     if value is None:
         return set()
+    if key == "q":  # A finite q brings its own default for r.
+        return set() if norm_spelling(value) == "inf" else {"r"}
     return {other for keys in _ALTERNATIVES if key in keys for other in keys - {key}}
 
 
