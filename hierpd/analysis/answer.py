@@ -20,7 +20,7 @@ def answer(tests: PairResults, target: str) -> list[str]:
     if tests.why_untested:
         return [tests.why_untested]
     lines = _confirmed(tests.unexplained, target)
-    for finding in tests.joint:
+    for finding in tests.unexplained_joint:
         opening = "There is another interaction" if lines else "There is an interaction"
         pairs = listing(map(tests.shown_name, finding.names))
         lines.append(
@@ -30,6 +30,9 @@ def answer(tests: PairResults, target: str) -> list[str]:
     by_cause: dict[str, list[str]] = {}
     for row in tests.set_apart:
         by_cause.setdefault(row["explained_by"], []).append(name_of(row))
+    for finding in (finding for finding in tests.joint if finding.explained_by):
+        likeliest = tests.shown_name(finding.names[0])
+        by_cause.setdefault(finding.explained_by, []).append(f"{likeliest} (or a pair like it)")
     if not lines:
         beyond = f", beyond what is explained by {' or '.join(by_cause)}" if by_cause else ""
         lines.append(f"No interaction is confirmed{beyond}.")

@@ -8,6 +8,11 @@ from hierpd.analysis.tested_listings import TestedListings
 from hierpd.messages.display import metric_name, metric_value, percent
 from hierpd.messages.notes import listing
 
+_SERIAL_SCORES = (
+    "As rows resemble their neighbours, these scores hold only for rows between known ones, and flatter the "
+    "more flexible models. To hold out whole periods, name a column of them with --group."
+)
+
 
 def findings(saved: SavedModel) -> list[Listing]:
     """Those that have rows."""
@@ -38,7 +43,9 @@ def further_scores(saved: SavedModel) -> list[str]:
 
 def about_the_model(saved: SavedModel) -> list[str]:
     """Which model predicts, who solved it and how well, and what that does not cover."""
-    model, lines = saved.model, [saved.why_this_model] if saved.why_this_model else []
+    model, lines = saved.model, [_SERIAL_SCORES] if saved.tests.is_serial else []
+    if saved.why_this_model:
+        lines.append(saved.why_this_model)
     if lacking := [row for row in saved.tests.unexplained if not saved.has_pair(row["first"], row["second"])]:
         lines.append(
             f"At this λ, `hierpd predict` leaves out {listing(map(name_of, lacking))}. "

@@ -16,10 +16,12 @@ from hierpd.modelling.curve import SELECTIONS
 from hierpd.modelling.data import Data
 from hierpd.modelling.features import Features
 from hierpd.modelling.model_spec import ModelSpec
+from hierpd.options.checks import match_choice
 from hierpd.options.family_table import FAMILIES, losses_for, require_suitable
 from hierpd.options.fit_options import Options, config_value, options_among
 from hierpd.options.schema import Count, Positive, Section, Whole, one_of
 from hierpd.options.testing import TEST_METHODS, PairTesting
+from hierpd.options.traits import MODELS
 from hierpd.tables.reading_options import TableOptions, Texts
 from hierpd.tables.recipe import Recipe
 
@@ -27,6 +29,9 @@ _Kind = TypeVar("_Kind", bound=Section)
 
 _PROBLEM_OPTIONS = ("model", "constraint", "r", "q", "squares", "loss", "gamma")
 _RECORDED_OPTIONS = (*_PROBLEM_OPTIONS, "solver", "finish", "tol", "max_iter", "max_time")
+_AUTO = "auto"
+_OF_ONE_MODEL = ("constraint", "r", "q", "squares", "lambda", "lambda2")
+"""Each of these chooses the hierarchical model. λ does too, since each model has its own scale for it."""
 _FLAGS = {"pairs": "pair", "squares": "no-squares", "finish": "no-finish"}
 """Where a user types something other than the option's name."""
 
@@ -64,19 +69,26 @@ class FitRequest:
     pairing: PairOptions
     solving: dict[str, Any]
     """Keywords of `Options`. The loss follows the task unless it is among them."""
+    may_take_curves: bool
+    """Whether `fit` is to choose between the hierarchical model and curves."""
 
     @classmethod
     def parse(cls, path: Path, flags: Mapping[str, Any]) -> Self:
         def section(kind: type[_Kind]) -> _Kind:
             return kind.parse({key: flags.get(key) for key in kind.key_names()}, prefix="--")
 
+        solving = options_among(flags)
+        model = match_choice(solving.pop("model", _AUTO), (_AUTO, *MODELS), "--model")
+        is_settled = any(flags.get(key) is not None for key in _OF_ONE_MODEL)
+        is_settled |= solving.get("solver", _AUTO).lower() != _AUTO
         request = cls(
             path,
             section(TableOptions),
             section(SearchOptions),
             section(ConfirmOptions),
             section(PairOptions),
-            options_among(flags),
+            solving if model == _AUTO else solving | {"model": model},
+            model == _AUTO and not is_settled,
         )
         if request.searching.relax and "gamma" in request.solving:
             raise InputError("--relax chooses γ by cross-validation, and --gamma fixes it. Give one of them.")
@@ -90,7 +102,7 @@ class FitRequest:
     def default_output(self, data_hash: str) -> Path:
         """Named by the data and by what was asked for, so that only the same fit replaces it."""
         sections = (self.reading, self.searching, self.confirming, self.pairing)
-        meaning = [section.changes() for section in sections], self.solving
+        meaning = [section.changes() for section in sections], self.solving, self.may_take_curves
         digest = storage.hash_arrays([str(self.path.resolve()), repr(meaning), data_hash])[:8]
         return Path("results") / f"model-{storage.safe_name(self.path.stem)}-{digest}.h5"
 

@@ -15,9 +15,11 @@ from hierpd.analysis.effects.spans import Span
 from hierpd.analysis.effects.surface import Mean, Surface
 from hierpd.analysis.pair_results import PairResults
 from hierpd.analysis.saved_model import SavedModel, stacked
+from hierpd.modelling.bases import Bases
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.features import Column, Features
 from hierpd.modelling.fitted_model import FittedModel
+from hierpd.modelling.prediction_intervals import Spread
 from hierpd.modelling.scaling import Scaling
 from hierpd.problem.families import family_of
 from hierpd.problem.terms import MAIN, Terms
@@ -38,7 +40,7 @@ def save_model(path: Path, saved: SavedModel) -> None:
         "spans": [[name, asdict(span)] for name, span in saved.spans.items()],
         "layouts": [asdict(layout) for layout in saved.layouts],
     }
-    groups = {"scaling": model.scaling, "terms": model.terms}
+    groups = {"scaling": model.scaling, "terms": model.terms, "spread": saved.spread}
     groups |= {name: getattr(saved, name) for name in _CURVES}
     with storage.create_hdf5(path, KIND, saved.config, saved.data_hash) as file:
         file.attrs.update({name: getattr(model, name) for name in _FACTS}, loss=model.loss, rows=saved.rows)
@@ -51,6 +53,8 @@ def save_model(path: Path, saved: SavedModel) -> None:
         for name, part in groups.items():
             if part is not None:
                 _write_arrays(file.create_group(name), vars(part))
+        if model.bases:
+            _write_arrays(file.create_group("bases"), model.bases.as_arrays())
         for name, sets in {"fold_terms": saved.fold_terms, "path_terms": saved.path_terms}.items():
             index, terms = stacked(sets)
             _write_arrays(file.create_group(name), {"index": index, **vars(terms)})
@@ -66,6 +70,7 @@ def load_model(path: Path) -> SavedModel:
         return SavedModel(
             model=model,
             why_this_model=file.attrs["why_this_model"],
+            spread=_read(Spread, file["spread"]) if "spread" in file else None,
             curve=curve,
             main_effects_curve=_read(Curve, file["main_effects_curve"]),
             fold_terms=_unstacked(file["fold_terms"], len(curve.fold_weights)),
@@ -95,6 +100,9 @@ def _read_model(file: h5py.File) -> FittedModel:
         scaling=_read(Scaling, file["scaling"]),
         terms=_read(Terms, file["terms"]),
         intercepts=file["intercepts"][()],
+        bases=Bases.from_arrays({name: part[()] for name, part in file["bases"].items()})
+        if "bases" in file
+        else None,
         family=replace(family, **_read_arrays(type(family), file)),
         **{name: np.asarray(file.attrs[name]).item() for name in _FACTS if name in file.attrs},
     )
@@ -145,7 +153,11 @@ def _unstacked(group: h5py.Group, n_sets: int) -> list[Terms]:
 def _check_consistent(model: FittedModel) -> None:
     """For a file that another program has edited; `open_hdf5` reports the error as damage."""
     n, terms, outputs = len(model.features.names), model.terms, len(model.intercepts)
-    limits = [(terms.first, 0, n), (terms.second, MAIN, n), (terms.output, 0, outputs)]
+    limits = [
+        (terms.first, 0, model.n_functions),
+        (terms.second, MAIN, model.n_functions),
+        (terms.output, 0, outputs),
+    ]
     if not (
         all(array.shape == (n,) for array in vars(model.scaling).values())
         and all(len(at) == len(terms) and ((low <= at) & (at < high)).all() for at, low, high in limits)

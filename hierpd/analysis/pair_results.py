@@ -1,7 +1,8 @@
 """What the tests of interactions gave, sorted into the kinds of finding."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class JointFinding(NamedTuple):
     names: list[str]
     """As in the column `name`, the likeliest first."""
     p_value: float
+    explained_by: str
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class PairResults:
     """The rows of `hierpd.effects`."""
     notes: list[str] = field(default_factory=list)
     effect_notes: list[str] = field(default_factory=list)
+    is_serial: bool = False
+    """Whether rows resemble their neighbours."""
     why_untested: str | None = None
 
     @classmethod
@@ -46,9 +50,18 @@ class PairResults:
         pairs, effects = (
             cast(list[Row], table.to_dict("records")) for table in (tested.table, tested.effects)
         )
-        found = cls(tested.method, tested.splits, tested.alpha, tested.n_pairs, pairs, effects)
-        why_untested = None if tested.n_pairs else "The model has no interactions to test."
-        return replace(found, notes=tested.notes, effect_notes=tested.effect_notes, why_untested=why_untested)
+        return cls(
+            method=tested.method,
+            splits=tested.splits,
+            alpha=tested.alpha,
+            n_pairs=tested.n_pairs,
+            pairs=pairs,
+            effects=effects,
+            notes=tested.notes,
+            effect_notes=tested.effect_notes,
+            is_serial=tested.fit is not None and tested.fit.sample.times is not None,
+            why_untested=None if tested.n_pairs else "The model has no interactions to test.",
+        )
 
     @property
     def confirmed(self) -> list[Row]:
@@ -73,16 +86,23 @@ class PairResults:
             names = [row["name"], *self._names_in(row["rivals"])]
             if confirmed.isdisjoint(names):
                 overlapping = [finding for finding in findings if not set(names).isdisjoint(finding.names)]
-                merged = dict.fromkeys([*(name for finding in overlapping for name in finding.names), *names])
+                merged: list[str] = list(
+                    dict.fromkeys(chain(*(finding.names for finding in overlapping), names))
+                )
                 p_value = min([row["p_joint"], *(finding.p_value for finding in overlapping)])
                 findings = [finding for finding in findings if finding not in overlapping]
-                findings.append(JointFinding(list(merged), p_value))
+                findings.append(JointFinding(merged, p_value, self.by_name[merged[0]]["explained_by"]))
         return sorted(findings, key=lambda finding: finding.p_value)
 
     @property
+    def unexplained_joint(self) -> list[JointFinding]:
+        return [finding for finding in self.joint if not finding.explained_by]
+
+    @property
     def leading(self) -> list[Row]:
-        """The confirmed pairs, and the likeliest of each joint finding."""
-        return [*self.unexplained, *(self.by_name[each.names[0]] for each in self.joint), *self.set_apart]
+        """The confirmed pairs, and the likeliest of each joint finding. Those set apart come last."""
+        rows = [*self.confirmed, *(self.by_name[each.names[0]] for each in self.joint)]
+        return sorted(rows, key=lambda row: bool(row["explained_by"]))
 
     @cached_property
     def by_name(self) -> dict[str, Row]:

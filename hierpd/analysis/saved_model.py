@@ -16,6 +16,7 @@ from hierpd.analysis.effects.surface import Surface
 from hierpd.analysis.pair_results import PairResults
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.fitted_model import FittedModel
+from hierpd.modelling.prediction_intervals import Spread
 from hierpd.problem.terms import Terms
 from hierpd.tables.recipe import Recipe
 
@@ -29,6 +30,8 @@ class SavedModel:
     model: FittedModel
     why_this_model: str
     """Empty, unless `fit` chose between models."""
+    spread: Spread | None
+    """Of new outcomes about their predictions. For quantities and counts."""
     curve: Curve
     main_effects_curve: Curve
     additive_curve: Curve | None
@@ -72,6 +75,11 @@ class SavedModel:
         """The level of a column that the others are compared with."""
         wanted = self.config.get("references", {}).get(name)
         return wanted if wanted in levels else levels[0]
+
+    @property
+    def intercepts(self) -> np.ndarray:
+        """Those that go with the coefficients of `terms()`."""
+        return self.model.intercepts if self.model.bases else self.model.in_user_units[0]
 
     def terms(self) -> pd.DataFrame:
         """As the estimators' `terms_`; strongest first."""

@@ -21,11 +21,13 @@ from hierpd.analysis.saved_model import SavedModel
 from hierpd.errors import InputError
 from hierpd.inference.confirmation import Confirmation, confirm_pairs
 from hierpd.messages.notes import Notes, quoted
-from hierpd.modelling.cross_validation import SearchSpec, Validated, cross_validate
+from hierpd.modelling.cross_validation import SearchSpec, cross_validate
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
 from hierpd.modelling.fitted_model import FittedModel
+from hierpd.modelling.model_choice import ModelChoice, choose_model
 from hierpd.modelling.model_spec import ModelSpec
+from hierpd.modelling.prediction_intervals import Spread
 from hierpd.modelling.splits import Folds, make_folds
 from hierpd.problem.families.cox import Cox
 from hierpd.tables.training import read_training_table
@@ -60,9 +62,10 @@ def fit_table(
 
     steps = _Steps(request, data, spec, jobs, notes, progress)
     folds = steps.folds()
-    validated = steps.model(folds)
-    main_effects_curve = steps.baseline(folds, spec.main_effects_only(), "main effects alone")
-    additive_curve = steps.baseline(folds, spec.additive(), "main effects that may bend")
+    choice = steps.model(folds)
+    validated = choice.validated
+    main_effects_curve = steps.baseline(folds, data, spec.main_effects_only(), "main effects alone")
+    additive_curve = steps.baseline(folds, choice.data, choice.spec.additive(), "main effects that may bend")
     tests, confirmation = steps.tests(references)
     spans, surfaces, layouts = column_spans(data), list[Surface](), list[Layout]()
     if confirmation:
@@ -70,7 +73,8 @@ def fit_table(
         surfaces, layouts = fitted_effects(confirmation, data, validated.model, spans)
     saved = SavedModel(
         model=_without_event_times(validated.model, data),
-        why_this_model="",
+        why_this_model=choice.reason,
+        spread=Spread.learn(validated.held_out),
         curve=validated.curve,
         main_effects_curve=main_effects_curve,
         additive_curve=additive_curve,
@@ -85,7 +89,7 @@ def fit_table(
         rows=len(data),
         recipe=asdict(recipe),
         notes=storable_notes(notes.lines),
-        config=request.config(task, spec) | {"references": references},
+        config=request.config(task, choice.spec) | {"references": references},
         data_hash=data_hash,
     )
     model_file.save_model(out, saved)
@@ -124,20 +128,22 @@ class _Steps:
         searching = self.request.searching
         return SearchSpec(selection=searching.selection, relax=searching.relax, n_jobs=self.jobs)
 
-    def model(self, folds: Folds) -> Validated:
+    def model(self, folds: Folds) -> ModelChoice:
         lam = self.request.searching.lam
         plan = replace(self.plan, lams=None if lam is None else [lam])
-        validated = cross_validate(
-            self.data, folds, self.spec, plan, lambda lam: self.progress(f"Fitting at λ = {lam:.3g}")
-        )
-        for doubt in validated.doubts:
+        search = (self.data, folds, self.spec, plan, lambda lam: self.progress(f"Fitting at λ = {lam:.3g}"))
+        if self.request.may_take_curves:
+            choice = choose_model(*search)
+        else:
+            choice = ModelChoice(self.data, self.spec, cross_validate(*search), reason="")
+        for doubt in choice.validated.doubts:
             self.notes.warn(doubt)
-        return validated
+        return choice
 
-    def baseline(self, folds: Folds, spec: ModelSpec, title: str) -> Curve:
+    def baseline(self, folds: Folds, data: Data, spec: ModelSpec, title: str) -> Curve:
         """On the model's folds, and relaxed if the model is, so that only the terms differ."""
         self.progress(f"Fitting {title}")
-        return cross_validate(self.data, folds, spec, replace(self.plan, keeps_path=False)).curve
+        return cross_validate(data, folds, spec, replace(self.plan, keeps_path=False)).curve
 
     def tests(self, references: dict[str, str]) -> tuple[PairResults, Confirmation | None]:
         """Where there can be no test, the results say why."""

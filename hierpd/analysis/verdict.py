@@ -13,7 +13,11 @@ def verdict(saved: SavedModel) -> str:
     tests = saved.tests
     if tests.why_untested:
         return _by_held_out_loss(saved)
-    helps = "Interactions help" if tests.unexplained or tests.joint else "Interactions are not shown to help"
+    helps = (
+        "Interactions help"
+        if tests.unexplained or tests.unexplained_joint
+        else "Interactions are not shown to help"
+    )
     return f"{helps} to explain {saved.recipe['target']}. {saved.answer()[0]}"
 
 

@@ -24,6 +24,10 @@ from hierpd.cli.table_parameters import (
 from hierpd.options.family_table import TASKS
 
 _COLUMNS = "Columns, by name or number"
+_MODELS = (
+    "hierarchical, curves, glinternet, lasso or main-effects. "
+    "auto takes curves where they predict clearly better, and else hierarchical."
+)
 
 
 def _column(text: str) -> Any:
@@ -96,20 +100,22 @@ def fit(
     encoding: EncodingOption = None,
     date_order: DateOrderOption = None,
     first_year: FirstYearOption = None,
-    model: Annotated[
-        str, _model("NAME", "hierarchical, glinternet, lasso or main-effects.")
-    ] = "hierarchical",
+    model: Annotated[str, _model("NAME", _MODELS)] = "auto",
     max_levels: Annotated[int | None, _model("N", "Pool a column's rarer levels beyond this many.")] = None,
     relax: Annotated[bool, _model("", "Undo shrinkage as far as cross-validation likes.", "--relax")] = False,
     gamma: Annotated[
         float | None, _model("NUMBER", "Relax by a fixed blend: 0 is the unpenalised refit, 1 no relaxing.")
     ] = None,
-    constraint: Annotated[str, _model("strong|weak", "A pair needs both main effects, or one.")] = "strong",
+    constraint: Annotated[
+        str | None, _model("strong|weak", "A pair needs both main effects (default), or one.")
+    ] = None,
     r: Annotated[
         str | None, _model("1…inf", "The norm of a feature's pairs. By default q, or 1 if q is inf.", "--r")
     ] = None,
-    q: Annotated[str, _model("1…inf", "The norm that joins a main effect to its pairs.", "--q")] = "inf",
-    squares: Annotated[bool, _model("", "Allow a feature's square.")] = True,
+    q: Annotated[
+        str | None, _model("1…inf", "The norm that joins a main effect to its pairs; else inf.", "--q")
+    ] = None,
+    squares: Annotated[bool | None, _model("", "Allow a feature's square (default).")] = None,
     loss: Annotated[str | None, _model("NAME", "For classes: logistic (default) or squared_hinge.")] = None,
     lam: Annotated[str | None, _model("NUMBER", "Use this λ, and do not search.", "--lambda")] = None,
     lam2: Annotated[str | None, _model("NUMBER", "The weight of ‖Θ‖₁; else half of λ.", "--lambda2")] = None,

@@ -17,7 +17,7 @@ _FACTS = ("gamma", "objective", "gap", "converged", "solver", "finishing_steps",
 
 
 def as_json(saved: SavedModel) -> dict[str, Any]:
-    model, tests, intercepts = saved.model, saved.tests, saved.model.in_user_units[0]
+    model, tests, intercepts = saved.model, saved.tests, saved.intercepts
     return {
         "task": saved.config["task"],
         "target": saved.recipe["target"],
@@ -25,7 +25,10 @@ def as_json(saved: SavedModel) -> dict[str, Any]:
         "rows": saved.rows,
         "answer": saved.answer(),
         "confirmed": tests.confirmed,
-        "joint": [{"pairs": finding.names, "p_joint": finding.p_value} for finding in tests.joint],
+        "joint": [
+            {"pairs": each.names, "p_joint": each.p_value, "explained_by": each.explained_by}
+            for each in tests.joint
+        ],
         "effects": tests.effects,
         "tests": {name: getattr(tests, name) for name in _OF_TESTS},
         "model": saved.config["model"],

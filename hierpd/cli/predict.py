@@ -34,6 +34,12 @@ def predict(
         list[str] | None,
         typer.Option(metavar="T1,T2,…", help="Add the chance of surviving beyond each of these times."),
     ] = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Add low and high, which hold this share of new outcomes, such as 0.9."
+        ),
+    ] = None,
     header: HeaderOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
@@ -48,7 +54,7 @@ def predict(
 
     options = FileOptions.parse({key: given[key] for key in FileOptions.key_names()}, prefix="--")
     notes = printed_notes(notes_are_results=False)
-    text = predict_table(model, file, out, options, probabilities, notes, _times(times or []))
+    text = predict_table(model, file, out, options, probabilities, notes, _times(times or []), interval)
     if out is not None:
         console.note(f"Saved {out}")
     elif sys.stdout.isatty():

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hierpd.inference.forward_steps import CURVE_ORDERS
 from hierpd.inference.outcome import Outcome
 from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import Model, Term
 from hierpd.inference.score_tests import estimates_of
 from hierpd.inference.variables import Variable
 
+_FALSE_BENDS = 0.05
+"""The chance that any straight effect is shown with a bend."""
 _COLUMN_TYPES = {
     "column": str,
     "contrast": str,
@@ -43,9 +46,34 @@ def effect_table(fit: ModelFit | None, confirmed: list[Term], outcome: Outcome, 
 
 
 def reported_fit(fit: ModelFit, confirmed: list[Term]) -> ModelFit:
-    """Of the other pairs, those on slight evidence go. They were only there to guard the tests."""
-    slight = [pair for pair in fit.model.pairs if pair in fit.model.overfit and pair not in confirmed]
-    return fit.refitted(plain_pairs(fit.model.without(*slight).with_terms(confirmed), confirmed))
+    """Without the pairs and the bends that entered on slight evidence, which only guarded the tests.
+
+    Pairs that share a column with a confirmed one stay, so that its effects agree with its estimate.
+    """
+    paired = {index for pair in confirmed for index in pair}
+    slight = [pair for pair in fit.model.pairs if pair in fit.model.overfit and paired.isdisjoint(pair)]
+    fit = fit.refitted(plain_pairs(fit.model.without(*slight).with_terms(confirmed), confirmed))
+    curves = [term for term, order in fit.model.orders.items() if len(term) == 1 and order > 1]
+    # One at a time and the slight ones first, since like columns can share a bend that is clear in neither.
+    for curve in sorted(curves, key=lambda term: term not in fit.model.overfit):
+        surfaces = [fit.model.orders[pair] for pair in confirmed if curve[0] in pair]
+        order = max([_clear_order(fit, curve), *surfaces])
+        fit = fit.refitted(replace(fit.model, orders=fit.model.orders | {curve: order}))
+    return fit
+
+
+def _clear_order(fit: ModelFit, curve: Term) -> int:
+    """As far as its last clear coefficient. All numbers share the level, and rough functions get least."""
+    places, sets = fit.spans[curve][fit.sample.size(curve) :], np.eye(fit.sample.n_sets)
+    if not len(places):
+        return 1
+    picks = np.eye(len(fit.columns))[places]
+    estimates = estimates_of(fit, np.array([np.outer(one, pick) for pick in picks for one in sets]))
+    orders = np.repeat(np.arange(2, 2 + len(places)), len(sets))
+    n_numbers = sum(variable.orders[-1] > 1 for variable in fit.sample.variables)
+    levels = _FALSE_BENDS / (n_numbers * len(sets) * orders * (orders - 1))
+    needed = orders[np.abs(estimates.values) > estimates.margins(levels)].max(initial=1)
+    return min(next(order for order in (1, *CURVE_ORDERS) if order >= needed), fit.model.orders[curve])
 
 
 def plain_pairs(model: Model, except_for: Collection[Term] = ()) -> Model:

@@ -76,7 +76,7 @@ def _score_table(saved: SavedModel) -> Table:
 
 def _term_table(saved: SavedModel) -> Table:
     model = saved.model
-    intercepts = model.in_user_units[0].tolist()
+    intercepts = saved.intercepts.tolist()
     labels = [None] if model.classes is None or len(intercepts) == 1 else list(model.classes)
     rows: list[dict[str, object]] = [
         {"term": "(intercept)", "class": label, "coefficient": value}
@@ -90,6 +90,11 @@ def _term_table(saved: SavedModel) -> Table:
         "the coefficients of main effects, so read size and sign from the average effect of one more unit. "
         "Frequency is the share of folds that chose the term."
     )
+    if model.bases:
+        caption = (
+            "A straight term's coefficient is in the file's units, about the columns' means. A curve has "
+            "only a size: see its figure. Frequency is the share of folds that chose the term."
+        )
     return Table("terms", "All terms, level by level", caption, rows + terms.to_dict("records"))
 
 
@@ -146,6 +151,8 @@ def _term_pictures(saved: SavedModel, title: str) -> Iterator[Picture]:
     model, features = saved.model, saved.model.features
     caption = "The strongest terms, and how many folds chose each."
     yield Picture("frequencies", caption, partial(of_folds.fold_frequencies, title, saved))
+    if model.bases:  # A curve has many coefficients, and none that means anything alone.
+        return
     columns = [features.columns[at].name for at in features.source]
     classes = [] if model.classes is None else list(model.classes)
     for output, ending in gallery.outputs(classes, len(model.intercepts)).items():

@@ -25,7 +25,7 @@ def test_lines_and_bands_are_those_of_least_squares(fit, figures, rng):
     site = rng.choice(["_north", "south"], 300)
     table = pd.DataFrame({"site": site, "dose": rng.uniform(0, 3, 300) + 1.5 * (site == "south")})
     table["other"], table["y"] = rng.normal(size=(2, 300))
-    noise = 0.2 * ols("y ~ site * bs(dose, 8) * other + bs(other, 8)", table).fit().resid
+    noise = 0.2 * ols("y ~ site * other * (dose + I(dose**2) + I(dose**3)) + I(other**2)", table).fit().resid
     table["y"] = np.where(site == "south", table.dose, -table.dose) + table.other + noise
     fit(table, "--lambda", 100)
     peer, surface = ols("y ~ site * dose + other", table), surface_of("dose", "site")

@@ -35,7 +35,7 @@ def is_stored(values, numbers):
     return np.isclose(np.abs(values).reshape(-1, 1), numbers, rtol=1e-10, atol=0).any()
 
 
-@pytest.mark.parametrize("model", ["hierarchical"])
+@pytest.mark.parametrize("model", ["hierarchical", "curves"])
 @pytest.mark.parametrize("task", ["regression", "classification", "survival"])
 def test_no_cell_of_the_table_is_stored(fit, rng, task, model):
     table = pd.DataFrame(rng.normal(size=(111, 2)), columns=["a", "b"])

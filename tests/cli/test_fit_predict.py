@@ -33,7 +33,7 @@ def frame(tmp_path):
 
 @pytest.fixture
 def fit(cli, frame):
-    flags = ("--out", "model.h5", "--splits", 0)
+    flags = ("--out", "model.h5", "--splits", 0, "--model", "hierarchical")
     return lambda *more, target="y": cli("fit", "data.csv", "--target", target, *flags, *more)
 
 
@@ -244,7 +244,7 @@ def test_dataset_table_runs_from_a_config_in_another_folder(cli, frame):
     ],
 )
 def test_public_tables_work_as_they_are(cli, real_data, file, target, rows, least_r2):
-    outcome = cli("fit", real_data / "tables" / file, "--target", target, "--splits", 5, "--json")
+    outcome = cli("fit", real_data / "tables" / file, "--target", target, "--model", "hierarchical", "--json")
     assert (outcome.status, outcome.json["rows"]) == (0, rows)
     assert outcome.json["metrics"]["cv_r2"] > least_r2
     assert Path(outcome.json["output"]).parent == Path("results")

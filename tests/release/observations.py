@@ -116,7 +116,20 @@ def fits():
     roles = ("--target", "y", "--group", "batch", "--weights", "w", "--covariate", "f")
     return {
         "regression": _outline(command("fit", table(), *roles)),
-        "classes": _outline(command("fit", table(3), "--target", "y", "--ignore", "batch,w", "--seed", "2")),
+        "classes": _outline(
+            command(
+                "fit",
+                table(3),
+                "--target",
+                "y",
+                "--ignore",
+                "batch,w",
+                "--seed",
+                "2",
+                "--model",
+                "hierarchical",
+            )
+        ),
     }
 
 

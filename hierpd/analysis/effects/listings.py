@@ -35,20 +35,24 @@ class SurfaceListings:
         self.saved, self.effects, self.wording = saved, Effects(saved), Wording(saved)
 
     def ranges(self) -> Listing:
-        rows = [self._range(row["first"], row["second"]) for row in self.saved.tests.unexplained]
-        rows = list(filter(None, rows))
+        """The terminal shows those of curved pairs, since the effects within a plain pair say as much."""
+        ranges = [(row, self._range(row["first"], row["second"])) for row in self.saved.tests.unexplained]
+        rows = [cells for _, cells in ranges if cells]
+        curved = [cells for row, cells in ranges if cells and row["curved"]]
         caption = (
             f"The {self.wording.effect_heading}{self.wording.of_class} for one column of each pair, across "
             "the usual values of the other, as in the pair's figure."
         )
-        return Listing("ranges", "How far the effects vary", caption, rows, rows[:_SHOWN])
+        return Listing("ranges", "How far the effects vary", caption, rows, curved[:_SHOWN])
 
     def shapes(self) -> Listing:
         rows = [*self._shapes_within_pairs(), *self._shapes_of_columns()]
         caption = f"The course of the {self.effects.family.expected_names(self.saved.reading.target)[0]}"
         if self.wording.of_outcome(0):
             caption = "The course of each class's chance"
-        caption += " along each column whose effect bends. Shapes are not tested."
+        caption += " along each column whose effect bends."
+        if not self.saved.surfaces:
+            caption += " These are the model's own shapes, and untested."
         return Listing("curves", "Curves", caption, rows, first_of_each(rows, _SHOWN_FOR_A_COLUMN, _SHOWN))
 
     def untested_pairs(self) -> Listing:
@@ -183,10 +187,9 @@ class SurfaceListings:
                         yield self._shape(surface, within, surface.at(1, value), extent)
 
     def _shapes_of_columns(self) -> Iterator[Cells]:
-        names = {surface.columns[0] for surface in self.saved.surfaces if surface.columns[1] is None}
         bent = list(self.effects.bent)
-        for term in self._terms("square", "curve"):
-            if term["first"] not in names and term["first"] in self.saved.spans:
+        for term in self._terms("square", "curve") if not self.saved.surfaces else ():
+            if term["first"] in self.saved.spans:
                 bent += self.effects.surfaces(term["first"])
         for surface in bent:
             cells = self._shape(surface, "", _ALONE, [surface.points[0][0], surface.points[0][-1]])
