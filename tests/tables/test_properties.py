@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import HealthCheck, assume, example, given, settings
 from hypothesis import strategies as st
 
 from hierpd import InputError
@@ -70,12 +70,13 @@ def test_any_cells(read, grid, separator, target):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     header=st.booleans(),
 )
+@example(values=[0.0, 1.0, 2.0, 9999.0], separator=",", decimal=".", encoding="utf-8", header=False)
 def test_numbers_come_back_exactly(read, values, separator, decimal, encoding, header):
     rows = [[repr(value), f"{i}.03125"] for i, value in enumerate(values, 77)]
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter=separator)
     writer.writerows([["é", "y"]] * header + [[cell.replace(".", decimal) for cell in row] for row in rows])
-    table, _ = read(stream.getvalue().encode(encoding), "2")
+    table, _ = read(stream.getvalue().encode(encoding), "2", keep=values)
     assert table.X[:, 0].tolist() == values
 
 
@@ -88,7 +89,7 @@ def test_numbers_come_back_exactly(read, values, separator, decimal, encoding, h
 def test_every_format_gives_back_what_was_written(read, name, values, levels):
     rows = np.arange(len(values))
     frame = pd.DataFrame({"a": np.divide(values, 1000), "g": np.array(levels)[rows % 2], "y": rows + 0.0625})
-    table, _ = read(WRITERS[name](frame), numeric="a")
+    table, _ = read(WRITERS[name](frame), numeric="a", keep=frame.a.tolist())
     np.testing.assert_allclose(table.X[:, 0], frame.a, rtol=1e-14)
     assert table.X[:, 1].tolist() == list("g=" + frame.g == table.features.names[1])
 
@@ -106,7 +107,7 @@ def test_a_row_alone_is_read_as_it_was_in_training(reader_of, numbers, form, sta
     cells = {"a": [form.format(number / 4) for number in numbers], "day": days.strftime(pattern)}
     frame = pd.DataFrame(cells | {"y": range(12)})
     order = "".join(letter for letter in pattern.lower().replace("b", "m") if letter.isalpha())
-    read_new = reader_of(frame.to_csv(index=False), date_order=order)
+    read_new = reader_of(frame.to_csv(index=False), date_order=order, keep=[n / 4 for n in numbers])
     X, _ = read_new(frame[row : row + 1].to_csv(index=False))
     assert X.tolist() == [[numbers[row] / 4, (days[row] - pd.Timestamp(0)).days]]
 
