@@ -87,7 +87,7 @@ def _test_with_own_fits(fit: ModelFit, pair: Term, alpha: float, share: float) -
     null = fit.refitted(fit.model.without(pair))
     null = null.refitted(with_like_squares(null, pair, _added(null, pair)))
     test, added = _test_beside(null, pair, order, fit)
-    if not added.rank[0]:
+    if not 0 < added.rank[0] <= (null.freedom - 1) * fit.sample.n_sets:  # Else no row would show the noise.
         return None
     if test.p_joint > alpha * share / LEAST_LEFT or not (rivals := rivals_of(null, pair, added)):
         return test

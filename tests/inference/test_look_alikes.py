@@ -7,6 +7,10 @@ import pytest
 import hierpd
 from hierpd import HierarchicalRegressor
 from hierpd.inference.confirmation import confirm_pairs
+from hierpd.inference.outcome import Outcome
+from hierpd.inference.pair_tests import pair_tests
+from hierpd.inference.regression import ModelFit
+from hierpd.inference.variables import Coding
 from hierpd.options.testing import PairTesting
 from scripts.benchmark import error_control, simulations
 
@@ -78,3 +82,14 @@ def test_an_outcome_that_only_grows_is_still_a_series_in_time():
     rng = np.random.default_rng(0)
     X = simulations.features(rng, 300, count=3).cumsum()
     assert "in the order of the file" in notes(X, rng.exponential(size=300).cumsum())[0]
+
+
+def test_a_pair_that_leaves_no_row_to_show_the_noise_is_not_tested():
+    """As can happen on the testing half of a split."""
+    rng = np.random.default_rng(0)
+    data, _ = HierarchicalRegressor().prepare(rng.normal(size=(20, 2)), rng.normal(size=20))
+    outcome = Outcome.of(data, "squared", None)
+    sample = outcome.sample(Coding(outcome.data, {}).variables([0, 1]))
+    for rows, tested in ((4, []), (20, [(0, 1)])):
+        fit = ModelFit(sample.take(np.arange(rows)), sample.main_effects().with_terms([(0, 1)]))
+        assert list(pair_tests(fit, {(0, 1): 1.0}, 0.05)) == tested
