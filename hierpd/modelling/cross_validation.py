@@ -14,6 +14,7 @@ from hierpd.messages.notes import count, listing, quoted
 from hierpd.modelling.curve import Curve
 from hierpd.modelling.data import Data
 from hierpd.modelling.doubts import separating_covariates, unscorable_rows, unseen_classes
+from hierpd.modelling.expansion import bytes_of_curves
 from hierpd.modelling.far_out import far_out_rows
 from hierpd.modelling.fitted_model import FittedModel
 from hierpd.modelling.fold_threads import threaded_map
@@ -22,7 +23,7 @@ from hierpd.modelling.model_spec import ModelSpec
 from hierpd.modelling.relaxing import GAMMAS
 from hierpd.modelling.resampling import Split, Trial, resample
 from hierpd.modelling.scaled_problem import ScaledProblem
-from hierpd.modelling.search import search
+from hierpd.modelling.search import in_turn, search
 from hierpd.modelling.splits import Folds
 from hierpd.modelling.stopping import FoldsAgree, StoppingRule
 from hierpd.problem.terms import Terms
@@ -33,6 +34,7 @@ from hierpd.runtime.memory import require_memory
 _EARLIEST_STOP = 0.2
 # Further digits are dear for curves, and hardly move a held-out loss. The chosen model gets the full `tol`.
 _SEARCH_TOL_OF_CURVES = 1e-2
+_MOST_BYTES_OF_FOLDS = 1e9  # Beyond this, one fold of curves is in memory at a time.
 _COPIES_PER_FOLD = 2  # of X: the scaled rows, and what a solver derives from them
 
 
@@ -96,22 +98,39 @@ def cross_validate(
     folds = [(train, test[~np.isin(test, np.r_[far_out, unscorable])]) for train, test in folds]
     if not (folds := [(train, test) for train, test in folds if len(train) and len(test)]):
         raise InputError("No fold has both training and held-out rows of positive weight.")
-    rough = _for_search(spec)
-    whole, target = ScaledProblem(data, rough), data.without_weightless().target
-    whole.family.require_fittable(target)
-    doubts = unseen_classes(data, whole.family, folds)
-    doubts += separating_covariates(data, whole.family, whole.scaling, () if unscorable else folds)
+    family.require_fittable(data.without_weightless().target)
+    doubts = unseen_classes(data, family, folds)
+    if data.features and data.features.is_covariate.any():
+        scaling = spec.scaling(data.without_weightless())
+        doubts += separating_covariates(data, family, scaling, () if unscorable else folds)
     if unscorable:
         doubts.append(
             f"The held-out scores leave out {count(len(unscorable), 'row')}: the training rows of their fold "
             f"lack an outcome at their level of {quoted(by_covariate)}. Merge rare levels to score them all."
         )
-    (lams, rule), gammas = _lambdas(whole, plan), GAMMAS if plan.relax else None
+    if len(far_out):
+        doubts.append(
+            f"A value in row {listing(np.asarray(data.row_numbers)[far_out])} lies far from all others in "
+            "its column. Such a row is fitted, but has no part in the held-out scores, which it would decide."
+        )
+    return replace(_searched(data, folds, spec, plan, progress), doubts=doubts)
+
+
+def _searched(
+    data: Data, folds: Folds, spec: ModelSpec, plan: SearchSpec, progress: Callable[[float], None]
+) -> Validated:
+    rough = _for_search(spec)
+    whole, target = ScaledProblem(data, rough), data.without_weightless().target
+    (lams, rule), gammas, weight = _lambdas(whole, plan), GAMMAS if plan.relax else None, whole.weight
 
     def fit_path(train: Data) -> Iterator[FittedModel]:
-        return ScaledProblem(train, rough).models(lams, whole.weight, gammas)
+        return ScaledProblem(train, rough).models(lams, weight, gammas)
 
     walks = resample([Split.of(data, train, test) for train, test in folds], fit_path, target)
+    if spec.has_curves and len(folds) * bytes_of_curves(data) > _MOST_BYTES_OF_FOLDS:
+        del whole
+        walks, lams = in_turn(walks, lams, rule, gammas, progress)
+        whole, rule = ScaledProblem(data, rough), None
     alongside = whole.models(lams, gammas=gammas) if plan.keeps_path else None
     path, trials = [], []
     with threaded_map(effective_n_jobs(plan.n_jobs)) as each:
@@ -121,6 +140,7 @@ def cross_validate(
             trials.append(at_this_lambda)
             path.append(model)
             progress(lams[min(len(path), len(lams) - 1)])
+    del walks
     chosen = curve.select(plan.selection)
     if not plan.keeps_path:
         path = list(whole.models(lams[:chosen], gammas=[1.0]))
@@ -129,12 +149,7 @@ def cross_validate(
     if rough is not spec or not plan.keeps_path:
         path[chosen : chosen + 1] = whole.models([lams[chosen]], gammas=[trials[chosen][0].model.gamma])
     warn_if_unconverged([*path, *(trial.model for step in trials for trial in step)], spec.options.tol)
-    if len(far_out):
-        doubts.append(
-            f"A value in row {listing(np.asarray(data.row_numbers)[far_out])} lies far from all others in "
-            "its column. Such a row is fitted, but has no part in the held-out scores, which it would decide."
-        )
-    return Validated(curve, chosen, path, trials[chosen], doubts)
+    return Validated(curve, chosen, path, trials[chosen], [])
 
 
 def _for_search(spec: ModelSpec) -> ModelSpec:
@@ -159,7 +174,7 @@ def warn_if_unconverged(models: list[FittedModel], tol: float) -> None:
             f"{which if len(models) > 1 else 'The fit'} stopped above the tolerance of {tol:g}, with a "
             f"gap of up to {worst.gap:.2g} at lambda = {worst.lam:.6g}. {worst.advice}",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hierpd.modelling.bases import FIRST_WAVE, GAP, LINE, Bases, dense
 from hierpd.modelling.basis import MOST_FUNCTIONS, Basis
+from hierpd.modelling.data import Data
 from hierpd.problem.structure import Structure
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.runtime.memory import require_memory
@@ -23,6 +24,11 @@ def basis_size(n_rows: int, n_numbers: int) -> int:
 def expanded_bytes(n_rows: int, n_numbers: int) -> float:
     """About what one fit of curves holds."""
     return _SOLVER_COPIES * 8 * n_rows * n_numbers * basis_size(n_rows, n_numbers)
+
+
+def bytes_of_curves(data: Data) -> float:
+    assert data.features
+    return expanded_bytes(len(data), int(np.sum(~data.features.is_level & ~data.features.is_covariate)))
 
 
 class Expansion:

@@ -1,8 +1,9 @@
 """The search for λ. All splits step down their paths together, until a stopping rule has seen enough."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, repeat
-from typing import Any
+import gc
+from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import islice, repeat, tee
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,6 +43,27 @@ def search(
             best_step = penalised.select("best")
             if is_over(penalised) and not (is_bump(history, best_step) or is_plateau(history[-1][0])):
                 return
+
+
+def in_turn(
+    walks: Sequence[Iterator[Trial]],
+    lams: list[float],
+    is_over: StoppingRule | None,
+    gammas: Sequence[float] | None,
+    progress: Callable[[float], None],
+) -> tuple[list[Iterator[Trial]], list[float]]:
+    """The walks, each run to its end before the next begins, and their λ. The first decides how far to go."""
+    finished: list[Iterator[Trial]] = []
+    for walk in walks:
+        gc.collect()  # The last walk's solver may be held by a cycle.
+        ahead, behind = tee(walk)
+        steps = search([ahead], lams, None if finished else is_over, gammas=gammas)
+        for curve, _, _ in steps:
+            progress(curve.lams[-1])
+        lams = curve.lams.tolist()
+        finished.append(iter(list(islice(behind, len(lams) * len(gammas or [1])))))
+        cast(Generator, walk).close()
+    return finished, lams
 
 
 def _extended(curve: Curve, lam: float, trials: list[Trial], gamma: float | None) -> Curve:

@@ -143,3 +143,11 @@ def test_intervals_cover_where_the_noise_grows(loss):
     is_covered, is_large = (low <= y[1500:]) & (y[1500:] <= high), mean[1500:] > np.median(mean)
     assert 0.87 < is_covered.mean() < 0.93
     assert min(is_covered[is_large].mean(), is_covered[~is_large].mean()) > 0.85
+
+
+def test_folds_in_turn_give_the_same_curve(monkeypatch):
+    X, _, y = table(100)
+    estimator = HierarchicalRegressorCV(model="curves", cv=3, n_lams=5, lam_min_ratio=0.03, relax=True)
+    together = estimator.fit(X, y).cv_results_
+    monkeypatch.setattr("hierpd.modelling.cross_validation._MOST_BYTES_OF_FOLDS", 0)
+    pd.testing.assert_frame_equal(estimator.fit(X, y).cv_results_, together)
