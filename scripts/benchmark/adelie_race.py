@@ -1,6 +1,9 @@
 """glinternet's model against adelie: the same problem, the same λ, one thread, and one scorer for both."""
 
+import math
 from functools import partial
+from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +14,10 @@ from scripts.benchmark import adelie_peer, cases
 from scripts.benchmark.measure import Timing, median_seconds
 
 _SHARING_PASSES = 1000
-_SAME_PROBLEM = 1e-3
-"""adelie stops early, but an answer to another problem would be further above the optimum than this."""
+_TOL, _REFERENCE_TOL = 1e-6, 1e-8
+_ADELIE_DEFAULT, _ADELIE_TIGHTEST = 1e-7, 1e-14
+_LOOSER_TOLS = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, _TOL)
+_MEAN_SPEEDUP, _MOST_SLOWDOWN = 3, 1.5
 
 
 def _noisy(n_rows, n_features):
@@ -23,13 +28,14 @@ def _noisy(n_rows, n_features):
 
 
 PROBLEMS = {
-    "Dataset100": (partial(cases.synthetic, 100), 1),
-    "HIV": (partial(cases.public_data, "hiv240"), 1),
-    "noisy, 1,000 × 500": (partial(_noisy, 1000, 500), 1),
-    "noisy, 5,000 × 200": (partial(_noisy, 5000, 200), 1 / 1.5),
-    "100 × 2,000": (partial(cases.synthetic, 2000, 100), 5),
+    "Dataset100": partial(cases.synthetic, 100),
+    "HIV": partial(cases.public_data, "hiv240"),
+    "noisy, 300 × 100": partial(_noisy, 300, 100),
+    "noisy, 1,000 × 450": partial(_noisy, 1000, 450),
+    "noisy, 1,000 × 500": partial(_noisy, 1000, 500),
+    "noisy, 5,000 × 200": partial(_noisy, 5000, 200),
+    "100 × 2,000": partial(cases.synthetic, 2000, 100),
 }
-"""Each with the least multiple of adelie's speed that hierpd must have."""
 
 
 def least_penalty(mains, first, second, products):
@@ -74,35 +80,71 @@ def _their_answer(n_features, path, index):
     return mains, first[is_product], second[is_product], value[is_product]
 
 
-def against_adelie(report):
-    report.table(
-        "glinternet's model: a 20-λ path to λ_max/100, certified to 1e-6, and adelie's at its own tolerance",
-        *("problem", "pairs at the end", "hierpd", "adelie", "speed-up"),
-        *("hierpd's worst excess", "adelie's worst excess"),
-    )
-    for name, (load, at_least) in PROBLEMS.items():
-        X, y = load()
-        X = X[:, X.std(axis=0) > 0]
-        Z = (X - X.mean(axis=0)) / X.std(axis=0)
-        solve = partial(hierpd.path, Z, y, model="glinternet", fit_intercept=True)
-        fits = solve()
-        ours = Timing(median_seconds(solve), all(fit.converged for fit in fits))
-        path = adelie_peer.glinternet_path(Z, y, np.array([fit.lam for fit in fits]))
+class _Result(NamedTuple):
+    time: Timing
+    tol: float
+    excess: float
 
-        floors = np.array([fit.objective * (1 - fit.gap) for fit in fits])
-        excesses = []
-        for answers, limit in [
-            ([_our_answer(Z, fit) for fit in fits], 2e-6),
-            ([_their_answer(Z.shape[1], path, index) for index in range(len(fits))], _SAME_PROBLEM),
-        ]:
-            scored = [objective(Z, y, fit.lam, *answer) for fit, answer in zip(fits, answers, strict=True)]
-            excess = scored / floors - 1
-            holds = excess.min() >= -1e-10 and excess.max() <= limit
-            excesses.append(report.judged(f"{excess.max():.1e}", f"0 to {limit:g}", holds))
-        theirs, n_pairs = Timing(path.seconds), len(_our_answer(Z, fits[-1])[1])
-        report.row(
-            name, f"{n_pairs:,}", ours, theirs, report.speedup(ours, theirs, round(at_least, 2)), *excesses
-        )
+
+class _Race:
+    """One problem. An excess is the most by which a path's objectives top certified bounds on the optima."""
+
+    def __init__(self, X, y):
+        X = X[:, X.std(axis=0) > 0]
+        self.Z, self.y = (X - X.mean(axis=0)) / X.std(axis=0), y
+        self.path = partial(hierpd.path, self.Z, y, model="glinternet", fit_intercept=True)
+        fits = self.path(tol=_REFERENCE_TOL)
+        self.lams = np.array([fit.lam for fit in fits])
+        self.floors = np.array([fit.objective * (1 - fit.gap) for fit in fits])
+
+    def _excess(self, answers):
+        scored = [objective(self.Z, self.y, lam, *each) for lam, each in zip(self.lams, answers, strict=True)]
+        excesses = scored / self.floors - 1
+        if excesses.min() < -1e-10:
+            raise RuntimeError("An objective is under its certified lower bound.")
+        return excesses.max()
+
+    def ours(self, tols, accuracy):
+        """At the first of `tols` that reaches the accuracy."""
+        for tol in tols:
+            excess = self._excess([_our_answer(self.Z, fit) for fit in self.path(tol=tol)])
+            if excess <= accuracy:
+                break
+        return _Result(Timing(median_seconds(partial(self.path, tol=tol)), excess <= accuracy), tol, excess)
+
+    def theirs(self, tol):
+        path = adelie_peer.glinternet_path(self.Z, self.y, self.lams, tol)
+        excess = self._excess([_their_answer(self.Z.shape[1], path, k) for k in range(len(self.lams))])
+        return _Result(Timing(path.seconds), tol, excess)
+
+    def tightened(self, result):
+        """adelie, once it is within `_TOL`. Its excess falls no faster than its tolerance does."""
+        while result.excess > _TOL and result.tol > _ADELIE_TIGHTEST:
+            decades = max(math.floor(math.log10(result.excess / _TOL)), 1)
+            result = self.theirs(max(result.tol / 10**decades, _ADELIE_TIGHTEST))
+        return result._replace(time=result.time._replace(reached=result.excess <= _TOL))
+
+
+def against_adelie(report):
+    exact, rough = {}, {}
+    for name, load in PROBLEMS.items():
+        race = _Race(*load())
+        default = race.theirs(_ADELIE_DEFAULT)
+        exact[name] = race.ours([_TOL], _TOL), race.tightened(default)
+        rough[name] = race.ours(_LOOSER_TOLS, default.excess), default
+    _table(report, "Within 1e-6 of the optimum: hierpd at its default tolerance, and adelie tightened", exact)
+    _table(report, "As accurate as adelie's default: hierpd loosened", rough)
     report.say(
-        "\nAn excess is the objective by one scorer, relative to the lower bound that hierpd certifies."
+        "\nEach time is for glinternet's model at 20 λ down to λ_max/100, on one thread. An excess is the "
+        "worst of the 20 objectives, by one scorer, relative to a lower bound that hierpd certifies to 1e-8."
     )
+
+
+def _table(report, title, results):
+    report.table(title, "problem", "hierpd", "tol", "excess", "adelie", "tol", "excess", "speed-up")
+    for name, (ours, theirs) in results.items():
+        cells = [cell for one in (ours, theirs) for cell in (one.time, f"{one.tol:.0e}", f"{one.excess:.1e}")]
+        report.row(name, *cells, report.speedup(ours.time, theirs.time, round(1 / _MOST_SLOWDOWN, 3)))
+    mean = geometric_mean(theirs.time.seconds / ours.time.seconds for ours, theirs in results.values())
+    verdict = report.judged(f"{mean:.1f}×", f"≥ {_MEAN_SPEEDUP}", mean >= _MEAN_SPEEDUP)
+    report.row("geometric mean", *[""] * 6, verdict)

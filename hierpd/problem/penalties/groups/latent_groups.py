@@ -36,10 +36,8 @@ class GroupScreening(NamedTuple):
 
 class LatentGroups(Penalty):
     def __init__(self, problem: Problem, variables: Variables) -> None:
-        self._rounding_level, self._catalogue = (
-            problem.rounding_level,
-            Catalogue(variables, problem.loss.n_outputs),
-        )
+        self._rounding_level = problem.rounding_level
+        self._catalogue = Catalogue(variables, problem.loss.n_outputs)
         self._scanner = Scanner(self._catalogue)
 
     def empty_set(self) -> GroupSet:
@@ -73,7 +71,7 @@ class LatentGroups(Penalty):
         scan = self._scanner.scan(point.residual, least, _MIN_CAPACITY + _CAPACITY_PER_MEMBER * len(groups))
         if not len(groups) and len(scan.keys):
             # At zero the strongest group decides λ_max, so those that may be it get their exact strength.
-            top = scan.bounds.argmax(keepdims=True)
+            top = [scan.bounds.argmax()]
             rivals = scan.bounds >= min(self._strengths(scan.keys[top], point)[0], scan.bounds[top[0]])
             scan.bounds[rivals] = self._strengths(scan.keys[rivals], point)
         return scan

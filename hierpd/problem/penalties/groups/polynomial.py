@@ -26,17 +26,15 @@ class Expansion:
     """Each part is its offset plus slopes on some features. The constant, whose place is MAIN, comes last."""
 
     def __init__(self, variables: Variables) -> None:
-        offsets, sizes = (
-            [-variables.means / variables.deviations],
-            [np.ones(len(variables.sources), np.int64)],
-        )
+        offsets: list[np.ndarray] = [-variables.means / variables.deviations]
+        sizes: list[np.ndarray] = [np.ones(len(variables.sources), np.int64)]
         features, slopes = [variables.sources], [1 / variables.deviations]
         for factor in [*variables.dense_factors, *variables.factors]:
             own_slopes = 1 / (factor.on - factor.off)
             own_offsets, listed = -factor.off * own_slopes, factor.levels[factor.levels != BASELINE]
             if len(listed) < len(factor.levels):  # The baseline is 1 less all the indicators.
-                offsets.append([1 - own_offsets.sum()])
-                sizes.append([len(factor.features)])
+                offsets.append(np.array([1 - own_offsets.sum()]))
+                sizes.append(np.array([len(factor.features)]))
                 features.append(factor.features)
                 slopes.append(-own_slopes)
             offsets.append(own_offsets[listed])

@@ -79,16 +79,15 @@ class Variables:
         if are_standardised and isinstance(design, DenseDesign) and not self.dense_factors:
             # Bases are large, so X serves as it is.
             self.lines, self.sources = self.sources[self.lines], np.arange(self.n_features)
-            rows = design.features
+            self.design = design
         else:
-            rows = _rows(design, self.sources)
-        self.means, self.deviations = np.zeros(len(rows)), np.ones(len(rows))
+            self.design = DenseDesign(_rows(design, self.sources, self.dense_factors).T)
+        n_sources = len(self.sources)
+        self.means, self.deviations = np.zeros(n_sources), np.ones(n_sources)
         if not are_standardised:
-            rows, self.means, self.deviations = _standardised(rows, self.shares)
-        indicators = [factor.codes == np.arange(len(factor.levels))[:, None] for factor in self.dense_factors]
-        self.design = DenseDesign((np.concatenate([rows, *indicators]) if indicators else rows).T)
+            self.means, self.deviations = _standardise(self.design.features[:n_sources], self.shares)
 
-        self.heads = np.append(self.lines, len(rows) + (n_levels * has_rows).cumsum() - n_levels)
+        self.heads = np.append(self.lines, n_sources + (n_levels * has_rows).cumsum() - n_levels)
         """The row of each variable's line or first indicator, if it has one."""
         self.widths = np.append(
             np.ones_like(self.lines), np.where(has_rows, n_levels, _MOST_DENSE_COLUMNS + 1)
@@ -228,18 +227,27 @@ def _column(X: Any, feature: int) -> np.ndarray:
     return np.bincount(X.indices[stored], X.data[stored], X.shape[0])
 
 
-def _rows(design: Design, features: np.ndarray) -> np.ndarray:
+def _rows(design: Design, features: np.ndarray, factors: list[Factor]) -> np.ndarray:
+    """These features of X, and then the indicators of these factors."""
+    indicators = [factor.codes == level for factor in factors for level in range(len(factor.levels))]
+    n_rows = len(features) + len(indicators)
     require_memory(
-        12 * len(features) * design.n_rows,
+        12 * n_rows * design.n_rows,
         f"This model centres every number, and a dense copy of {len(features):,} of them",
         "Mark indicators as factors with feature_groups, or use the model 'hierarchical'.",
     )
-    rows = design.matrix.T[features]
-    return rows.toarray(order="C") if sparse.issparse(rows) else np.ascontiguousarray(rows)
+    rows = np.empty((n_rows, design.n_rows))
+    if isinstance(design, DenseDesign):
+        design.features.take(features, axis=0, out=rows[: len(features)], mode="clip")  # Makes no copy.
+    else:
+        design.matrix.T[features].toarray(out=rows[: len(features)])
+    for row, indicator in enumerate(indicators, len(features)):
+        rows[row] = indicator
+    return rows
 
 
-def _standardised(rows: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows, changed in place to mean 0 and deviation 1; then the means and deviations that they had."""
+def _standardise(rows: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Changes the rows to mean 0 and deviation 1, and returns the means and deviations that they had."""
     # Moving into [0, 1] first keeps the digits of values far from zero, and squares cannot underflow.
     low, spread = rows.min(axis=1), np.ptp(rows, axis=1)
     rows -= low[:, None]
@@ -248,4 +256,4 @@ def _standardised(rows: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.
     rows -= means[:, None]
     deviations = np.sqrt(np.einsum("il,il,l->i", rows, rows, shares))
     rows /= deviations[:, None]
-    return rows, low + spread * means, spread * deviations
+    return low + spread * means, spread * deviations
