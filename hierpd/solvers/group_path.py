@@ -24,7 +24,7 @@ _TOOLBOX = Toolbox(
     own={"active-set": GroupNewton, "fista": partial(Fista, full_momentum=True)},
     factorisations=2.5,
     worth_switching=0.0,
-    is_curved=True,
+    is_newton=True,
 )
 _FAR_FROM_ZERO = 1e3
 """Where a number's mean is this many deviations, the polynomial in X is checked against the fit."""

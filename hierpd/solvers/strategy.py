@@ -61,8 +61,9 @@ class Toolbox(NamedTuple):
     """The cost of a round of `with_gram`, beside that of a round of pivots."""
     worth_switching: float = 25e6
     """Nanoseconds that a round with the Gram matrix must cost before `auto` looks for another way."""
-    is_curved: bool = False
-    """Whether the penalty has a curvature of its own, although `with_gram` is exact."""
+    is_newton: bool = False
+    """Whether `with_gram` takes a few Newton steps and no pivots. Its cost is then known well enough to
+    take over from long rounds even on a large working set."""
 
 
 class Choice(NamedTuple):
@@ -81,6 +82,8 @@ class Strategy:
         self.first_name = toolbox.with_gram if self._is_automatic else options.solver
         self._methods = {name: make() for name, make in {**METHODS, **toolbox.own}.items()}
         self._iterations_a_round = 0.0
+        self._capped_iterations = 0
+        """Of the latest rounds, as far back as they all ran into their cap."""
 
     def choose(self, working_set: WorkingSet, is_struggling: bool) -> Choice:
         """`is_struggling` says that the rounds at this λ have been many, or have brought little."""
@@ -92,13 +95,14 @@ class Strategy:
         return self._choice(self.first_name, with_gram=size <= _GRAM_FOR_NAMED)
 
     def learn(self, choice: Choice, iterations: int, max_iterations: int) -> None:
+        self._capped_iterations = self._capped_iterations + iterations if iterations >= max_iterations else 0
         if not choice.with_gram:
             needed = iterations * (_UNFINISHED if iterations >= max_iterations else 1)
             self._iterations_a_round = (needed + (self._iterations_a_round or needed)) / 2
 
     def _expected_iterations(self, size: int) -> float:
         n_scores = self._problem.loss.n_outputs * self._problem.design.n_rows
-        has_pivots = self._methods[self._toolbox.with_gram].is_exact and not self._toolbox.is_curved
+        has_pivots = self._methods[self._toolbox.with_gram].is_exact and not self._toolbox.is_newton
         crowding = size / n_scores if has_pivots else 0.0
         return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * crowding
 
@@ -107,10 +111,11 @@ class Strategy:
         if size <= _ALWAYS_GRAM:
             return with_gram
         without_gram = self._choice(self._toolbox.without_gram, with_gram=False)
-        if size > _GRAM_FOR_AUTO:
-            return without_gram
         round_cost = self._cost_with_gram(size, entries_per_column)
         break_even = round_cost / self._cost_of_an_iteration(size, entries_per_column)
+        if size > _GRAM_FOR_AUTO:
+            is_beaten = self._toolbox.is_newton and break_even < _UNFINISHED * self._capped_iterations
+            return with_gram if is_beaten and _fits(size, _GRAM_AS_LAST_RESORT) else without_gram
         if round_cost < self._toolbox.worth_switching or break_even < self._expected_iterations(size):
             return with_gram if _fits(size, _GRAM_FOR_AUTO) else without_gram
         return without_gram._replace(worthwhile_iterations=_PATIENCE * break_even)

@@ -16,7 +16,7 @@ SECONDS_OF_REPEATS = 0.7
 
 
 def interactions(X):
-    """All features, then (xᵢ, xⱼ, xᵢxⱼ) for each i < j, with the product standardised, as glinternet has it."""
+    """All features, then (xᵢ, xⱼ, xᵢxⱼ) for each i < j, with the product standardised."""
     n_rows, n_features = X.shape
     pairs = adelie.matrix.interaction(X, dict.fromkeys(range(n_features)))
     upper = np.triu_indices(n_features, 1)

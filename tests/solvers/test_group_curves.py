@@ -47,7 +47,7 @@ def curves_task(sizes=(5, 1, 4), levels=(3,), loss="squared", n_classes=2, n_row
 
 
 def open_path(task, X=None, **options):
-    options = Options(model="glinternet", loss=task.loss, fit_intercept=task.fit_intercept, **options)
+    options = Options(model="curves", loss=task.loss, fit_intercept=task.fit_intercept, **options)
     data = Data(task.X if X is None else X, task.y, weights=task.sample_weight, covariates=task.covariates)
     data = checked(data, task.loss)
     structure = {name: getattr(task, name) for name in _STRUCTURE}
@@ -99,6 +99,13 @@ def test_every_method_finds_the_surfaces():
 )
 def test_options(settings):
     assert_solves(curves_task(**settings))
+
+
+@pytest.mark.parametrize(("loss", "n_classes"), [("squared", 0), ("logistic", 3)])
+def test_level_codes_beside_dense_indicators_and_a_scan_by_tiles(loss, n_classes, monkeypatch):
+    monkeypatch.setattr("hierpd.problem.penalties.groups.variables._MOST_DENSE_COLUMNS", 2)
+    monkeypatch.setattr("hierpd.problem.penalties.groups.scan._VARIABLES_TO_LIST", 0)
+    assert_solves(curves_task((3, 1, 2), (3, 2, 2), loss, n_classes, n_rows=40), ["fista", "active-set"])
 
 
 def test_sparse_input_and_a_small_lambda():
