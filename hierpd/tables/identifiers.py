@@ -85,13 +85,13 @@ def grouping_column(frame: pd.DataFrame, candidates: Collection[str]) -> str | N
 
 def labels_rows(values: pd.Series, named_so: bool, is_alone: bool, levels_wanted: float) -> bool:
     """Text with up to `levels_wanted` levels does so only if hardly any level recurs."""
+    if values.dtype != "category" and (values.to_numpy() % 1 > 0).any():
+        return False
     known = values.dropna()
     share = known.nunique() / len(known)
     if values.dtype == "category":
         most = _NEARLY_ALL_DISTINCT if known.nunique() <= levels_wanted else _DISTINCT_TEXT_SHARE
         return share == 1 or (share > most and known.nunique() > _MANY_LEVELS) or (named_so and share > 0.8)
-    if (known % 1 != 0).any():
-        return False
     # Dropped rows leave gaps in a count, hence most steps and not all.
     steps, first = np.diff(known), int(known.iloc[0])
     counts_up = len(known) >= 10 and steps.min() > 0 and np.mean(steps == 1) > 0.8

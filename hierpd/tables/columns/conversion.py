@@ -92,8 +92,8 @@ class Converter:
     def _decide_numbers(self, column: RawColumn) -> Reading:
         reading = Reading("number", column.unit)
         values = self.read(column, reading)[0]
-        kept = to_numbers(self.gaps.keep, ".")[0]
-        codes = [] if column.unit else [code for code in gap_codes(values) if code not in kept]
+        suspects = [] if column.unit else gap_codes(values)
+        codes = [code for code in suspects if code not in to_numbers(self.gaps.keep, ".")[0]]
         if codes:
             shown, is_code = [f"{code:.15g}" for code in codes], np.isin(values, codes)
             self.notes.warn(
