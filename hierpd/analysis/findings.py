@@ -10,7 +10,7 @@ from hierpd.messages.notes import listing
 
 _SERIAL_SCORES = (
     "As rows resemble their neighbours, these scores hold only for rows between known ones, and flatter the "
-    "more flexible models. To hold out whole periods, name a column of them with --group."
+    "more flexible models. To hold out whole periods or places, name their column with --group."
 )
 
 

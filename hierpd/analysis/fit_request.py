@@ -138,13 +138,15 @@ class FitRequest:
         columns = ColumnFinder(recipe, data.features)
         return dict(columns.reference(text, levels) for text in self.confirming.reference)
 
-    def pair_testing(self, references: dict[str, str]) -> PairTesting | None:
+    def pair_testing(self, references: dict[str, str], first_class: str | None) -> PairTesting | None:
         """None if the tests are to be skipped."""
         asked = self.confirming
         if asked.splits == 0:
             return None
         splits = asked.splits or PairTesting.splits
-        return PairTesting(asked.test_method, splits, asked.alpha, self.searching.seed, references)
+        return PairTesting(
+            asked.test_method, splits, asked.alpha, self.searching.seed, references, first_class
+        )
 
     def config(self, task: str, spec: ModelSpec) -> dict[str, Any]:
         """For the header of the model file."""

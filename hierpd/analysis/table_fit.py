@@ -10,7 +10,7 @@ from hierpd import storage
 from hierpd.analysis import held_out_file, model_file
 from hierpd.analysis.baseline_hazard import at_round_times
 from hierpd.analysis.class_curves import class_curves
-from hierpd.analysis.effects.collection import fitted_effects
+from hierpd.analysis.effects.collection import fitted_effects, reference_levels
 from hierpd.analysis.effects.layout import Layout
 from hierpd.analysis.effects.spans import column_spans
 from hierpd.analysis.effects.surface import Surface
@@ -66,9 +66,10 @@ def fit_table(
     validated = choice.validated
     main_effects_curve = steps.baseline(folds, data, spec.main_effects_only(), "main effects alone")
     additive_curve = steps.baseline(folds, choice.data, choice.spec.additive(), "main effects that may bend")
-    tests, confirmation = steps.tests(references)
+    tests, confirmation = steps.tests(references, first_class)
     spans, surfaces, layouts = column_spans(data), list[Surface](), list[Layout]()
     if confirmation:
+        references |= reference_levels(confirmation)
         progress("Fitting the effects without a penalty")
         surfaces, layouts = fitted_effects(confirmation, data, validated.model, spans)
     saved = SavedModel(
@@ -145,9 +146,11 @@ class _Steps:
         self.progress(f"Fitting {title}")
         return cross_validate(data, folds, spec, replace(self.plan, keeps_path=False)).curve
 
-    def tests(self, references: dict[str, str]) -> tuple[PairResults, Confirmation | None]:
+    def tests(
+        self, references: dict[str, str], first_class: str | None
+    ) -> tuple[PairResults, Confirmation | None]:
         """Where there can be no test, the results say why."""
-        if (settings := self.request.pair_testing(references)) is None:
+        if (settings := self.request.pair_testing(references, first_class)) is None:
             return PairResults(why_untested="Interactions were not tested, as --splits is 0."), None
         try:
             result = confirm_pairs(self.data, self.spec, settings, self.jobs, self.progress)

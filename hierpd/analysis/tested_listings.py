@@ -32,12 +32,23 @@ class TestedListings:
         return Listing("pairs", "Tested pairs", self._pair_caption(found + others), rows, rows[:n_shown])
 
     def within(self) -> Listing:
-        rows = [self._effect(row) for row in self.tests.effects if self._is_of_a_finding(row)]
+        """The terminal spares long runs of levels, and slopes through a curve that turns."""
+        pairs = [(row["first"], row["second"]) for row in self.tests.unexplained]
+        rows: list[Cells] = []
+        leading: list[Cells] = []
+        for name, partner in (side for pair in pairs for side in (pair, pair[::-1])):
+            own = [
+                self._effect(row)
+                for row in self.tests.effects
+                if row["column"] == name and row["within"].startswith(f"{partner}=")
+            ]
+            rows += own
+            fits = len(own) <= _ROWS_FOR_A_COLUMN and len(leading) + len(own) <= _EFFECTS_SHOWN
+            if fits and name not in self.effects.turning:
+                leading += own
         caption = (
             f"Each column's effect{self.wording.of_class} where its partner is held at a level or a value."
         )
-        telling = [row for row in rows if row["column"] not in self.effects.turning]
-        leading = first_of_each(telling, _ROWS_FOR_A_COLUMN, _EFFECTS_SHOWN)
         return Listing("within", "Effects within each pair", caption, rows, leading)
 
     def main_effects(self) -> Listing:
@@ -97,14 +108,6 @@ class TestedListings:
         numbers = (wording.step(name) * row[key] for key in ("estimate", "low", "high"))
         within: Cells = {"within": self._place(row["within"])} if row["within"] else {}
         return cells | within | wording.with_interval(wording.effect_heading, *numbers)
-
-    def _is_of_a_finding(self, effect: Row) -> bool:
-        """Whether it is an effect within a partner, and their pair is not set apart."""
-        pairs = [(row["first"], row["second"]) for row in self.tests.unexplained]
-        sides = (side for pair in pairs for side in (pair, pair[::-1]))
-        return any(
-            effect["column"] == own and effect["within"].startswith(f"{other}=") for own, other in sides
-        )
 
     def _place(self, within: str) -> str:
         """NAME=VALUE, with a number as the file has it: a date, say."""

@@ -67,3 +67,14 @@ def test_predictions_and_reports_replace_no_file_of_the_users(cli, fit, rng):
     assert cli("predict", "model.h5", "data.csv", "--out", "summary.csv").status == 2
     assert cli("report", "model.h5", "--out", ".").status == 2
     assert Path("summary.csv").read_text() == "mine"
+
+
+def test_tables_and_figures_compare_with_the_same_level_and_class(fit, listed, figures, rng):
+    site, x = rng.choice(["a", "b", "c"], 300, p=[0.2, 0.2, 0.6]), rng.normal(size=300)
+    fit({"site": site, "x": x, "y": 2 * x * (site == "a") + rng.normal(size=300)}, "--lambda", 1)
+    assert "a against c" in listed("ranges")[0]["for"]
+    assert "against site=c" in figures()["interaction-site-x"]().axes[1].get_ylabel()
+
+    fit({"x": x, "y": site}, "--lambda", 0.01, "--reference", "y=b")
+    assert all(row["for"].endswith("against b") for row in listed("main-effects"))
+    assert len(listed("main-effects")) == 2

@@ -55,6 +55,17 @@ def fitted_effects(
     return surfaces, [Layout.of(columns[a], columns[b]) for pair in drawn for a, b in (pair, pair[::-1])]
 
 
+def reference_levels(tested: Confirmation) -> dict[str, str]:
+    """Those of the table of effects, which the figures must share. No function marks a reference."""
+    variables = tested.fit.sample.variables if tested.fit else []
+    return {
+        factor.name: place.removeprefix(f"{factor.name}=")
+        for factor in variables
+        for place, functions in factor.typical.items()
+        if factor.basis is None and (functions < 0).all()
+    }
+
+
 def _drawn_columns(
     tested: Confirmation, model: FittedModel, spans: dict[str, Span]
 ) -> dict[int, DrawnColumn]:
@@ -129,8 +140,8 @@ class _SurfaceReader:
         if second is None:
             return replace(surface, means=means)
         means += means_along(fit, self.unit, surface.along(second.name), second, first)
-        covered = covered_points(first, second) if first.span and second.span else None
-        return replace(surface, means=means, covered=covered)
+        has_map = all(column.span and not column.span.is_two_valued for column in (first, second))
+        return replace(surface, means=means, covered=covered_points(first, second) if has_map else None)
 
 
 def _coefficients(fit: ModelFit, term: Term) -> np.ndarray:

@@ -11,13 +11,13 @@ from hierpd.analysis.effects.lookup import Effects
 from hierpd.analysis.effects.shapes import shape
 from hierpd.analysis.effects.surface import Estimates, Surface
 from hierpd.analysis.listing import Cells, Listing, comparison, first_of_each
-from hierpd.analysis.pair_results import pair_name
+from hierpd.analysis.pair_results import Row, pair_name
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.analysis.wording import Wording
 from hierpd.messages.notes import listing
 
 _MOST_TERMS = 60
-_MOST_LINES_IN_WORDS = 5
+_MOST_LINES_IN_WORDS, _FEW_LEVELS = 5, 4
 _SHOWN, _SHOWN_FOR_A_COLUMN = 12, 5
 _ALONE = np.ones(1)
 
@@ -35,15 +35,15 @@ class SurfaceListings:
         self.saved, self.effects, self.wording = saved, Effects(saved), Wording(saved)
 
     def ranges(self) -> Listing:
-        """The terminal shows those of curved pairs, since the effects within a plain pair say as much."""
+        """The terminal spares those that a few effects within the pair already show."""
         ranges = [(row, self._range(row["first"], row["second"])) for row in self.saved.tests.unexplained]
         rows = [cells for _, cells in ranges if cells]
-        curved = [cells for row, cells in ranges if cells and row["curved"]]
+        leading = [cells for row, cells in ranges if cells and not self._is_simple(row)]
         caption = (
             f"The {self.wording.effect_heading}{self.wording.of_class} for one column of each pair, across "
             "the usual values of the other, as in the pair's figure."
         )
-        return Listing("ranges", "How far the effects vary", caption, rows, curved[:_SHOWN])
+        return Listing("ranges", "How far the effects vary", caption, rows, leading[:_SHOWN])
 
     def shapes(self) -> Listing:
         rows = [*self._shapes_within_pairs(), *self._shapes_of_columns()]
@@ -53,7 +53,7 @@ class SurfaceListings:
         caption += " along each column whose effect bends."
         if not self.saved.surfaces:
             caption += " These are the model's own shapes, and untested."
-        return Listing("curves", "Curves", caption, rows, first_of_each(rows, _SHOWN_FOR_A_COLUMN, _SHOWN))
+        return Listing("curves", "Shapes", caption, rows, first_of_each(rows, _SHOWN_FOR_A_COLUMN, _SHOWN))
 
     def untested_pairs(self) -> Listing:
         rows = []
@@ -81,6 +81,10 @@ class SurfaceListings:
     def covariate_effects(self) -> Listing:
         rows = list(self._effects("covariate"))
         return Listing("covariates", "Covariates", "Adjusted for.", rows, first_of_each(rows, 3, _SHOWN))
+
+    def _is_simple(self, pair: Row) -> bool:
+        factors = [name for name in (pair["first"], pair["second"]) if name not in self.saved.spans]
+        return not pair["curved"] and all(self.effects.n_values(name) <= _FEW_LEVELS for name in factors)
 
     def _terms(self, *kinds: str) -> list[dict[Any, Any]]:
         columns = self.saved.columns
@@ -193,7 +197,7 @@ class SurfaceListings:
                 bent += self.effects.surfaces(term["first"])
         for surface in bent:
             cells = self._shape(surface, "", _ALONE, [surface.points[0][0], surface.points[0][-1]])
-            if cells["shape"] != "no clear change":
+            if cells["shape"] not in ("no clear change", "rises", "falls"):
                 yield cells
 
     def _shape(self, surface: Surface, within: str, line: np.ndarray, extent: list[Any]) -> Cells:

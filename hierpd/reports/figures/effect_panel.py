@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
@@ -84,10 +84,14 @@ class EffectPanel:
             axis.set_ticks(range(len(names)), names, **(_TURNED if is_crowded else {}))
             self.ax.set_xlim(-0.4, len(points) - 0.6)
             return
+        if kind == "date":  # Matplotlib too counts days since 1970.
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=7))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            return
         if len(points) <= _MOST_TICKED_VALUES:
             axis.set_ticks(points)
         else:
-            axis.set_major_locator(ticker.MaxNLocator(3 if kind == "date" else 6, steps=[1, 2, 4, 5, 10]))
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 4, 5, 10]))
         if is_spelt_out:
             axis.set_major_formatter(lambda value, _: self.wording.value(value, name))
 

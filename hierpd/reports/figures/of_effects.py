@@ -151,6 +151,8 @@ def _method(saved: SavedModel, surface: Surface) -> str:
     along, across = surface.columns
     if surface.has_band:
         text = "An unshrunk fit with pointwise 95% intervals, other columns at their averages."
+        if len(saved.model.intercepts) > 2:
+            text += " Each class is fitted against the rest."
         if surface.means:
             text += " Dots are means of rows, adjusted for those columns, and larger for more rows."
         if surface.covered is not None and not surface.covered.all():
