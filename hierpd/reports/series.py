@@ -18,7 +18,7 @@ from hierpd.messages.display import in_order
 from hierpd.options.fit_options import PENALTY_DIGEST
 from hierpd.options.traits import MODELS, ModelTraits
 from hierpd.reports.document import Spread
-from hierpd.reports.figures.looks import Look, distinct_looks, look
+from hierpd.reports.figures.looks import Look, distinct_looks, look, solver_look
 from hierpd.reports.names import credited_name, solver_key, told_apart
 
 Item = TypeVar("Item")
@@ -184,10 +184,8 @@ def _pooled(method: MethodGrid) -> MethodGrid:
 def _with_looks(series: Sequence[Series], colour_by_solver: bool) -> list[Series]:
     """In a race a solver has one colour under every penalty, and only the marker tells the penalty."""
     keys = [solver_key(one.config) if colour_by_solver else one.name for one in series]
-    configs: dict[str, dict[str, Any]] = {}
-    for key, one in zip(keys, series, strict=True):
-        configs.setdefault(key, one.config)
-    looks = distinct_looks(configs)
+    usual = solver_look if colour_by_solver else look
+    looks = distinct_looks({key: usual(one.config) for key, one in zip(keys, series, strict=True)})
     return [
         replace(one, look=looks[key] | {"marker": look(one.config)["marker"]})
         for key, one in zip(keys, series, strict=True)

@@ -38,16 +38,19 @@ def counts(outcome):
 
 def test_the_page(cli):
     Path("mine.py").write_text(blocks("python"))
-    Path("race.yaml").write_text(blocks("yaml"))
+    Path("mine.yaml").write_text(blocks("yaml"))
     for line in blocks("sh").splitlines():
         outcome = cli(*shlex.split(line)[1:])
         assert (outcome.status, "no effect" in outcome.err) == (0, False), outcome.err
     cells = hierpd.load_sweep()
     assert cells.objective.to_numpy() == pytest.approx(cells.objective[0], rel=2e-6)
-    short, long = cells[cells.solver == "pd3o"].sort_values("solver.step").itertuples()
+    short, long = cells[cells.solver == "ista"].sort_values("solver.share").itertuples()
     assert short.gradients == short.iterations > long.iterations
     assert "excess" in load_results().records[-1].trace
     assert cells.test_mse[0] < 3  # y has a variance of 24
+    run = ("run", "mine.yaml", *PLUGIN, "--json", "--set=sweep=", "--set=track_limit=false")
+    mine, built_in = (cli(*run, "--set", norm).json["objective"] for norm in ("penalty=round", "q=2"))
+    assert mine == pytest.approx(built_in, rel=2e-6)
 
 
 def test_an_edit_solves_its_own_cells_again_and_a_move_does_not(cli):

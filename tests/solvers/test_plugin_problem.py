@@ -150,3 +150,38 @@ def test_each_request_is_counted_at_its_price():
     each = {"design_products": 2, "adjoint_products": 1, "hessian_products": 1, "batch_gradients": 1}
     for kind, count in (each | {"column_reads": 5, "data_reads": 1}).items():
         assert list(fit.trace[kind]) == list(count * fit.trace["iteration"])
+
+
+def coordinate_descent(problem):
+    v, theta = problem.zero()
+    scores = problem.scores(v, theta)
+    while True:
+        for i in range(len(v)):
+            column = problem.column(i)
+            size = column @ column
+            free = v[i] - column @ problem.derivative(scores) / size
+            new = np.sign(free) * max(abs(free) - problem.lam / size, 0)
+            scores += (new - v[i]) * column
+            v[i] = new
+        yield v, theta
+
+
+def svrg(problem):
+    point, step, rng = problem.zero(), 0.3 / problem.beta, np.random.default_rng(0)
+    while True:
+        anchor, whole = point, problem.gradient(*point)
+        for rows in np.split(rng.permutation(problem.n_rows), 4):
+            now, then = problem.gradient(*point, rows), problem.gradient(*anchor, rows)
+            parts = zip(point, whole, now, then, strict=True)
+            point = problem.prox(*(x - step * (g + 4 * (a - b)) for x, g, a, b in parts), step)
+        yield point
+
+
+@pytest.mark.parametrize("solver", [coordinate_descent, svrg])
+def test_coordinate_and_stochastic_methods_reach_the_optimum(solver):
+    hierpd.register_solver("mine")(solver)
+    options = {"model": "main-effects", "fit_intercept": True}
+    ours, theirs = (hierpd.solve(X, Y + 5, 2, solver=name, **options) for name in ("auto", "mine"))
+    assert theirs.converged
+    assert theirs.objective == pytest.approx(ours.objective, rel=2e-6)
+    assert theirs.gradients > 0

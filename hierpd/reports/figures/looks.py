@@ -28,6 +28,7 @@ _PENALTIES = {
     "curves": ("#661100", "*"),
 }
 _SOLVER_COLOURS = {"auto": None, "pd": None, "fista": "#009E73", "admm": "#CC79A7", "active-set": "#44AA99"}
+_IN_A_RACE = {"auto": "#000000", "pd": "#0072B2"}
 _GUEST_COLOURS = ["#AA4499", "#664400", "#BB0000", "#555555", "#B8860B", "#7744DD", "#EE3377", "#66AA00"]
 """For plug-ins: no solver or penalty of ours has one of these."""
 _HOLLOW = {"markersize": 6.5, "fillstyle": "none", "zorder": 2}
@@ -47,9 +48,14 @@ def look(config: dict[str, Any]) -> Look:
     return line | {"color": colour, "markersize": 3.2, "zorder": 3}
 
 
-def distinct_looks(configs: Mapping[str, dict[str, Any]]) -> dict[str, Look]:
+def solver_look(config: dict[str, Any]) -> Look:
+    """For a race, where a solver has one colour whatever the penalty."""
+    line = look(config) | {"marker": ""}
+    return line | {"color": _IN_A_RACE.get(config["solver"], line["color"])}
+
+
+def distinct_looks(usual: Mapping[str, Look]) -> dict[str, Look]:
     """By name. A method whose look is taken, as when they differ only in `rho`, gets a spare colour."""
-    usual = {name: look(config) for name, config in configs.items()}
     taken = {line["color"] for line in usual.values()}
     spare = sorted(PALETTE, key=lambda colour: colour in taken)
     chosen: dict[str, Look] = {}
