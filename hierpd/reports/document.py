@@ -94,6 +94,11 @@ class Document:
                 "format": f"{header.kind}, version {header.format_version}",
                 "data hash": header.data_hash,
                 "versions": ", ".join(f"{name} {version}" for name, version in header.versions.items()),
+                **{
+                    key.replace("_", " "): str(value)
+                    for key, value in header.provenance.items()
+                    if value and key != "command"  # which may hold the user's paths
+                },
                 "config": json.dumps(_without_nulls(header.config), ensure_ascii=False),
             }
             for file, header in self.sources.items()

@@ -93,7 +93,7 @@ def test_a_claim_takes_its_verdict_from_the_papers_own_setting():
         "tuned": [check("tuned", "a", rules.FAILS)],
     }
     assert JudgedClaim(3, Claim("So.", None, ""), settings).in_words() == (
-        "Claim 3: within noise. “So.” As printed: a (holds); b (within noise). In other settings: Tuned: "
+        "Claim 3: within noise. “So.” As printed: a (holds); b (within noise). Other settings follow. Tuned: "
         "does not hold."
     )
 

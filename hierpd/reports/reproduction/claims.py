@@ -71,6 +71,11 @@ def _strong_race(sweeps: Sweeps) -> Iterator[Check]:
         yield from _against_admm(duel, beta, published.RHO)
     if (rho := small.best_rho()) != published.RHO:
         yield from _against_admm(small, "exact", rho)
+    pd, admm = (small.as_printed(name, "printed") for name in (small.contest.pd, small.contest.rival))
+    setting = f"as at first, but only to within {rules.COARSE_FINISH:g} of the optimum"
+    for clock, cost in _CLOCKS.items():
+        finding = outruns(pd, admm, "excess", clock, rules.COARSE_FINISH)
+        yield Check(setting, f"PD is faster by {cost}", "in objective", finding)
 
 
 def _against_admm(duel: Duel, beta: str, rho: float) -> Iterator[Check]:
@@ -134,7 +139,10 @@ def _parkinson(sweeps: Sweeps) -> Iterator[Check]:
 
 
 def _admm(sweeps: Sweeps) -> Iterator[Check]:
-    contest, own = published.STRONG_CONTEST, "with ADMM as hierNet runs it, and the exact β"
+    contest, own = (
+        published.STRONG_CONTEST,
+        "with the exact β, and ADMM's errors on Dataset100 where hierNet would stop",
+    )
     duel = duels(sweeps, contest)[0]
     yield Check(own, "it is very sensitive to ρ", duel.data, rules.is_sensitive(duel.over_rho("exact")))
     converged = "with a converged, adaptive ADMM"
@@ -209,8 +217,8 @@ CLAIMS = [
         "ADMM's convergence is very sensitive to ρ, and its errors grow at large λ.",
         _admm,
         f"{rules.SENSITIVITY_RULE} Every method's error grows with λ, so ADMM's must be over "
-        f"{rules.MATERIAL_SHARE:.0%} above PD's at the largest λ. It has the paper's ρ = {published.RHO}, "
-        "and stops where hierNet does by default, after 100 outer iterations.",
+        f"{rules.MATERIAL_SHARE:.0%} above PD's at the largest λ. It has the paper's ρ = {published.RHO}. "
+        "The paper gives no stopping rule, so we take hierNet's default of 100 outer iterations.",
     ),
     Claim("On HIV with N = 240, r = 1 is slightly better than r = ∞.", _hiv_norms, "Paired test MSE."),
     Claim(

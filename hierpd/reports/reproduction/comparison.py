@@ -100,7 +100,7 @@ def _by_subjects(sweeps: Sweeps) -> list[str]:
         accuracies = [point.mean["test_accuracy"] for point in points if point]
         if len(accuracies) < len(points):
             return []
-        ranges.append(f"{min(accuracies):.0%} to {max(accuracies):.0%}")
+        ranges.append(" to ".join(dict.fromkeys(f"{end(accuracies):.0%}" for end in (min, max))))
     return [
         "Parkinson: the paper splits by rows, which puts each speaker on both sides. The models' test "
         f"accuracy is then {ranges[0]}. Split by subject it is {ranges[1]}, and chance is 50%."

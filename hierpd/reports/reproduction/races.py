@@ -23,7 +23,7 @@ from hierpd.reports.reproduction.sweeps import Sweeps
 
 BETAS = ("printed", "exact")
 _DASHES = {"printed": "--", "exact": "-", "best ρ": "-.", "tuned": ":"}
-_TABLED_LEVELS = (1e-3, rules.FINISH["excess"])
+_TABLED_LEVELS = (rules.COARSE_FINISH, rules.FINISH["excess"])
 _CLOCKS = ("gradients", "seconds")
 
 

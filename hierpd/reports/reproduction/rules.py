@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
+from hierpd.messages.notes import count
 from hierpd.reports.figures.convergence import FLOOR, relative_trace
 from hierpd.reports.names import was_helped
 from hierpd.reports.series import group_by, higher_is_better, is_percentage
@@ -16,6 +17,8 @@ HOLDS, FAILS, NOISE = "holds", "does not hold", "within noise"
 UNDECIDED, NOT_RUN = "undecided", "not run"
 FINISH = {"excess": 1e-6, "distance": 1e-4}
 """The finishing lines of a race, in the objective and in the iterates."""
+COARSE_FINISH = 1e-3
+"""An earlier line in the objective, as a race may turn on its last digits."""
 _CONFIDENCE = 0.95
 _RACE_MARGIN = 1.25
 _VERY_SENSITIVE = 10
@@ -113,14 +116,17 @@ def cost_to_reach(record: Record, level: float, measure: str, clock: str) -> Cos
     return Cost(record.trace[clock][is_there.argmax() if is_there.any() else -1].item(), bool(is_there.any()))
 
 
-def outruns(ours: Sequence[Record], rival: Sequence[Record], measure: str, clock: str) -> Judgement:
+def outruns(
+    ours: Sequence[Record], rival: Sequence[Record], measure: str, clock: str, finish: float | None = None
+) -> Judgement:
     """Both have a run for each draw of the data."""
     if not ours or len(ours) != len(rival):
         return MISSING
-    a, b = ([cost_to_reach(run, FINISH[measure], measure, clock) for run in runs] for runs in (ours, rival))
+    level = finish or FINISH[measure]
+    a, b = ([cost_to_reach(run, level, measure, clock) for run in runs] for runs in (ours, rival))
     verdict = _in_every_draw(list(map(_duel, a, b)))
     unit = "s" if clock == "seconds" else clock
-    return Judgement(verdict, f"{_range_of(a)} {unit} against {_range_of(b)}, in {len(a)} draws")
+    return Judgement(verdict, f"{_range_of(a)} {unit} against {_range_of(b)}, in {count(len(a), 'draw')}")
 
 
 def stays_more_symmetric(ours: Sequence[Record], rival: Sequence[Record]) -> Judgement:

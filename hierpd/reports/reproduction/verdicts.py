@@ -29,7 +29,7 @@ class JudgedClaim:
         own, *others = (
             f"{_capitalised(name)}: {_by_part(checks)}." for name, checks in self.settings.items()
         )
-        elsewhere = f" In other settings: {' '.join(others)}" if others else ""
+        elsewhere = f" Other settings follow. {' '.join(others)}" if others else ""
         return f"Claim {self.number}: {self.verdict}. “{self.claim.text}” {own}{elsewhere}"
 
 
