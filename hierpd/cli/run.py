@@ -88,6 +88,8 @@ def _print(results: "Results") -> None:
         prefix = f"Repeat {record.repeat}: " if repeats > 1 else ""
         console.say(prefix + _penalty(record, chosen=bool(results.path)))
         console.say(" " * len(prefix) + _certificate(record))
+        if _is_first_of_path(record, results.path):
+            console.say(" " * len(prefix) + "No term that a smaller λ adds helps on validation data.")
     for note in solver_notes(results.records):
         console.say(note)
     console.say()
@@ -97,6 +99,11 @@ def _print(results: "Results") -> None:
     console.say()
     _print_terms(first, " in repeat 0" if repeats > 1 else "")
     console.say(f"Saved {results.file}")
+
+
+def _is_first_of_path(record: "Record", path: list["Record"]) -> bool:
+    lams = [tried.lam for tried in path if tried.repeat == record.repeat]
+    return MODELS[record.config["model"]].is_sparse and [record.lam] == lams[:1]
 
 
 def _model(config: dict[str, Any]) -> str:

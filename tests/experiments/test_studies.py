@@ -56,6 +56,12 @@ def test_the_output_says_where_the_finishing_step_helped(cli):
     assert ("pd (tuned, alone) converged" in alone, "finishing" in alone) == (True, False)
 
 
+def test_finding_nothing_in_noise_is_a_result_and_no_warning(cli):
+    noise = run(cli, "dataset: {features: 5, samples: 40, mains: 0}")
+    assert ("No term that a smaller λ adds" in noise.out, noise.err) == (True, "")
+    assert "No term that" not in run(cli, SMALL).out
+
+
 def test_steps_that_are_too_long_warn_and_diverge_even_with_tol_0(cli):
     grid = SMALL + "lambda: 5\nmode: paper\ntol: 0\nmax_iter: 500\nsweep: {beta: [exact, 1]}"
     outcome = sweep(cli, grid)

@@ -92,8 +92,6 @@ def _warn_about_path(path: list[Record], best: Record) -> None:
             warnings.warn(f"{at_end}. To look beyond it, sweep lambda.", stacklevel=2)
     elif best is path[-1]:
         warnings.warn(f"{at_end}, so a smaller one may be better. Lower lambda_min_ratio.", stacklevel=2)
-    elif best is path[0]:
-        warnings.warn(f"{at_end}: no term that a smaller one adds helps on validation data.", stacklevel=2)
     if rough := [f"{trial.lam:g}" for trial in path if not trial.done]:
         message = f"While choosing λ, the fits at λ = {', '.join(rough)} ended above tol."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
