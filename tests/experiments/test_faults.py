@@ -1,12 +1,11 @@
-"""Faults that take real processes."""
+"""Kills, full disks and lost workers. A process takes seconds to start, so few tests have their own."""
 
-import json
 import os
 import resource
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import joblib
@@ -15,12 +14,15 @@ import pytest
 
 import hierpd
 from hierpd.cli import main
+from hierpd.experiments.config.experiment import read_experiment
 from hierpd.experiments.results import cell_store
 from hierpd.experiments.run import cluster
+from hierpd.experiments.run.sweep import run_sweep
 from tests.experiments.sweeps import GRID, SMALL, assert_same_results, start, stored_paths, sweep, wait_until
 
 LONG = GRID.replace("repeats: 2", "repeats: 15")
 ENDLESS = SMALL + "lambda: 1\nsolver: pd\nmode: paper\ntrack_limit: no\ntol: 0\nmax_time: 600\n"
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
 needs_two_cores = pytest.mark.skipif(joblib.cpu_count() < 2, reason="--jobs 2 needs two cores")
 
 
@@ -75,6 +77,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(cli, spawn, unbroken, stop
     finished = len(stored_paths())
     assert finished < 30
     assert sweep(cli, LONG).json["reused"] == 3 * finished
+    assert not list(Path("results").rglob("*.tmp"))
     assert_same_results("results", unbroken)
 
 
@@ -129,58 +132,63 @@ def test_a_task_runs_every_blas_on_one_thread():
     assert subprocess.check_output([sys.executable, "-c", code], env=two, text=True) == "{1}\n"
 
 
-def test_two_sweeps_share_a_folder(cli, spawn, unbroken):
-    pair = [spawn("hierpd", "sweep", "grid.yaml") for _ in range(2)]
-    assert [process.wait(120) for process in pair] == [0, 0]
-    assert found_all_stored(sweep(cli, LONG))
-    assert_same_results("results", unbroken)
+def test_a_sweep_may_finish_in_the_folder_of_one_that_is_under_way(cli, monkeypatch):
+    sweep(cli, GRID, "--out", "alone")
+    second = []
+    after_first_path(
+        monkeypatch, lambda: second.append(run_sweep(read_experiment("grid.yaml"), Path("results")))
+    )
+    first = sweep(cli, GRID).json
+    assert (first["solved"], second[0].solved, len(stored_paths())) == (12, 9, 4)
+    assert found_all_stored(sweep(cli, GRID))
+    assert_same_results("results", "alone")
 
 
 def found_all_stored(outcome):
     return (outcome.json["solved"], "damaged" in outcome.err) == (0, False)
 
 
-def test_a_full_disk_loses_no_finished_path(cli, spawn, unbroken):
+@contextmanager
+def limited(kind, size):
+    before = resource.getrlimit(kind)
+    resource.setrlimit(kind, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(kind, before)
+
+
+def test_a_full_disk_loses_no_finished_path(cli, unbroken):
     room = max(file.stat().st_size for file in stored_paths(unbroken)) + 1000  # too little to gather them
-    process = spawn(
-        *("hierpd", "sweep", "grid.yaml"),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
-    )
-    assert "the disk is full" in process.communicate(timeout=120)[1]
-    assert process.returncode == 1
+    with limited(resource.RLIMIT_FSIZE, room):
+        outcome = sweep(cli, LONG)
+    assert (outcome.status, "the disk is full" in outcome.err) == (1, True)
     assert found_all_stored(sweep(cli, LONG))
 
 
-def test_data_beyond_a_memory_cap_is_refused_before_it_is_made(spawn):
-    process = spawn(
-        *("hierpd", "run", "--set", "dataset={samples: 100000, features: 3000}"),
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)),
-    )
-    assert "Lower dataset.samples" in process.communicate(timeout=120)[1]
-    assert process.returncode == 2
+def test_data_beyond_a_memory_cap_is_refused_before_it_is_made(cli):
+    with limited(resource.RLIMIT_AS, psutil.Process().memory_info().vms + 500_000_000):
+        outcome = cli("run", "--set", "dataset={samples: 40000, features: 1000}")  # a gigabyte
+    assert (outcome.status, "Lower dataset.samples" in outcome.err) == (2, True)
 
 
 def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, spawn, unbroken, monkeypatch):
     distributed = pytest.importorskip("distributed")
     (elsewhere := Path("elsewhere").resolve()).mkdir()
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    options = {"cwd": elsewhere, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    scheduler = spawn("dask", "scheduler", *local, "--port", 0, "--scheduler-file", "at.json", **options)
-    at = elsewhere / "at.json"
-    address = json.loads(wait_until(lambda: at.exists() and at.read_text()))["address"]
-    single = ("--no-nanny", "--nthreads", 1, "--local-directory", ".")
-    workers = [spawn("dask", "worker", address, *local, *single, **options) for _ in range(2)]
-    with distributed.Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=120)
-
-    after_first_path(monkeypatch, workers[0].kill)
-    assert sweep(cli, LONG, "--scheduler", address).status == 0
-    assert workers[0].wait(10) == -9
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOOPBACK) as local:
+        address = local.scheduler_address
+        worker = spawn(
+            *("dask", "worker", address, "--no-nanny", "--nthreads", 1, "--local-directory", "."),
+            *("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+            cwd=elsewhere,
+            stderr=subprocess.DEVNULL,
+        )
+        after_first_path(monkeypatch, lambda: (worker.kill(), local.scale(1)))
+        assert sweep(cli, LONG, "--scheduler", address).status == 0
+    assert worker.wait(10) == -9
     assert not list(elsewhere.rglob("*.h5"))
     assert_same_results("results", unbroken)
 
-    scheduler.kill()
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     unreachable = sweep(cli, GRID, "--scheduler", address, "--out", "other")
     assert (unreachable.status, address in unreachable.err) == (2, True)
@@ -191,8 +199,7 @@ def test_a_dask_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cli, s
 def test_a_dask_cluster_that_scales_from_zero_starts(cli, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 20)
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **local) as scaling:
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOOPBACK) as scaling:
         scaling.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1000)
         outcome = sweep(cli, GRID, "--scheduler", scaling.scheduler_address)
     assert (outcome.status, outcome.json["solved"]) == (0, 12)
