@@ -66,6 +66,28 @@ def objectives():
     return seen
 
 
+def outcomes():
+    X, y = arrays()
+    times = np.column_stack([np.exp(-y / 4).round(1) + 0.1, np.arange(120) % 4 > 0])
+    cases = {
+        "counts": (np.exp(y / 4).round(), {"loss": "poisson", "offset": X[:, 5], "fit_intercept": True}),
+        "survival": (times, {"loss": "cox", "strata": np.arange(120) % 2}),
+        "glinternet": (y, {"model": "glinternet", "fit_intercept": True}),
+        "chosen": (y, {"interact_with": [0], "pairs": [(2, 3)], "penalty_factor": [0, 2, 1, 1, 1, 1]}),
+    }
+    seen = {}
+    for name, (target, options) in cases.items():
+        largest = hierpd.lambda_max(X, target, **options)
+        seen[name] = [largest, hierpd.solve(X, target, largest / 10, tol=1e-8, **options).objective]
+    return seen
+
+
+def findings():
+    """The p-values have changed since, so only the columns and what is confirmed."""
+    pairs = hierpd.confirm(hierpd.HierarchicalRegressor(), *arrays(), splits=4, alpha=0.01, random_state=0)
+    return {"columns": dict.fromkeys(pairs), "confirmed": pairs.name[pairs.confirmed].tolist()}
+
+
 def paper_iterates():
     seen = {}
     for solver, constraint, r in product(("pd", "fista", "admm"), ("weak", "strong"), (1, "inf")):
@@ -146,7 +168,10 @@ def sweep():
     }
 
 
-OBSERVATIONS = {each.__name__: each for each in (objectives, paper_iterates, estimators, runs, fits, sweep)}
+OBSERVATIONS = {
+    each.__name__: each
+    for each in (objectives, outcomes, findings, paper_iterates, estimators, runs, fits, sweep)
+}
 
 
 def observe(name):

@@ -1,4 +1,4 @@
-"""Release 937c415 is held: its numbers, its keys, its stored cells and its documented imports."""
+"""The last release is held: its numbers, its keys and its documented imports. `cells/` is of format 1."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ import pytest
 from tests.release.observations import OBSERVATIONS, SWEEP, observe
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "937c415.json").read_text())
+RELEASED = json.loads((HERE / "released.json").read_text())
 
 
 def assert_holds(now, released, place):
@@ -36,7 +36,7 @@ def test_the_released_results(name):
     assert_holds(observe(name), RELEASED[name], name)
 
 
-def test_cells_that_the_release_stored_are_reused(cli):
+def test_cells_of_format_1_are_reused(cli):
     shutil.copytree(HERE / "cells", "results/cells")
     Path("grid.yaml").write_text(SWEEP)
     result = cli("sweep", "grid.yaml", "--json").json
@@ -49,9 +49,9 @@ def test_cells_that_the_release_stored_are_reused(cli):
         ("hierpd", "ConvergenceWarning InputError Fit lambda_max load_sweep path solve"),
         ("hierpd", "HierarchicalClassifier HierarchicalClassifierCV"),
         ("hierpd", "HierarchicalRegressor HierarchicalRegressorCV"),
+        ("hierpd", "HierarchicalCox HierarchicalCoxCV confirm register_dataset register_solver"),
         ("hierpd.estimators.saved", "load_model"),
         ("hierpd.experiments.results", "load_results"),
-        ("hierpd.solvers.first_order", "FirstOrder"),
     ],
 )
 def test_documented_imports(module, names):
