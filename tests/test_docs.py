@@ -21,7 +21,9 @@ def blocks(page, language):
     return "".join(re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL))
 
 
-def test_the_tutorial(cli):
+def test_the_tutorial(cli, real_data):
+    # In place of its download, and with a fifth of the hours to save time.
+    pd.read_csv(real_data / "textbook" / "bikeshare.csv")[::5].to_csv("bikes.csv", index=False)
     for line in blocks("tutorial.md", "sh").splitlines():
         program, arguments = line.split(" ", 1)
         if program == "hierpd":
@@ -29,8 +31,10 @@ def test_the_tutorial(cli):
             assert outcome.status == 0, outcome.err
         else:
             subprocess.run(f"{shlex.quote(sys.executable)} {arguments}", shell=True, check=True)
-    # The patient's body mass index is well above the mean, and the mean outcome is 152.
-    assert 152 < pd.read_csv("predictions.csv").prediction.item() < 300
+    assert pd.read_csv("predictions.csv").prediction.tolist() == pytest.approx([440, 120], rel=0.15)
+    shapes = pd.read_csv("bikes/curves.csv").set_index("within")["shape"]
+    assert re.findall(r"peak near (\d+)", shapes["workingday=1"]) == ["8", "17"]
+    assert shapes["workingday=0"].count("peak") == 1
 
 
 def test_the_example_of_the_functions():
