@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,8 +23,7 @@ def blocks(page, language):
 
 
 def test_the_tutorial(cli, real_data):
-    # In place of its download, and with a fifth of the hours to save time.
-    pd.read_csv(real_data / "textbook" / "bikeshare.csv")[::5].to_csv("bikes.csv", index=False)
+    shutil.copy(real_data / "textbook" / "bikeshare.csv", "bikes.csv")  # in place of its download
     for line in blocks("tutorial.md", "sh").splitlines():
         program, arguments = line.split(" ", 1)
         if program == "hierpd":
@@ -31,7 +31,7 @@ def test_the_tutorial(cli, real_data):
             assert outcome.status == 0, outcome.err
         else:
             subprocess.run(f"{shlex.quote(sys.executable)} {arguments}", shell=True, check=True)
-    assert pd.read_csv("predictions.csv").prediction.tolist() == pytest.approx([440, 120], rel=0.15)
+    assert pd.read_csv("predictions.csv").prediction.tolist() == pytest.approx([440, 120], rel=0.1)
     shapes = pd.read_csv("bikes/curves.csv").set_index("within")["shape"]
     assert re.findall(r"peak near (\d+)", shapes["workingday=1"]) == ["8", "17"]
     assert shapes["workingday=0"].count("peak") == 1
