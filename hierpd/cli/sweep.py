@@ -85,7 +85,10 @@ def _print(methods: list["MethodGrid"]) -> None:
     curve = len(methods) == 1 and len(methods[0].points) <= _CURVE_ROWS
     ranked = sorted(methods, key=lambda method: not method.candidates)
     shown = [(method, point) for method in ranked for point in _points_shown(method, curve)]
-    metrics = in_order(key for _, point in shown for fit in point.records for key in fit.metrics)
+    scored = {key for _, point in shown for key, mean in point.mean.items() if not math.isnan(mean)}
+    metrics = in_order(
+        key for _, point in shown for fit in point.records for key in fit.metrics if key in scored
+    )
     rows = [_columns(point, metrics, starred=curve and point is method.best) for method, point in shown]
     records = [record for _, point in shown for record in point.records]
     telling = _telling_columns(methods, records)

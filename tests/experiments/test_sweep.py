@@ -82,6 +82,12 @@ def test_unconverged_cells_are_listed_stored_and_tried_again(cli):
     assert hierpd.load_sweep().iterations[0] == 3
 
 
+def test_a_sweep_that_solves_nothing_prints_no_empty_scores(cli):
+    Path("grid.yaml").write_text(SMALL + "mode: paper\nmax_iter: 3\nsweep: {lambda: 1}")
+    outcome = cli("sweep", "grid.yaml")
+    assert (outcome.status, "0 of 1" in outcome.out, "precision" in outcome.out) == (1, True, False)
+
+
 def test_missing_data_fails_only_its_own_cells(cli, monkeypatch):
     monkeypatch.setenv("HIERPD_DATA", "empty")
     outcome = sweep(cli, SMALL + "lambda: 1\nsweep: [{}, {dataset: hiv}]")
