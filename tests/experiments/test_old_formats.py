@@ -1,4 +1,4 @@
-"""What earlier releases stored opens whole, and its cells are reused."""
+"""What each format stored opens whole, and its cells are reused. Never write these files again."""
 
 import shutil
 from pathlib import Path
@@ -19,17 +19,21 @@ from hierpd.experiments.results.results_file import load_results
 from tests.experiments.sweeps import SMALL, sweep
 
 HERE = Path(__file__).parent
-FORMAT_1, FORMAT_2 = HERE / "format_1", HERE / "format_2"
+FORMAT_1, FORMAT_2, FORMAT_3 = (HERE / f"format_{version}" for version in (1, 2, 3))
+
+
+def error_of_terms(record, dataset):
+    with storage.open_hdf5(dataset, "dataset") as file:
+        table = pd.DataFrame(file["test/X"][()], columns=storage.read_texts(file, "feature_names"))
+        y = file["test/y"][()]
+    fitted = sum(t["coefficient"] * table[t["name"].split(":")].prod(axis=1) for t in record.named_terms())
+    return np.mean((fitted - y) ** 2)
 
 
 def test_files_of_format_1_agree_with_each_other():
     run, cells = load_results(FORMAT_1 / "run.h5"), hierpd.load_sweep(FORMAT_1 / "sweep.h5")
     (record,) = run.records
-    with storage.open_hdf5(FORMAT_1 / "dataset.h5", "dataset") as file:
-        table = pd.DataFrame(file["test/X"][()], columns=storage.read_texts(file, "feature_names"))
-        y = file["test/y"][()]
-    fitted = sum(t["coefficient"] * table[t["name"].split(":")].prod(axis=1) for t in record.named_terms())
-    assert record.metrics["test_mse"] == pytest.approx(np.mean((fitted - y) ** 2))
+    assert record.metrics["test_mse"] == pytest.approx(error_of_terms(record, FORMAT_1 / "dataset.h5"))
     assert record.trace["objective"][-1] == record.objective
     assert [trial.objective for trial in run.path] == pytest.approx(list(cells.objective), rel=2e-6)
     with storage.open_hdf5(FORMAT_1 / "path.h5", "path", unedited=True) as file:
@@ -65,6 +69,17 @@ def test_files_of_format_2_open_without_their_plugin():
         assert row.exact_support == (row.pair_f1 == 1)
 
 
+def test_files_of_format_3_agree_with_each_other():
+    run, grid = load_results(FORMAT_3 / "run.h5"), load_results(FORMAT_3 / "sweep.h5")
+    for record in (run.records[0], *grid.records[:2]):
+        assert record.metrics["test_mse"] == pytest.approx(error_of_terms(record, FORMAT_3 / "dataset.h5"))
+    assert (len(run.path), run.records[0].gamma_used) == (3, 0)
+    assert grid.header.provenance["command"] == "hierpd sweep grid.yaml"
+    _, norms, classes, curves = grid.records
+    assert (norms.config["q"], norms.config["r"], curves.config["model"]) == (1.5, 3, "curves")
+    assert {term["class"] for term in classes.named_terms()} == {"0", "1", "2"}
+
+
 def test_a_sweep_of_format_2_that_reused_older_cells():
     records = load_results(FORMAT_2 / "sweep-with-older-cells.h5").records
     assert [np.isnan(record.gradients) for record in records] == [True, True, False]
@@ -72,7 +87,7 @@ def test_a_sweep_of_format_2_that_reused_older_cells():
     assert all(record.was_finished for record in records)
 
 
-@pytest.mark.parametrize(("folder", "covariates"), [(FORMAT_1, []), (FORMAT_2, ["c"])])
+@pytest.mark.parametrize(("folder", "covariates"), [(FORMAT_1, []), (FORMAT_2, ["c"]), (FORMAT_3, [])])
 def test_a_generated_data_set_is_the_data_that_was_stored(folder, covariates):
     file = folder / "dataset.h5"
     data = Config.from_tree({"dataset": {"name": "generated", "path": file}}).load_data(0)
@@ -93,12 +108,13 @@ def test_cells_of_format_1_gain_the_metrics_of_recovery_and_admit_to_the_finishi
     assert errors[0] == pytest.approx(errors[1], rel=1e-2)
 
 
-def test_cells_of_format_2_are_reused_and_left_as_they_are(cli):
-    shutil.copytree(FORMAT_2 / "cells", "results/cells")
-    result = cli("sweep", FORMAT_2 / "grid.yaml", "--json").json
-    assert (result["solved"], result["reused"]) == (0, 8)
+@pytest.mark.parametrize(("folder", "cells"), [(FORMAT_2, 8), (FORMAT_3, 4)])
+def test_cells_are_reused_and_left_as_they_are(cli, folder, cells):
+    shutil.copytree(folder / "cells", "results/cells")
+    result = cli("sweep", folder / "grid.yaml", "--json").json
+    assert (result["solved"], result["reused"]) == (0, cells)
     for file in Path("results/cells").iterdir():
-        assert file.read_bytes() == (FORMAT_2 / "cells" / file.name).read_bytes()
+        assert file.read_bytes() == (folder / "cells" / file.name).read_bytes()
     with h5py.File(result["output"]) as file:
         assert file.attrs["format_version"] == 3
 
