@@ -11,6 +11,9 @@ from hierpd.modelling.curve import Curve
 from hierpd.modelling.resampling import Trial
 from hierpd.modelling.stopping import StoppingRule, is_bump, is_plateau
 
+_ROWS_TO_TRUST = 2000
+"""So many held-out rows place the best λ to within a step."""
+
 
 def search(
     walks: Sequence[Iterator[Trial]],
@@ -58,9 +61,12 @@ def in_turn(
         gc.collect()  # The last walk's solver may be held by a cycle.
         ahead, behind = tee(walk)
         steps = search([ahead], lams, None if finished else is_over, gammas=gammas)
-        for curve, _, _ in steps:
+        for step in steps:
+            curve, (trial,), _ = step
             progress(curve.lams[-1])
         lams = curve.lams.tolist()
+        if is_over and not finished and len(trial.row_losses) >= _ROWS_TO_TRUST:
+            lams = lams[: curve.select("best") + 2]  # The overfitted models beyond are the dearest.
         finished.append(iter(list(islice(behind, len(lams) * len(gammas or [1])))))
         cast(Generator, walk).close()
     return finished, lams

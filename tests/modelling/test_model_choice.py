@@ -28,3 +28,14 @@ def test_a_bent_truth_takes_curves_and_gives_gaps_a_level():
     assert choice.spec.has_curves
     assert "kind=(missing)" in set(model.term_table().name)
     np.testing.assert_array_equal(model.features.matrix(X, Notes()), choice.data.X)
+
+
+def test_a_tall_table_tries_curves_on_a_sample_first(monkeypatch):
+    monkeypatch.setattr("hierpd.modelling.model_choice._TRIAL_ROWS", 150)
+    assert "on 150 of the rows" in choice_for(0, n_rows=400)[1].reason
+    assert choice_for(1, n_rows=400)[1].spec.has_curves
+
+
+def test_says_when_a_table_is_too_large_for_curves(monkeypatch):
+    monkeypatch.setattr("hierpd.modelling.model_choice._MOST_WORK", 1000)
+    assert "--model curves" in choice_for(1)[1].reason
