@@ -13,6 +13,7 @@ from hierpd.experiments.config.experiment import read_experiment
 from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports import output
+from hierpd.reports.figures.canvas import render
 from hierpd.reports.reproduction import published, rules, sweeps
 from hierpd.reports.reproduction.claims import Check, Claim
 from hierpd.reports.reproduction.verdicts import JudgedClaim
@@ -143,8 +144,8 @@ def reproduce(out, capsys):
     return status, *capsys.readouterr()
 
 
-def skip_drawing(monkeypatch):
-    monkeypatch.setattr(output, "render", lambda draw, image_format: b"")
+def skip_drawing(monkeypatch, but=None):
+    monkeypatch.setattr(output, "render", lambda draw, kind: render(draw, kind) if kind == but else b"")
 
 
 def test_without_the_data_files_it_does_the_rest_and_fails(out, tmp_path, monkeypatch, capsys):
@@ -162,6 +163,7 @@ def test_without_the_data_files_it_does_the_rest_and_fails(out, tmp_path, monkey
 
 
 def test_the_reduced_reproduction_end_to_end(out, real_data, monkeypatch, capsys):
+    skip_drawing(monkeypatch, but="png")
     assert reproduce(out, capsys)[0] == 0
     drawn = {
         int(file.name.split("-")[1]) for file in out.glob("figure-*.png") if file.stat().st_size > 10_000

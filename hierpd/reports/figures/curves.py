@@ -97,7 +97,7 @@ def metric_axis(axis: Axis, metric: str, means: Any) -> None:
     axis.set_label_text(metric_name(metric))
     if is_percentage(metric):
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%" if value < 1.001 else "")
+        axis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%" if -0.001 < value < 1.001 else "")
     elif suits_log_scale(metric, means):
         canvas.log_scale(axis)
 
