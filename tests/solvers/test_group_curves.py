@@ -142,3 +142,14 @@ def test_a_scan_bounds_the_strength_of_every_group_and_of_no_other(sizes, chosen
         Scanner(catalogue).scan(residual, exact.mean(), 10_000),
     ):
         assert exact[~np.isin(scan.keys, few.keys)].max() <= few.floor * (1 + 1e-12)
+
+
+def test_newton_takes_over_a_large_set_where_nearly_repeated_curves_stall_fista(monkeypatch):
+    for limit in ("_ALWAYS_GRAM", "_GRAM_FOR_AUTO"):
+        monkeypatch.setattr(f"hierpd.solvers.strategy.{limit}", 0)
+    task = curves_task((5, 5, 4))
+    task.X[:, 5:10] = task.X[:, :5] + 1e-4 * task.X[:, 5:10]
+    path = open_path(task, tol=1e-9)
+    fit = path.solve(0.01 * path.lambda_max(None), 0.0, None)
+    assert (fit.status, fit.solver) == ("converged", "fista+active-set")
+    assert fit.iterations < 2000

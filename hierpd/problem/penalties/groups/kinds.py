@@ -6,7 +6,7 @@
 | curve           | the waves W                       |                              |
 | number × number | z₁z₂, standardised                | both numbers                 |
 | number × factor | D·z                               | the factor                   |
-| factor × factor | the occupied cells                |                              |
+| factor × factor | their cells, or the occupied ones |                              |
 | surface         | the other products of two bases   | the plain pair, both curves  |
 
 The models divide a group's columns by their Frobenius norm. Here its λ is multiplied by that instead, so that
