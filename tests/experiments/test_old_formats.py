@@ -75,7 +75,7 @@ def test_files_of_format_3_agree_with_each_other():
         assert record.metrics["test_mse"] == pytest.approx(error_of_terms(record, FORMAT_3 / "dataset.h5"))
     assert (len(run.path), run.records[0].gamma_used) == (3, 0)
     assert grid.header.provenance["command"] == "hierpd sweep grid.yaml"
-    _, norms, classes, curves = grid.records
+    _, norms, curves, classes = grid.records
     assert (norms.config["q"], norms.config["r"], curves.config["model"]) == (1.5, 3, "curves")
     assert {term["class"] for term in classes.named_terms()} == {"0", "1", "2"}
 
