@@ -18,7 +18,7 @@ from hierpd.messages.display import in_order
 from hierpd.options.fit_options import PENALTY_DIGEST
 from hierpd.options.traits import MODELS, ModelTraits
 from hierpd.reports.document import Spread
-from hierpd.reports.figures.looks import Look, distinct_looks, look, solver_look
+from hierpd.reports.looks import Look, distinct_looks, look, solver_look
 from hierpd.reports.names import credited_name, solver_key, told_apart
 
 Item = TypeVar("Item")

@@ -11,7 +11,7 @@ from hierpd.messages.display import metric_name
 from hierpd.options.traits import SOLVERS
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas, coefficients, graph, grids, heat_map
-from hierpd.reports.figures.looks import NEGATIVE, look
+from hierpd.reports.looks import NEGATIVE, look
 from hierpd.reports.reading import read_document
 from hierpd.reports.series import series_of
 from tests.reports.helpers import drawn

@@ -14,7 +14,7 @@ from hierpd.experiments.results.summary import mean_and_deviation
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.curves import MetricLine, MetricPanel, metric_panels, spread_caption
-from hierpd.reports.figures.looks import Look
+from hierpd.reports.looks import Look
 from hierpd.reports.race import counts_gradients
 from hierpd.reports.series import Series
 from hierpd.reports.swept_keys import Study, is_number, studies

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hierpd.experiments.results.records import term_names
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import PALETTE
+from hierpd.reports.looks import PALETTE
 
 _PATH_LINES = 150
 

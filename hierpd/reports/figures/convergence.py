@@ -14,7 +14,7 @@ from hierpd.experiments.results.records import Record
 from hierpd.experiments.results.summary import GridPoint
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import Look
+from hierpd.reports.looks import Look
 from hierpd.reports.names import penalty_name, solver_names, weights_text
 from hierpd.reports.race import gradients_note, help_given
 from hierpd.reports.series import Series

@@ -14,7 +14,7 @@ from hierpd.messages.notes import count
 from hierpd.problem.terms import MAIN, Terms
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.coefficients import Coefficients
-from hierpd.reports.figures.looks import NEGATIVE, POSITIVE, sign_colour
+from hierpd.reports.looks import NEGATIVE, POSITIVE, sign_colour
 
 _MOST_PRODUCTS, _MOST_MAINS = 30, 20
 _NEGLIGIBLE = 0.01  # as a share of the strongest term of its kind

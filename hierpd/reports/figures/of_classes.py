@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hierpd.analysis.class_curves import ClassCurves
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import PALETTE
+from hierpd.reports.looks import PALETTE
 
 _SIZE = (4.6, 4.8)
 

@@ -16,7 +16,7 @@ from hierpd.analysis.pair_results import pair_name
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.effect_panel import EffectPanel
-from hierpd.reports.figures.looks import PALETTE
+from hierpd.reports.looks import PALETTE
 
 _NAMED_LINES = 8  # of more, only the most and the least steep get a colour and a band
 _NAMED_AT_EACH_END = 2

@@ -8,7 +8,7 @@ from hierpd.analysis.saved_model import SavedModel
 from hierpd.messages.display import metric_name
 from hierpd.reports.figures import canvas
 from hierpd.reports.figures.curves import band, metric_axis
-from hierpd.reports.figures.looks import look
+from hierpd.reports.looks import look
 
 _FREQUENT_TERMS = 30
 _ADDITIVE_LOOK = {"color": "#777777", "marker": "s", "markersize": 3.2, "linestyle": "--"}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hierpd.messages.notes import count, listing
 from hierpd.reports.document import Picture
 from hierpd.reports.figures import canvas
-from hierpd.reports.figures.looks import Look
+from hierpd.reports.looks import Look
 from hierpd.reports.names import solver_key
 from hierpd.reports.race import Race, gradients_note, help_given
 from hierpd.reports.series import Series

@@ -15,7 +15,7 @@ from hierpd.options.traits import traits_of_solver
 from hierpd.reports.document import Picture, Table
 from hierpd.reports.figures import convergence
 from hierpd.reports.figures.convergence import FLOOR_CAPTION, Runner
-from hierpd.reports.figures.looks import look
+from hierpd.reports.looks import look
 from hierpd.reports.names import solved_by
 from hierpd.reports.race import gradients_note, help_given
 from hierpd.reports.reproduction import published, rules
