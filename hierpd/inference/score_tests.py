@@ -13,6 +13,8 @@ _UNLIMITED = 1e7
 _ROUNDING = np.finfo(float).eps
 """The least variance of a standardised target's noise: rounding errors must not pass for a signal."""
 _UNITS_PER_SCORE = 3
+_WALD_COST = 10
+"""Wald's test is the less exact, so it gets only one part in so many of the level."""
 _TINY = np.finfo(float).tiny
 
 
@@ -46,8 +48,13 @@ def p_values(fit: Regression, added: Added, always_sandwich: bool = False) -> np
     p = fdtrc(rank, freedom, added.explained / rank / dispersion)
     wanted = always_sandwich | needs_sandwich(fit, added.directions, added.scores)
     if wanted.any():
-        units = unit_scores(fit, added.directions[wanted])
-        p[wanted] = np.maximum(p[wanted], _sandwich_p_values(units, rank[wanted]))
+        directions, scores, rank = added.directions[wanted], added.scores[wanted], rank[wanted]
+        robust = _sandwich_p_values(unit_scores(fit, directions), rank)
+        # That takes the effect itself for noise, and so misses even a huge one if few units carry it.
+        if (far := _WALD_COST * p[wanted] < robust).any():
+            by_wald = _wald_p_values(fit, directions[far], scores[far], rank[far])
+            robust[far] = np.minimum(robust[far], _WALD_COST * by_wald)
+        p[wanted] = np.maximum(p[wanted], robust)
     return p
 
 
@@ -62,6 +69,17 @@ def _sandwich_p_values(units: UnitScores, rank: np.ndarray) -> np.ndarray:
     statistic = np.einsum("bs,bst,bt->b", total, np.linalg.pinv(units.variance(), 1e-10, True), total)
     n_free = np.maximum(n_units * (units.shares * units.kept).sum(axis=1), rank + 1)
     return betainc((n_free - rank) / 2, rank / 2, np.clip(1 - statistic / n_free, 0, 1))
+
+
+def _wald_p_values(
+    fit: Regression, directions: np.ndarray, scores: np.ndarray, rank: np.ndarray
+) -> np.ndarray:
+    """With the noise that the block leaves in the units that carry its estimated effect."""
+    lengths = np.linalg.norm(scores, axis=1)
+    effects = np.einsum("bs,bskl->bkl", scores / lengths[:, None], directions)
+    units = unit_scores(fit, effects[:, None]).centred()
+    statistic = lengths**2 / rank / (units.variance()[:, 0, 0] + _ROUNDING)
+    return fdtrc(rank, np.maximum(units.carrying_units - rank, 1), statistic)
 
 
 class Estimates(NamedTuple):

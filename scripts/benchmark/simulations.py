@@ -158,6 +158,14 @@ def design(rng, size):
     return Draw(X, y, {("arm", "dose"): {"arm=b against a; dose=r against p": size}} if size else {})
 
 
+def rare_level(rng, size):
+    """A slope that differs in one row of 16. Where it does not, those rows are four times as noisy."""
+    X, arm = features(rng, 300, count=8), rng.choice(list("abc"), 300, p=[0.6, 0.34, 0.06])
+    is_rare = arm == "c"
+    y = X.x2 + is_rare * (1 + size * X.x1) + rng.standard_normal(300) * (1 if size else 1 + 3 * is_rare)
+    return Draw(X.assign(arm=arm), y, {("x1", "arm"): {"arm=c against a": size}} if size else {})
+
+
 def curved_pair(rng):
     """A wave whose height depends on another feature. Neighbours of both could pass for it."""
     X = features(rng, 1000, 0.6, count=8)
@@ -250,6 +258,8 @@ SIMULATIONS = {
     "design": partial(design, size=1.5),
     "design-null": partial(design, size=0.0),
     "factors": factors,
+    "rare-level": partial(rare_level, size=5.0),
+    "rare-level-null": partial(rare_level, size=0.0),
     "clustered": clustered,
     "gaps": gaps,
     "logit": partial(logit, pairs=_THREE_PAIRS),

@@ -93,3 +93,9 @@ def test_a_pair_that_leaves_no_row_to_show_the_noise_is_not_tested():
     for rows, tested in ((4, []), (20, [(0, 1)])):
         fit = ModelFit(sample.take(np.arange(rows)), sample.main_effects().with_terms([(0, 1)]))
         assert list(pair_tests(fit, {(0, 1): 1.0}, 0.05)) == tested
+
+
+def test_a_huge_effect_in_a_few_rows_is_found():
+    draw = simulations.rare_level(np.random.default_rng(0), size=100.0)
+    table = hierpd.confirm(draw.estimator, draw.X, draw.y)
+    assert list(table.name[table.confirmed]) == ["x1:arm"]
