@@ -19,6 +19,8 @@ class ModelTraits:
     takes_plugins: bool = True
     keeps_factors_whole: bool = False
     """The levels of a column enter or leave together."""
+    needs_intercept: bool = False
+    """It centres its products, so without an intercept it cannot fit even a truth that has none."""
     has_curves: bool = False
     """Its terms are in a basis for each number, and a missing number is a value of its own."""
     only_loss: str | None = None
@@ -54,6 +56,7 @@ MODELS = {
         has_paper_mode=False,
         takes_plugins=False,
         keeps_factors_whole=True,
+        needs_intercept=True,
     ),
     "curves": ModelTraits(
         "Curves",
@@ -62,6 +65,7 @@ MODELS = {
         has_paper_mode=False,
         takes_plugins=False,
         keeps_factors_whole=True,
+        needs_intercept=True,
         has_curves=True,
     ),
 }

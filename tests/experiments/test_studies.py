@@ -211,3 +211,11 @@ def test_curves_in_a_config_give_gaps_an_effect(cli):
     (record,) = load_results(next(Path("results").glob("run-*.h5"))).records
     assert record.metrics["test_mse"] < 0.02
     assert {term["name"] for term in record.named_terms()} == {"a", "b"}
+
+
+@pytest.mark.parametrize("model", ["glinternet", "curves"])
+def test_models_with_centred_products_get_an_intercept(model):
+    config = Config.from_tree({"dataset": {"features": 5, "samples": 40}, "model": model})
+    data = config.load_data(0)
+    assert not data.intercept
+    assert config.resolve(data)["intercept"]

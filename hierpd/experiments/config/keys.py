@@ -126,9 +126,10 @@ class Config(_OptionKeys):
         """Every default filled in, so that configs with one meaning give equal settings."""
         loss = self.loss or losses_for(data.task)[0]
         require_suitable(loss, data.task)
+        usual_intercept = data.intercept or MODELS[self.model].needs_intercept
         options = self.options(
             loss=loss,
-            fit_intercept=data.intercept if self.intercept is None else self.intercept,
+            fit_intercept=usual_intercept if self.intercept is None else self.intercept,
         )
         settings = self.as_dict() | options.as_config()
         if self.track_limit is None:

@@ -6,6 +6,6 @@ sweep:
   - {q: 2, constraint: weak}
   - {solver: admm, rho: 50, finish: false, r: inf}
   - {solver: pd, mode: paper, beta: exact, tol: 0, max_iter: 5}
-  - {model: glinternet}
+  - {model: glinternet, intercept: false}
   - {model: ridge}
   - {relax: true, penalty_factor.x1: 0}

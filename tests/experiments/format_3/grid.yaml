@@ -4,4 +4,4 @@ lambda: 4
 sweep:
   - {lambda: [4, 16], q: 1.5, r: 3}
   - {dataset.classes: 3, lambda: 0.1}
-  - {model: curves}
+  - {model: curves, intercept: false}
