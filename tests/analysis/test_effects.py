@@ -148,3 +148,15 @@ def test_an_average_effect_is_not_read_off_a_surface_where_there_are_no_rows(fit
     y = np.maximum(3 * limit - income - 5 + rng.normal(0, 0.05, 400), 0)
     fit({"income": income, "limit": limit, "y": y}, "--lambda", 1)
     assert -1.1 < found("main-effects")["income"]["change in y"] < -0.5
+
+
+def test_a_class_between_two_others_is_drawn_with_its_hump(fit, figures, rng):
+    x = rng.uniform(-2, 2, 600)
+    scores = np.column_stack([-2 * x, np.ones(600), 2 * x])
+    fit(
+        {"x": x, "y": np.array(list("abc"))[(scores + rng.gumbel(size=(600, 3))).argmax(axis=1)]},
+        "--lambda",
+        0.01,
+    )
+    at, drawn = figures()["effect-x"]().axes[1].lines[0].get_data()
+    assert_allclose(drawn, np.e / (np.e + 2 * np.cosh(2 * at)), atol=0.12)

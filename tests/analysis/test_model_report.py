@@ -63,3 +63,15 @@ def test_a_model_of_format_2_keeps_all_that_was_found(cli, figures):
     assert cli("report", file, "--out", "out").status == 0
     assert "ratio of hazard ratios" in pd.read_csv("out/confirmed.csv")
     assert figures(file)["interaction-age-arm"]().axes[0].get_yscale() == "log"
+
+
+def test_a_classifier_of_format_2_has_the_curves_that_its_release_drew(cli, figures):
+    """The expected numbers are those that 0.1.0 showed. Never write the file again."""
+    file = FILES / "model-v2-classes.h5"
+    curves = load_model(file).class_curves
+    assert [each.auc for each in curves] == pytest.approx([0.947, 0.932, 0.786], abs=5e-4)
+    assert [len(each.calibration) for each in curves] == [10] * 3
+    assert len(figures(file)["interaction-dose-site"]().axes) == 3
+    Path("new.csv").write_text("dose,site,age\n2.55,south,42\n")
+    predicted = pd.read_csv(io.StringIO(cli("predict", file, "new.csv", "--probabilities").out))
+    assert predicted.iloc[0, 1:].tolist() == pytest.approx([0.29709638, 0.17590089, 0.52700273])

@@ -14,8 +14,8 @@ from hierpd.analysis.effects.spans import Span
 from hierpd.analysis.effects.surface import Surface
 from hierpd.inference.bands import uncertainty
 from hierpd.inference.confirmation import Confirmation
-from hierpd.inference.effects import plain_pairs
-from hierpd.inference.forward_steps import SURFACE_ORDERS
+from hierpd.inference.effects import plain_pairs, reported_fit
+from hierpd.inference.forward_steps import SURFACE_ORDERS, forward_steps
 from hierpd.inference.regression import ModelFit
 from hierpd.inference.sample import Term
 from hierpd.modelling.data import Data
@@ -81,18 +81,24 @@ def _drawn_columns(
 
 
 def _fits_by_outcome(tested: Confirmation, data: Data, model: FittedModel) -> Iterator[tuple[int, ModelFit]]:
-    """Of many classes, each of the commonest is fitted against the rest, so that its chance has a band."""
+    """Of many classes, each of the commonest is fitted against the rest, so that its chance has a band.
+
+    Each such fit seeks its own curves: a class that lies between two others has a hump.
+    """
     assert tested.fit
     if model.classes is None or len(model.classes) <= 2:
         yield 0, tested.fit
         return
     sample = tested.fit.sample
     codes = np.asarray(model.family.kinds(data.without_weightless().y))[tested.outcome.rows]
+    names = set(tested.table.query("confirmed")["name"])
+    confirmed = [pair for pair in tested.fit.model.pairs if sample.name(pair) in names]
     two_classes = replace(sample.family, classes=np.array([False, True]))
     present, sizes = np.unique(codes, return_counts=True)
     for position in sorted(present[np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]].tolist()):
         own = replace(sample, family=two_classes, target=sample.target._replace(y=codes == position))
-        yield position, ModelFit(own, tested.fit.model)
+        fit, _ = forward_steps(ModelFit(own, tested.fit.model))
+        yield position, reported_fit(fit, confirmed)
 
 
 def _is_small(fit: ModelFit, term: Term) -> bool:
