@@ -1,9 +1,9 @@
 """What a fit found, in the words and tables that the terminal and the report share."""
 
-from hierpd.analysis.effects.listings import SurfaceListings
 from hierpd.analysis.listing import Listing
 from hierpd.analysis.pair_results import name_of
 from hierpd.analysis.saved_model import SavedModel
+from hierpd.analysis.surface_listings import SurfaceListings
 from hierpd.analysis.tested_listings import TestedListings
 from hierpd.messages.display import metric_name, metric_value, percent
 from hierpd.messages.notes import listing

@@ -1,7 +1,7 @@
 """The tables of the tests: pairs and effects, with unshrunk estimates and intervals."""
 
 from hierpd.analysis.answer import p_text
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.listing import Cells, Listing, comparison, first_of_each
 from hierpd.analysis.pair_results import Row, name_of
 from hierpd.analysis.saved_model import SavedModel

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hierpd.analysis import findings
 from hierpd.analysis.column_finder import ColumnFinder
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.model_file import load_model
 from hierpd.analysis.saved_model import SavedModel
 from hierpd.analysis.verdict import verdict

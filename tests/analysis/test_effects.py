@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.formula.api import ols
 
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.effects.shapes import shape
 from hierpd.analysis.effects.surface import Surface
 from hierpd.estimators.saved import load_model
@@ -160,3 +160,10 @@ def test_a_class_between_two_others_is_drawn_with_its_hump(fit, figures, rng):
     )
     at, drawn = figures()["effect-x"]().axes[1].lines[0].get_data()
     assert_allclose(drawn, np.e / (np.e + 2 * np.cosh(2 * at)), atol=0.12)
+
+
+def test_a_hazard_ratio_without_bounds_can_be_drawn(fit, figures, rng):
+    x = rng.normal(size=150)
+    fit({"x": x, "died": rng.random(150) < 0.8, "y": np.exp(-x)}, "--event", "died", "--lambda", 0.1)
+    low, high = figures()["effect-x"]().axes[0].get_ylim()
+    assert 0 < low < 1e-3 < 1e3 < high < np.inf

@@ -56,6 +56,10 @@ class DrawnColumn:
         return ~np.isnan(self.values)
 
     @cached_property
+    def is_in_span(self) -> np.ndarray:
+        return (self.values >= self.places[0]) & (self.values <= self.places[-1])
+
+    @cached_property
     def shares(self) -> np.ndarray:
         """Of the rows that are nearest to each point."""
         return np.bincount(self.nearest[self.is_known], minlength=len(self.points)) / self.is_known.sum()

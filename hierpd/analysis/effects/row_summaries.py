@@ -20,7 +20,7 @@ def means_along(
     """Each is the line at its rows, plus the shift that would fit them best: a mean partial residual."""
     values, scores = along.values, surface.scores
     line = np.zeros(len(values), int) if across is None else nearest_lines(across)
-    is_drawn = (line >= 0) & (values >= along.places[0]) & (values <= along.places[-1])
+    is_drawn = (line >= 0) & along.is_in_span
     cell, on_line = np.full(len(values), -1), np.zeros(len(values))
     rows_per_mean = LEAST_ROWS if fit.sample.loss.is_quadratic else _ROWS_PER_MEAN_OF_EVENTS
     for position in np.unique(line[is_drawn]):
@@ -39,7 +39,7 @@ def means_along(
 
 def covered_points(first: DrawnColumn, second: DrawnColumn) -> np.ndarray:
     """The densest region that holds nearly all rows. It is smooth, and no lone row makes an island in it."""
-    is_known = first.is_known & second.is_known
+    is_known = first.is_in_span & second.is_in_span
     counts = np.zeros((len(first.points), len(second.points)))
     np.add.at(counts, (first.nearest[is_known], second.nearest[is_known]), 1)
     density = _smoother(first) @ counts @ _smoother(second)
@@ -47,7 +47,7 @@ def covered_points(first: DrawnColumn, second: DrawnColumn) -> np.ndarray:
     lowest = density.flat[
         order[np.searchsorted(counts.flat[order].cumsum(), (1 - _COVERED_SHARE) * counts.sum())]
     ]
-    return density >= max(lowest, 1.5)  # A lone row has a density of 1 at most.
+    return density >= max(lowest, LEAST_ROWS / 2)  # Each row adds 1 at most.
 
 
 def _smoother(column: DrawnColumn) -> np.ndarray:

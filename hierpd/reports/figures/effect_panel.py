@@ -7,7 +7,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.effects.surface import Estimates, Surface
 from hierpd.analysis.wording import Wording
 from hierpd.reports.figures import canvas
@@ -17,6 +17,7 @@ _TURNED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anch
 _MOST_NAMED_LEVELS, _MOST_TICKED_VALUES = 40, 8
 _DODGE = 0.08  # between the error bars at one level
 _LARGEST_DOT = 22.0
+_LARGEST_RATIO = 1e30  # where a column settles the outcome, a ratio has no bounds
 _BAND_ROOM = 1.0
 """A band may reach beyond the lines and dots by this multiple of their range, before it is cut off."""
 
@@ -125,11 +126,10 @@ class EffectPanel:
 
     def _finish(self, is_log: bool) -> None:
         self.label_axis(self.ax.xaxis, 0)
-        forth, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
-        with np.errstate(divide="ignore"):
+        heights, limits = np.concatenate(self._heights), np.concatenate([*self._heights, *self._limits])
+        if is_log:
             heights, limits = (
-                forth(np.concatenate(self._heights)),
-                forth(np.concatenate([*self._heights, *self._limits])),
+                np.log(each.clip(1 / _LARGEST_RATIO, _LARGEST_RATIO)) for each in (heights, limits)
             )
         if len(heights) and np.ptp(limits):
             # One band without bounds, as in a cell without events, must not flatten all else.
@@ -137,6 +137,7 @@ class EffectPanel:
             room = max(_BAND_ROOM * np.ptp(heights), 3 * np.median(margins[np.isfinite(margins)]))
             low, high = max(limits.min(), heights.min() - room), min(limits.max(), heights.max() + room)
             if low < high:
-                self.ax.set_ylim(*back([low - 0.05 * (high - low), high + 0.05 * (high - low)]))
+                ends = np.array([low - 0.05 * (high - low), high + 0.05 * (high - low)])
+                self.ax.set_ylim(*(np.exp(ends) if is_log else ends))
         if is_log:
             canvas.log_scale(self.ax.yaxis)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hierpd.analysis.answer import p_phrase
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.effects.surface import Surface
 from hierpd.analysis.pair_results import pair_name
 from hierpd.analysis.saved_model import SavedModel

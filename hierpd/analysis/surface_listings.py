@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierpd.analysis.effects.lookup import Effects
+from hierpd.analysis.effect_lookup import Effects
 from hierpd.analysis.effects.shapes import shape
 from hierpd.analysis.effects.surface import Estimates, Surface
 from hierpd.analysis.listing import Cells, Listing, comparison, first_of_each
