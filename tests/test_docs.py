@@ -37,16 +37,18 @@ def test_the_tutorial(cli, real_data):
     assert shapes["workingday=0"].count("peak") == 1
 
 
-def test_the_example_of_the_functions():
+def test_the_python_examples():
     names = {}
     exec(blocks("python.md", "python"), names)
     assert 2 * names["fit"].theta[0, 1] == pytest.approx(2, abs=0.6)
-
-
-def test_the_estimator_example():
-    names = {}
-    exec(blocks("estimators.md", "python"), names)
     assert {"age", "bmi", "s5"} <= set(names["model"].terms_.name)
+
+
+def test_the_example_of_curves():
+    names = {}
+    exec(blocks("curves.md", "python"), names)
+    swings = names["shape"].groupby("day").effect.agg(np.ptp)
+    assert swings.to_dict() == pytest.approx({"work": 2, "rest": 0}, abs=0.3)
 
 
 def test_the_glinternet_example():
