@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+KERNELS := hierpd/__pycache__/kernels.stamp
 # Packages are installed without bytecode, and each new process would compile it again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint check-install benchmark reproduce-paper
 
-run: $(VENV)/.installed
+run: $(VENV)/.installed $(KERNELS)
 	$(BIN)/hierpd run
 
-test: $(VENV)/.installed-test
+test: $(VENV)/.installed-test $(KERNELS)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-lint
@@ -21,11 +22,16 @@ lint: $(VENV)/.installed-lint
 check-install:
 	$(PYTHON) -m scripts.check_install $(ARGS)
 
-benchmark: $(VENV)/.installed-benchmark .venv-adelie/.installed
+benchmark: $(VENV)/.installed-benchmark .venv-adelie/.installed $(KERNELS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m scripts.benchmark $(SUITES)
 
-reproduce-paper: $(VENV)/.installed
+reproduce-paper: $(KERNELS) $(VENV)/.installed
 	$(BIN)/python -m scripts.reproduce_paper $(ARGS)
+
+# numba's cache misses an edit to a function that a kernel calls in another file.
+$(KERNELS): hierpd/runtime/jit.py $(shell grep -rlE '^@(kernel|inner|inlined)' --include='*.py' hierpd)
+	find hierpd -name '*.nb[ic]' -delete
+	mkdir -p $(@D) && touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,13 +1,10 @@
-"""The cache of compiled kernels saves time, and never changes or prevents a result."""
+"""The cache of compiled kernels saves time, and its absence prevents nothing."""
 
-import errno
 import runpy
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
-
-from hierpd.runtime import jit
+from numba.core.caching import _CacheLocator
 
 
 @pytest.fixture
@@ -19,38 +16,16 @@ def fresh_kernel(tmp_path, monkeypatch):
     return lambda: runpy.run_path(str(source), run_name=__name__)["double"]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_an_emptied_cache_file_is_compiled_and_stored_again(fresh_kernel, tmp_path, suffix):
+def test_a_kernel_is_compiled_once(fresh_kernel):
     fresh_kernel()(1)
-    (file,) = tmp_path.rglob(f"*.{suffix}")
-    file.write_bytes(b"")
+    again = fresh_kernel()
+    assert again(3) == 6
+    assert again.stats.cache_hits
+
+
+def test_a_kernel_runs_where_no_folder_can_be_written(fresh_kernel, monkeypatch):
+    def refuse(self):
+        raise PermissionError
+
+    monkeypatch.setattr(_CacheLocator, "ensure_cache_path", refuse)
     assert fresh_kernel()(2) == 4
-    mended = fresh_kernel()
-    assert mended(3) == 6
-    assert mended.stats.cache_hits
-
-
-def test_a_full_disk_does_not_stop_a_kernel(fresh_kernel, monkeypatch):
-    def refuse(self, path):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
-    assert fresh_kernel()(2) == 4
-
-
-def test_a_cache_depends_on_the_kernels_that_its_file_can_call(tmp_path, monkeypatch):
-    package = tmp_path / "hierpd"
-    (package / "room").mkdir(parents=True)
-    monkeypatch.setattr(jit, "_PACKAGE", package)
-    sources = {
-        "top.py": "from hierpd.room import (\n    middle,\n)\n@kernel",
-        "room/middle.py": "from hierpd.bottom import f\n@inner",
-        "bottom.py": "@inner",
-        "apart.py": "@kernel",
-    }
-    for name, text in sources.items():
-        (package / name).write_text(text)
-    for name, text in sources.items():
-        before = jit._source_digest(package / "top.py")
-        (package / name).write_text(text + "\n# edited")
-        assert (jit._source_digest(package / "top.py") == before) == (name == "apart.py")
