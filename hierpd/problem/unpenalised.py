@@ -127,8 +127,8 @@ class Unpenalised:
 
     def compensation(self, curvature: Curvature, change: np.ndarray) -> np.ndarray:
         """How the best free coefficients move, to second order, when the scores move by `change`."""
-        root, pull = self.inverse_root(curvature), curvature.times(change) @ self.basis.T
-        return -(root @ (pull.ravel() @ root)).reshape(pull.shape)
+        root, gradient = self.inverse_root(curvature), curvature.times(change) @ self.basis.T
+        return -(root @ (gradient.ravel() @ root)).reshape(gradient.shape)
 
     def optimise(self, loss: Loss, scores: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float]:
         """The best free coefficients to add to `scores`, by Newton's method, and what more might be saved.

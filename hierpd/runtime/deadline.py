@@ -46,7 +46,7 @@ def check_cancelled() -> None:
 
 def check_deadline() -> None:
     check_cancelled()
-    if clock() > _DEADLINE.get():
+    if (moment := _DEADLINE.get()) < math.inf and clock() > moment:
         raise OutOfTime
 
 

@@ -87,7 +87,7 @@ class Budget:
     @property
     def has_time(self) -> bool:
         check_cancelled()
-        return clock() < self.deadline
+        return self.deadline == math.inf or clock() < self.deadline
 
     @property
     def iterations_left(self) -> int:

@@ -17,7 +17,7 @@ _PATIENCE_EFFORT, _PATIENCE_ROUNDS = 512, 30
 """A method that needs more than this is beaten by the conditioning."""
 _NEAR_ROUNDING = 1e-9
 """Under this gap slow progress is put down to rounding, which no other method would escape."""
-_ITERATIONS_BEFORE_FINISHING, _ITERATIONS_ALONE = 60, 400
+_ITERATIONS_BEFORE_FINISHING, _ITERATIONS_ALONE = 25, 400
 
 _ROUGH, _FINE, _AIM = 0.05, 1e-4, 0.15
 """Shares of its first residual at which a first-order method may stop: while terms are still coming in, and

@@ -9,18 +9,15 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-import numpy as np
-
 from hierpd.options.fit_options import Options
 from hierpd.problem.columns import WorkingSet
 from hierpd.problem.problem import Problem
 from hierpd.runtime.memory import available_memory
-from hierpd.solvers.driver import Budget
 from hierpd.solvers.gram import BYTES_PER_ENTRY
 from hierpd.solvers.methods.admm import Admm
 from hierpd.solvers.methods.fista import Fista
 from hierpd.solvers.methods.pd import PrimalDual
-from hierpd.solvers.subproblem import Method, Subproblem
+from hierpd.solvers.subproblem import Finish, Method
 
 METHODS: dict[str, Callable[[], Method]] = {"pd": PrimalDual, "fista": Fista, "admm": Admm}
 """Those that take every penalty."""
@@ -31,8 +28,8 @@ _GRAM_FOR_AUTO, _GRAM_AS_LAST_RESORT = 3000, 8000
 """Terms up to which `auto` may choose the Gram matrix, and up to which a beaten method hands over."""
 _ALWAYS_GRAM = 200
 """Terms up to which `auto` does not weigh the two."""
-_FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 200.0
-"""Iterations a round, before any have been counted: the first, plus the second for each term per row.
+_FIRST_GUESS, _GUESS_FOR_CROWDING = 30.0, 400.0
+"""Iterations a round, before any have been counted: the first, plus the second × (terms per row)².
 Crowding counts only where pivots apply: other penalties have a curvature of their own."""
 _UNFINISHED = 4
 """A round that ran into its cap is taken to need so many times as long."""
@@ -54,9 +51,7 @@ class Toolbox(NamedTuple):
     without_gram: str = "fista"
     own: Mapping[str, Callable[[], Method]] = MappingProxyType({})
     """Methods for this penalty alone."""
-    finish: Callable[[Subproblem, np.ndarray, Budget], np.ndarray] | None = None
-    """The finishing step: the minimum over the terms that an inexact method's result selects. It can set a
-    term to zero, but adds none."""
+    finish: Finish | None = None
     factorisations: float = 2.0
     """The cost of a round of `with_gram`, beside that of a round of pivots."""
     worth_switching: float = 25e6
@@ -70,7 +65,7 @@ class Choice(NamedTuple):
     name: str
     method: Method
     with_gram: bool
-    finish: Callable[[Subproblem, np.ndarray, Budget], np.ndarray] | None
+    finish: Finish | None
     worthwhile_iterations: float = float("inf")
     """With more than these, the other form would have been quicker."""
 
@@ -104,7 +99,7 @@ class Strategy:
         n_scores = self._problem.loss.n_outputs * self._problem.design.n_rows
         has_pivots = self._methods[self._toolbox.with_gram].is_exact and not self._toolbox.is_newton
         crowding = size / n_scores if has_pivots else 0.0
-        return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * crowding
+        return self._iterations_a_round or _FIRST_GUESS + _GUESS_FOR_CROWDING * crowding**2
 
     def _quicker(self, size: int, entries_per_column: float) -> Choice:
         with_gram = self._choice(self._toolbox.with_gram, with_gram=True)

@@ -1,5 +1,6 @@
 """What a method is asked to do in one round, and what a method is."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -25,6 +26,11 @@ class Subproblem(NamedTuple):
     reduction: float
     negligible: float = 0.0
     """A first-order method drops the terms whose effect is under this share of the largest."""
+
+
+Finish = Callable[[Subproblem, np.ndarray, Budget], np.ndarray]
+"""A finishing step: towards the minimum over the terms that an inexact method's result selects. It can set a
+term to zero, but adds none."""
 
 
 class Method(Protocol):

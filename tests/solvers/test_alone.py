@@ -74,3 +74,15 @@ def test_a_stall_is_not_put_down_to_rounding_unless_that_is_the_cause(monkeypatc
     )
     with pytest.warns(hierpd.ConvergenceWarning, match="not because of rounding"):
         assert hierpd.solve(**make_task().arguments, solver="pd", finish=False).status == "stalled"
+
+
+def test_newtons_finish_takes_a_dying_row_out_whole():
+    """The row's entries reach zero just before it does. Dropped one by one, they left an overflow."""
+    from hierpd.problem.penalties.rows.support import _lay_out
+    from hierpd.solvers.methods.euclidean_newton import _trial_points
+
+    layout = _lay_out(np.arange(4), np.ones(3), False)[-1]
+    values = np.ones(4)
+    trials = _trial_points(layout, values, -3 * values * [1, 1 + 1e-9, 1, 1 - 1e-9])
+    for trial in trials:
+        assert not trial.any() or np.linalg.norm(trial) > 0.01

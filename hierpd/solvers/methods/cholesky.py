@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from hierpd.runtime.deadline import interruptibly
-from hierpd.runtime.jit import inner, kernel, unsigned
+from hierpd.runtime.jit import inlined, inner, kernel, unsigned
 from hierpd.runtime.threads import taking_threads_from_blas
 
 _RIDGE = 1e-13
@@ -103,24 +103,46 @@ def _gram_of_sums(
 
 @inner
 def forward_substitute(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """vector ← R⁻ᵀ·vector."""
-    for i in range(unsigned(size)):
-        solved = vector[i] = vector[i] / factor[i, i]
-        for j in range(i + unsigned(1), unsigned(size)):
-            vector[j] -= solved * factor[i, j]
+    """vector ← R⁻ᵀ·vector. Four rows at a time, which share the pass over `vector`."""
+    in_fours = size - size % 4
+    for top in range(0, in_fours, 4):
+        a, b, c, d = unsigned(top), unsigned(top + 1), unsigned(top + 2), unsigned(top + 3)
+        xa = vector[a] / factor[a, a]
+        xb = (vector[b] - xa * factor[a, b]) / factor[b, b]
+        xc = (vector[c] - xa * factor[a, c] - xb * factor[b, c]) / factor[c, c]
+        xd = (vector[d] - xa * factor[a, d] - xb * factor[b, d] - xc * factor[c, d]) / factor[d, d]
+        vector[a], vector[b], vector[c], vector[d] = xa, xb, xc, xd
+        for j in range(unsigned(top + 4), unsigned(size)):
+            vector[j] -= xa * factor[a, j] + xb * factor[b, j] + xc * factor[c, j] + xd * factor[d, j]
+    for i in range(in_fours, size):
+        vector[i] /= factor[i, i]
+        for j in range(i + 1, size):
+            vector[j] -= vector[i] * factor[i, j]
 
 
 @inner
 def back_substitute(factor: np.ndarray, size: int, half: np.ndarray, out: np.ndarray) -> None:
-    """out ← R⁻¹·half."""
-    for i in range(size - 1, -1, -1):
-        row, total = unsigned(i), 0.0
-        for j in range(unsigned(i + 1), unsigned(size)):
-            total += factor[row, j] * out[j]
-        out[row] = (half[row] - total) / factor[row, row]
+    """out ← R⁻¹·half, also four rows at a time."""
+    in_fours = size - size % 4
+    for i in range(size - 1, in_fours - 1, -1):
+        total = half[i]
+        for j in range(i + 1, size):
+            total -= factor[i, j] * out[j]
+        out[i] = total / factor[i, i]
+    for top in range(in_fours - 4, -1, -4):
+        a, b, c, d = unsigned(top), unsigned(top + 1), unsigned(top + 2), unsigned(top + 3)
+        xa, xb, xc, xd = half[a], half[b], half[c], half[d]
+        for j in range(unsigned(top + 4), unsigned(size)):
+            xa, xb = xa - factor[a, j] * out[j], xb - factor[b, j] * out[j]
+            xc, xd = xc - factor[c, j] * out[j], xd - factor[d, j] * out[j]
+        xd /= factor[d, d]
+        xc = (xc - factor[c, d] * xd) / factor[c, c]
+        xb = (xb - factor[b, c] * xc - factor[b, d] * xd) / factor[b, b]
+        xa = (xa - factor[a, b] * xb - factor[a, c] * xc - factor[a, d] * xd) / factor[a, a]
+        out[a], out[b], out[c], out[d] = xa, xb, xc, xd
 
 
-@inner
+@inlined
 def append_column(
     factor: np.ndarray, half: np.ndarray, size: int, products: np.ndarray, magnitude: float, residual: float
 ) -> None:

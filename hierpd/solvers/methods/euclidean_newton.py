@@ -17,20 +17,21 @@ from hierpd.solvers.subproblem import Subproblem
 
 _MAX_NEWTON_STEPS = 30
 _RIDGE = 1e-13
-_ROUNDING = 1e-14
-"""As a share of the penalty."""
+_AS_GOOD_AS_GONE = 0.99
+"""A row that loses this share of its size in one step is zero. Otherwise its entries would reach zero one at
+a time, just before it does, until its curvature overflows."""
 
 
 def finish(task: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
-    """The decrement is the square of a residual, which need only shrink by the task's `reduction`."""
-    hessian, prox, goal = task.hessian, task.prox, None
+    """It ends with the first step that drops no term. Another round is as good as a further step."""
+    hessian, prox = task.hessian, task.prox
     assert isinstance(hessian, GramHessian)
     assert isinstance(prox, RowProx)
     for _ in range(_MAX_NEWTON_STEPS):
         if not budget.has_time:
             break
         descent = task.slope - hessian.times(values - task.centre)
-        step, decrement = _newton_step(hessian, prox, values, descent)
+        step = _newton_step(hessian, prox, values, descent)
         before = prox.value(values)
         for trial in _trial_points(prox.support.layout, values, step):
             moved = trial - values
@@ -40,15 +41,12 @@ def finish(task: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
             return values
         same_face = np.count_nonzero(trial) == np.count_nonzero(values)
         values = trial
-        goal = goal or max(task.reduction**2 * decrement, _ROUNDING * before)
-        if same_face and decrement <= goal:
+        if same_face:
             break
     return values
 
 
-def _newton_step(
-    hessian: GramHessian, prox: RowProx, values: np.ndarray, descent: np.ndarray
-) -> tuple[np.ndarray, float]:
+def _newton_step(hessian: GramHessian, prox: RowProx, values: np.ndarray, descent: np.ndarray) -> np.ndarray:
     norms, free = prox.row_norms(values), np.flatnonzero(prox.selected(values))
     # The spare last place serves the variables with one end.
     inverse = np.append(np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0), 0.0)
@@ -58,10 +56,8 @@ def _newton_step(
     _add_penalty_curvature(matrix, ends, w, stiffness, inverse * np.sqrt(of_rows))
     force = descent[free] - stiffness * w - prox.thresholds[free] * np.sign(w)
     step = np.zeros(len(values))
-    step[free] = solve_factored(
-        upper_factor(matrix, _RIDGE * (stiffness + hessian.scale[free])), force.copy()
-    )
-    return step, float(step[free] @ force)
+    step[free] = solve_factored(upper_factor(matrix, _RIDGE * (stiffness + hessian.scale[free])), force)
+    return step
 
 
 @kernel
@@ -88,9 +84,8 @@ def _trial_points(layout: Layout, values: np.ndarray, step: np.ndarray) -> Itera
     outward = np.bincount(row_of_slot, (values * step)[layout.members], len(layout.mains))
     squares = np.bincount(row_of_slot, (values * values)[layout.members], len(layout.mains))
     with np.errstate(divide="ignore", invalid="ignore"):
-        row_reach = np.append(
-            np.where((outward < 0) & (layout.factors > 0), -squares / outward, np.inf), np.inf
-        )
+        is_shrinking = (outward < 0) & (layout.factors > 0)
+        row_reach = np.append(np.where(is_shrinking, -_AS_GOOD_AS_GONE * squares / outward, np.inf), np.inf)
         reach = np.where((values * step < 0) & ~layout.is_main, -values / step, np.inf)
     reach = np.minimum(reach, row_reach[layout.ends].min(axis=1))
     first = min(reach.min(initial=1.0), 1.0)

@@ -36,10 +36,7 @@ class FirstOrderMethod(ABC):
     def start(self, task: Subproblem, metric: np.ndarray, budget: Budget) -> Iteration: ...
 
     def minimise(self, task: Subproblem, budget: Budget) -> np.ndarray:
-        diagonal = task.hessian.diagonal
-        metric = task.prox.metric(
-            np.where(diagonal > _ROUNDING * task.hessian.scale, diagonal, 0.0), task.centre
-        )
+        metric = _metric_at(task, task.centre)
         iteration, residual, goal = self.start(task, metric, budget), 0.0, None
         for _ in range(min(task.max_iterations, budget.iterations_left)):
             residual = iteration.step()
@@ -57,6 +54,21 @@ class FirstOrderMethod(ABC):
             return np.where(squares < least, 0.0, values)
         task.duals[:] = 0
         return task.centre
+
+
+def _metric_at(task: Subproblem, values: np.ndarray) -> np.ndarray:
+    diagonal = task.hessian.diagonal
+    return task.prox.metric(np.where(diagonal > _ROUNDING * task.hessian.scale, diagonal, 0.0), values)
+
+
+def on_its_face(task: Subproblem, values: np.ndarray) -> np.ndarray:
+    """One proximal gradient step on the non-zero terms. Where a splitting method only tends to a zero or
+    a tie, this makes it exact, which saves a pivot for each."""
+    stiffness = FIRST_LIPSCHITZ * _metric_at(task, values)
+    descent = task.slope - task.hessian.times(values - task.centre)
+    moved = np.where(values != 0, values + descent / stiffness, 0.0)
+    task.prox.prox(moved, stiffness, np.zeros_like(task.duals), 0.0)
+    return moved
 
 
 def next_lipschitz(estimate: float, bend: float, length: float, size: int) -> float:

@@ -9,6 +9,7 @@ from hierpd.problem.penalties.rows.row_prox import RowProx
 from hierpd.solvers.driver import Budget
 from hierpd.solvers.hessian import GramHessian
 from hierpd.solvers.methods.active_set.pivoting import Model, Pivoting
+from hierpd.solvers.methods.first_order import on_its_face
 from hierpd.solvers.subproblem import Subproblem
 
 Begin = Callable[[Model, np.ndarray, np.ndarray], Pivoting]
@@ -35,8 +36,8 @@ class ActiveSet:
     def finish(self, task: Subproblem, values: np.ndarray, budget: Budget) -> np.ndarray:
         """The minimum over the terms that `values` select."""
         assert isinstance(task.prox, RowProx)
-        finished = values.copy()
-        self._pivot(task, finished, task.prox.selected(values), budget, sys.maxsize)
+        finished = on_its_face(task, values)
+        self._pivot(task, finished, task.prox.selected(finished), budget, sys.maxsize)
         return finished
 
     def _pivot(

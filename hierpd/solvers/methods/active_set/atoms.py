@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierpd.runtime.jit import inner, kernel, signed, unsigned
+from hierpd.runtime.jit import inlined, inner, kernel, signed, unsigned
 from hierpd.solvers.methods.active_set.pivoting import (
     Model,
     Pivoting,
@@ -156,7 +156,7 @@ def _factorise(model: Model, atoms: Atoms, a: int, gain: float, work: np.ndarray
     append_column(atoms.factor, atoms.half, a, work, magnitude, gain)
 
 
-@inner
+@inlined
 def _decompose(model: Model, atoms: Atoms, values: np.ndarray) -> int:
     """Writes `values` as atoms at the least cost.
 
@@ -191,7 +191,7 @@ def _decompose(model: Model, atoms: Atoms, values: np.ndarray) -> int:
     return size
 
 
-@inner
+@inlined
 def _enter(
     model: Model,
     atoms: Atoms,
@@ -235,7 +235,7 @@ def _enter(
     return size
 
 
-@inner
+@inlined
 def _descend(atoms: Atoms, size: int, step: np.ndarray, max_steps: int) -> tuple[int, int, bool]:
     """Newton steps to the minimum over the active atoms. One that reaches zero on the way leaves."""
     levels, half = atoms.levels, atoms.half

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierpd.problem.penalties.rows.support import Layout
-from hierpd.runtime.jit import inner
+from hierpd.runtime.jit import inlined
 from hierpd.solvers.hessian import gram_times
 
 _SHARE_OF_BEST = 0.3
@@ -46,7 +46,7 @@ Pivoting = tuple[Tally, Callable[[Tally, int], Tally]]
 """A first tally, and a function that goes on from one for up to so many more steps."""
 
 
-@inner
+@inlined
 def descent_at(model: Model, values: np.ndarray, out: np.ndarray) -> None:
     """The negative gradient of the smooth part."""
     for e in range(len(values)):
@@ -56,7 +56,7 @@ def descent_at(model: Model, values: np.ndarray, out: np.ndarray) -> None:
         out[e] = model.slope[e] - product[e]
 
 
-@inner
+@inlined
 def gain_to_enter(gains: np.ndarray) -> float:
     best = 0.0
     for gain in gains:  # `gains.max()` would take a second longer to compile.
@@ -64,7 +64,7 @@ def gain_to_enter(gains: np.ndarray) -> float:
     return _SHARE_OF_BEST * best
 
 
-@inner
+@inlined
 def gradient_noise(model: Model, values: np.ndarray, may_enter: np.ndarray, out: np.ndarray) -> None:
     """What rounding can do to a gradient. No term enters on a gain below that, so the method cannot cycle.
 
