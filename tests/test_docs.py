@@ -51,11 +51,12 @@ def test_the_example_of_curves():
     assert swings.to_dict() == pytest.approx({"work": 2, "rest": 0}, abs=0.3)
 
 
-def test_the_glinternet_example():
-    names = {}
-    exec(blocks("glinternet.md", "python"), names)
-    assert "hospital × dose" in set(names["model"].column_terms_.name)
-    assert np.count_nonzero(names["fit"].theta[:60, 60]) == 60
+def test_the_example_of_the_method():
+    X = np.random.default_rng(0).normal(size=(50, 4))
+    names = {"hierpd": hierpd, "X": X, "y": 3 * X[:, 0] * X[:, 1]}
+    exec(blocks("method.md", "python"), names)
+    assert names["fit"].converged
+    assert names["fit"].theta[0, 1] > 0
 
 
 @pytest.fixture(scope="module")

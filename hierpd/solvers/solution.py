@@ -32,7 +32,7 @@ class Solution:
     gap: float
     """The duality gap divided by the objective: the optimum is at least objective × (1 − gap)."""
     status: str
-    """Why the solver stopped: see docs/solvers.md."""
+    """Why the solver stopped: see docs/method.md."""
     solver: str
     iterations: int
     inner_iterations: int
