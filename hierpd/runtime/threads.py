@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from threading import Lock, Thread
 from typing import Any
 
-from threadpoolctl import OpenBLASController, ThreadpoolController
+from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
 
 from hierpd.runtime.deadline import check_deadline
 
@@ -21,7 +21,7 @@ _TALL = 2000
 
 def n_threads() -> int:
     """So one setting, such as OPENBLAS_NUM_THREADS or threadpoolctl's, limits both."""
-    return max(min((library.num_threads for library in _blas().lib_controllers), default=1), threads_taken())
+    return max(min((library.num_threads for library in _blas()), default=1), threads_taken())
 
 
 class _OneBlasThread:
@@ -34,7 +34,7 @@ class _OneBlasThread:
     def __enter__(self) -> None:
         with self._lock:
             if self._n_inside == 0:
-                self._before = [library.num_threads for library in _blas().lib_controllers]
+                self._before = [library.num_threads for library in _blas()]
                 _set_blas_threads([1] * len(self._before))
             self._n_inside += 1
 
@@ -46,7 +46,7 @@ class _OneBlasThread:
 
 
 def _set_blas_threads(counts: list[int]) -> None:
-    for library, count in zip(_blas().lib_controllers, counts, strict=True):
+    for library, count in zip(_blas(), counts, strict=True):
         library.set_num_threads(count)
     OpenBLASController.clear_controlling_thread()  # Or threadpoolctl would ignore every other thread.
 
@@ -110,10 +110,12 @@ def start_helpers(work: Callable[[], None], n_helpers: int) -> Callable[[], None
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> list[LibController]:
+    """Without any that was built for one thread: CVXPY brings one, and it would hold us to that."""
     import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which is found only once it is loaded)
 
-    return ThreadpoolController().select(user_api="blas")
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if library.info().get("threading_layer") != "disabled"]
 
 
 @cache

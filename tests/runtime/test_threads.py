@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from hierpd.problem.designs import row_sums
-from hierpd.runtime.threads import in_parallel, n_threads, one_blas_thread
+from hierpd.runtime.threads import _blas, in_parallel, n_threads, one_blas_thread
 
 
 def test_results_keep_their_order_over_several_threads():
@@ -52,6 +52,14 @@ def test_blas_gets_its_threads_back_when_the_first_of_two_overlapping_limits_end
         may_leave.set()
         thread.join()
         assert (while_second_is_inside, n_threads()) == (1, 2)
+
+
+def test_another_packages_serial_blas_does_not_take_our_threads():
+    pytest.importorskip("sparsediffpy")
+    _blas.cache_clear()
+    n_threads()
+    with threadpool_limits(2):
+        assert n_threads() == 2
 
 
 @pytest.mark.parametrize("threads", [1, 3])
