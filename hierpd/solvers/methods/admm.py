@@ -61,7 +61,10 @@ class _Iteration:
         self._take_prox()
         self.anderson, self.factor = Anderson(np.sqrt(self.weights)), None
         if isinstance(hessian, GramHessian):
-            self.factor = upper_factor(hessian.matrix(), self.stiffness + _RIDGE * hessian.scale)
+            self.softness = 1 / (self.stiffness + _RIDGE * hessian.scale)
+            self.of_columns = 1 / np.bincount(hessian.column_of, self.softness)
+            """A column's variables act like springs in series."""
+            self.factor = upper_factor(hessian.gram.copy(), self.of_columns)
 
     def _take_prox(self) -> None:
         self.copies = self.state.copy()
@@ -85,7 +88,7 @@ class _Iteration:
         if self.factor is None:
             self._conjugate_gradients(force)
         else:
-            self.shift = solve_factored(self.factor, force)
+            self.shift = _shift(self.factor, task.hessian.column_of, self.softness, self.of_columns, force)
             self.budget.gradients += 1  # A solve costs what a gradient does.
         image = _image(task.centre, self.shift, source, self.state, self.copies)
         self.state, residual = self.anderson.next_state(self.state, image)
@@ -140,6 +143,20 @@ def _force(
     for slot, e in enumerate(source):
         force[e] += weights[slot] * (2 * copies[slot] - state[slot] - centre[e])
     return force
+
+
+@kernel
+def _shift(
+    factor: np.ndarray, column_of: np.ndarray, softness: np.ndarray, stiffness: np.ndarray, force: np.ndarray
+) -> np.ndarray:
+    """Solves (Q + 1/softness)·shift = force with a factor of the columns, where Θᵢⱼ and Θⱼᵢ are one."""
+    mean_force, shift = np.zeros(len(factor)), np.empty(len(force))
+    for e, c in enumerate(column_of):
+        mean_force[c] += softness[e] * stiffness[c] * force[e]
+    totals = solve_factored(factor, mean_force.copy())
+    for e, c in enumerate(column_of):
+        shift[e] = softness[e] * (force[e] - mean_force[c]) + softness[e] * stiffness[c] * totals[c]
+    return shift
 
 
 @kernel

@@ -15,6 +15,8 @@ estimate becomes the second factor times that curvature, and the step is taken a
 RESTART_T = 4.0
 """Nesterov's t after a restart. Momentum is nearly always wanted again, so it need not build up from 1."""
 _SHARE_OF_RESIDUAL = 0.1
+_FACE_ERROR = 1e-3
+"""Of the prox before a finishing step, as a share of the gradient step."""
 _ROUNDING = 1e-13
 """A curvature under this share of a column's size is what rounding left of zero."""
 
@@ -67,7 +69,8 @@ def on_its_face(task: Subproblem, values: np.ndarray) -> np.ndarray:
     stiffness = FIRST_LIPSCHITZ * _metric_at(task, values)
     descent = task.slope - task.hessian.times(values - task.centre)
     moved = np.where(values != 0, values + descent / stiffness, 0.0)
-    task.prox.prox(moved, stiffness, np.zeros_like(task.duals), 0.0)
+    error = _FACE_ERROR * float(np.sqrt(stiffness @ (moved - values) ** 2))
+    task.prox.prox(moved, stiffness, np.zeros_like(task.duals), error)
     return moved
 
 
