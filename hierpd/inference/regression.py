@@ -143,7 +143,7 @@ class Regression:
         is_new = values > _EXPLAINED
         to_coefficients = vectors * (is_new / np.sqrt(np.maximum(values, _EXPLAINED)))[:, None]
         to_coefficients /= np.maximum(lengths, np.sqrt(_TINY))[:, :, None]
-        directions = blended(to_coefficients.transpose(0, 2, 1), cleaned)
+        directions = _blended(to_coefficients.transpose(0, 2, 1), cleaned)
         return Added(
             directions=directions.reshape(unexplained.shape),
             scores=directions @ self.residual.ravel(),
@@ -195,7 +195,7 @@ class ModelFit(Regression):
         return self if model.orders == self.model.orders else ModelFit(self.sample, model, self)
 
 
-def blended(weights: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def _blended(weights: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """weights @ directions for each block. NumPy's product is slow where a block has one column."""
     return weights * directions if weights.shape[-1] == 1 else weights @ directions
 

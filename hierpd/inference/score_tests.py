@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, fdtrc, stdtrit
 
-from hierpd.inference.regression import BATCH_CELLS, Added, Regression, blended, in_batches
+from hierpd.inference.regression import BATCH_CELLS, Added, Regression, in_batches
 from hierpd.inference.sandwich import UnitScores, needs_sandwich, unit_scores
 
 _UNLIMITED = 1e7
@@ -100,17 +100,21 @@ class Estimates(NamedTuple):
 
 
 def one_step_estimates(fit: Regression, added: Added) -> Estimates:
-    """(blocks, size): one Newton step towards the fit with each block. That is exact for the squared loss."""
-    n_blocks, size, *shape = added.directions.shape
+    """(blocks, size): one Newton step towards the fit with each block. That is exact for the squared loss.
+
+    Only a block's clearest coefficient is reported, so the errors of the others are left infinite.
+    """
     values = np.einsum("bcs,bs->bc", added.to_coefficients, added.scores)
-    deviations = np.linalg.norm(added.to_coefficients, axis=2)
-    blends = added.to_coefficients / (deviations[:, :, None] + _TINY)
-    directions = blended(blends, added.directions.reshape(n_blocks, size, -1)).reshape(-1, 1, *shape)
-    after = classical_noise(fit, added.explained.repeat(size), added.rank.repeat(size))
-    scores = (values / (deviations + _TINY)).reshape(-1, 1)
-    errors, freedom = _errors(fit, directions, scores, after)
-    errors = np.where(added.is_determined.reshape(-1, 1), errors * deviations.reshape(-1, 1), np.inf)
-    return Estimates(values, errors.reshape(n_blocks, size, -1), freedom.reshape(n_blocks, size, -1))
+    deviations = np.linalg.norm(added.to_coefficients, axis=2) + _TINY
+    clarity = np.where(added.is_determined, np.abs(values) / deviations, -1)
+    clearest = np.arange(len(values)), clarity.argmax(axis=1)
+    blends = added.to_coefficients[clearest] / deviations[clearest][:, None]
+    directions = np.einsum("bs,bskl->bkl", blends, added.directions)[:, None]
+    after = classical_noise(fit, added.explained, added.rank)
+    errors, freedom = np.full((*values.shape, 2), np.inf), np.ones((*values.shape, 2))
+    own, freedom[clearest] = _errors(fit, directions, (values / deviations)[clearest][:, None], after)
+    errors[clearest] = own * np.where(added.is_determined, deviations, np.inf)[clearest][:, None]
+    return Estimates(values, errors, freedom)
 
 
 def estimates_of(fit: Regression, contrasts: np.ndarray) -> Estimates:

@@ -17,6 +17,7 @@ _LEAST_NEW_VARIANCE, _ROUNDING = 0.08, 1e-9
 """The same under a penalty, which would take a magnified remainder for a smooth function."""
 _EVEN_SHARE = 0.15
 """So much of a penalised curve's detail is spread evenly over the range, which lets it bend in the tails."""
+_CHUNK_ROWS = 8192
 _BLUR = 0.15
 """A knot moves by up to this share of the way to the next."""
 
@@ -91,6 +92,13 @@ class Basis:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """(functions, rows)."""
+        values = np.empty((len(self), len(x)))
+        for start in range(0, len(x), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            values[:, rows] = self.rotation @ self._raw_values(x[rows])
+        return values
+
+    def _raw_values(self, x: np.ndarray) -> np.ndarray:
         n_raw = self.rotation.shape[1]
         line = (x - self.center) / self.scale
         inside = line.clip(self.knots[0], self.knots[-1])
@@ -98,7 +106,7 @@ class Basis:
         if n_raw > len(raw):
             cosine = np.cos(np.pi * self._phase(inside))
             raw.extend(chebvander(cosine, n_raw - len(raw)).T[1:])  # Tₖ(cos t) = cos kt
-        return self.rotation @ np.array(raw)
+        return np.array(raw)
 
     @cached_property
     def _phase(self) -> Any:

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from hierpd.problem.loss import Curvature, Loss, step_length
 
+_CHUNK_ROWS = 2048
 _MAX_STEPS = 50
 # Shares of a column's curvature. The first is added to the Hessian's diagonal, so that dependent columns
 # can be factorised; the second is the pivot below which a column counts as dependent.
@@ -66,14 +67,16 @@ def hessian(curvature: Curvature, columns: np.ndarray, free: np.ndarray) -> np.n
         return own @ curvature.times(own[:, None])[:, 0].T
     ends = np.cumsum(free.sum(axis=1))
     spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-    sets = [columns if mask.all() else columns[mask] for mask in free]
-    result = np.empty((ends[-1], ends[-1]))
-    for k, own in enumerate(sets):
-        half = own * np.sqrt(curvature.blocks[k, k])
-        result[spans[k], spans[k]] = half @ half.T
-        for m in range(k):
-            result[spans[k], spans[m]] = (own * curvature.blocks[k, m]) @ sets[m].T
-            result[spans[m], spans[k]] = result[spans[k], spans[m]].T
+    result = np.zeros((ends[-1], ends[-1]))
+    for start in range(0, columns.shape[1], _CHUNK_ROWS):
+        rows = slice(start, start + _CHUNK_ROWS)
+        sets, blocks = [columns[mask, rows] for mask in free], curvature.blocks[:, :, rows]
+        for k, own in enumerate(sets):
+            half = own * np.sqrt(blocks[k, k])
+            result[spans[k], spans[k]] += half @ half.T
+            for m in range(k):
+                result[spans[k], spans[m]] += (own * blocks[k, m]) @ sets[m].T
+                result[spans[m], spans[k]] = result[spans[k], spans[m]].T
     return result
 
 
