@@ -91,12 +91,14 @@ def needs_sandwich(fit: Regression, directions: np.ndarray, scores: np.ndarray) 
         return np.ones(len(directions), bool)
     directions = directions[:, :, 0]
     matters = np.einsum("bsl,bsl->bl", directions, directions)
-    spread = matters.std(axis=1)
-    is_unbalanced = spread > 1e-6 * matters.mean(axis=1)
+    sizes = np.sqrt(matters)
+    spread = sizes.std(axis=1)
+    is_unbalanced = spread > 1e-6 * sizes.mean(axis=1)
     if directions.shape[1] > 1:  # Rare levels would leave too few residuals to show their noise.
         return is_unbalanced
+    # Sizes show a rise more clearly than squares, which a few rows would decide.
     left = fit.residual[0] - np.einsum("bs,bsl->bl", scores, directions)
-    noise = np.square(left) / np.maximum(1 - fit.leverage - matters, 1 - _MOST_ABSORBED)
+    noise = np.abs(left) / np.sqrt(np.maximum(1 - fit.leverage - matters, 1 - _MOST_ABSORBED))
     noise -= noise.mean(axis=1, keepdims=True)
-    rise = np.einsum("bl,bl->b", noise, matters) / (noise.std(axis=1) * spread + _TINY)
+    rise = np.einsum("bl,bl->b", noise, sizes) / (noise.std(axis=1) * spread + _TINY)
     return is_unbalanced & (rise > _RISING_NOISE * np.sqrt(len(sample)))
