@@ -20,7 +20,7 @@ def predict(cli, model, *options):
 
 def test_classes_of_format_2(cli):
     """The log-odds of a cure were 2 × dose under the drug, and else 0."""
-    file = FILES / "model-v2-classes.h5"
+    file = FILES / "model-v2-cures.h5"
     predicted = predict(cli, file, "--probabilities")
     assert_allclose(predicted.probability_yes, [0.8652421985, 0.1898821368, 0.4503238745], rtol=1e-9)
     saved = load_model(file)
