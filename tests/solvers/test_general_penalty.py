@@ -9,6 +9,7 @@ import pytest
 import hierpd
 from hierpd.options.fit_options import NoEffectWarning
 from hierpd.options.plugins import register
+from scripts.benchmark import cases
 from scripts.benchmark.oracle import objective_of_fit, optimum
 from tests.solvers.tasks import lambda_max, make_task, random_outcome_task
 
@@ -126,3 +127,10 @@ def test_what_does_not_go_with_a_plug_in_says_so(registered):
         hierpd.solve(task.X, task.y, task.lam, penalty=name, q=3)
     with pytest.raises(hierpd.InputError, match="use auto"):
         hierpd.solve(task.X, task.y, task.lam, penalty=name, solver="active-set")
+
+
+def test_the_certificate_keeps_up_where_rows_differ_widely_in_size():
+    """With q under 2 many rows are tiny. A slow bound kept ADMM going for thousands of iterations."""
+    X, y = cases.synthetic(100)
+    fits = hierpd.path(X, y, [1895, 1487, 1167], q=1.5, max_iter=1000)
+    assert all(fit.converged for fit in fits)

@@ -13,7 +13,11 @@ from hierpd.problem.penalties.rows.support import Rows, Support, with_mains
 from hierpd.runtime.deadline import check_deadline
 
 _CHORD_STEPS = 4
-_MAX_BOUNDS, _SWEEPS_PER_BOUND = 40, 8
+_BOUNDS, _MAX_BOUNDS, _SWEEPS_PER_BOUND = 40, 640, 8
+_WORTH_DOUBLING = 0.9
+"""The sweeps gain momentum, so their number doubles for as long as that cuts the excess to this share."""
+_FAR = 1.01
+"""A point whose dual norm is known to top this is far from optimal, and one bound will do."""
 _SETTLED = 0.03
 """The sharing is settled once it moves by no more than this share of the bound's excess over 1."""
 _SMALLEST_ROW = 0.01
@@ -141,9 +145,16 @@ def _best_sharing(loads: _Loads, question: DualQuestion) -> tuple[np.ndarray, _S
     point = sizes + natural * load / metric
     sweeps = consensus_sweeps(loads.norm, support, loads.prices, point, metric, multipliers)
     best, best_shares = loads.bounds(shares), shares
-    for _ in range(_MAX_BOUNDS):
-        if not best.max() > 1 + question.accuracy:
+    is_far = load @ sizes > _FAR * loads.prices @ loads.norm.values(support.rows, sizes)
+    allowed, excess_at_half = 1 if is_far else _BOUNDS, 0.0
+    for count in range(_MAX_BOUNDS):
+        excess = best.max() - 1
+        if count == allowed and sizes.any() and excess < _WORTH_DOUBLING * excess_at_half:
+            allowed *= 2
+        if count == allowed or not excess > question.accuracy:
             break
+        if 2 * count == allowed:
+            excess_at_half = excess
         check_deadline()
         before = multipliers.copy()
         list(islice(sweeps, _SWEEPS_PER_BOUND))
