@@ -23,7 +23,7 @@ SESSION = [
     "plot",
     "report",
     "generate --set dataset.features=6 --out table.csv",
-    "fit table.csv --target y --ignore split --splits 4 --out model.h5",
+    "fit table.csv --target y --ignore split --out model.h5",
     "predict model.h5 table.csv --out predictions.csv",
 ]
 
@@ -51,10 +51,11 @@ def install(folder, from_git, pins):
 
 
 def use(folder):
-    """In an empty folder, with a read-only install and a home that cannot be made."""
-    for name in ("work", "tmp"):
+    """In an empty folder, with a read-only install, a home that cannot be made, and a cache folder."""
+    for name in ("work", "tmp", "cache"):
         (folder / name).mkdir()
     environment = {"PATH": os.environ["PATH"], "HOME": "/dev/null/home", "TMPDIR": str(folder / "tmp")}
+    environment["XDG_CACHE_HOME"] = str(folder / "cache")
     environment["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")  # Compiling all of it would take minutes.
     # Permissions bind root only once it gives up the power to override them.
     unprivileged = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -70,7 +71,7 @@ def use(folder):
         "work/**/*.html",
         "work/predictions.csv",
         "env/**/hierpd/py.typed",
-        "tmp/**/*.nbi",
+        "cache/**/*.nbi",
     ):
         if not any(folder.glob(pattern)):
             sys.exit(f"Nothing matches {pattern}.")
