@@ -202,7 +202,7 @@ def test_two_factors_of_a_thousand_levels_cost_only_their_occupied_cells():
     cells = rng.integers(0, 1000, (2, 3000)).repeat(2, axis=1)
     X = sparse.hstack([sparse.eye_array(1000, format="csr")[levels] for levels in cells])
     y, groups = rng.normal(size=3000).repeat(2), np.repeat([0, 1], 1000)
-    hierpd.solve(X[:50], y[:50], 1, feature_groups=groups, **MODEL)  # Compiling takes memory too.
+    hierpd.solve(X, y, 5, feature_groups=groups, **MODEL)  # Compiling takes memory too.
     tracemalloc.start()
     fit = hierpd.solve(X, y, 5, feature_groups=groups, **MODEL)
     peak = tracemalloc.get_traced_memory()[1]

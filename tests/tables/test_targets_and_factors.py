@@ -94,14 +94,15 @@ def test_predicted_counts_are_in_proportion_to_the_exposure(cli, saved):
 
 
 def test_predicted_survival_follows_each_stratums_own_events(cli, saved, tmp_path):
-    path = saved(table(y=np.arange(N) + 1, e=[1], s=["u", "v"]))
+    path = saved(table(y=np.arange(N) + 1, e=[1], s=["u"] * 12 + ["v"] * 12))
     roles = ("--target", "y", "--event", "e", "--strata", "s", "--out", "model.h5")
     cli("fit", path, *roles, "--lambda", 99, "--splits", 0)
     assert not len(load_model(tmp_path / "model.h5").model.terms)
-    result = predicted(cli, "a,s\n2,u\n2,V\n", "--times", "0,3")
-    assert list(result) == ["prediction", "survival_0", "survival_3"]
+    result = predicted(cli, "a,s\n2,u\n2,V\n", "--times", "0,5")
+    assert list(result) == ["prediction", "survival_0", "survival_5"]
     # With no terms, the hazard is Nelson and Aalen's: one over the number at risk, at each event.
-    assert_allclose(result, [[1, 1, np.exp(-1 / 12 - 1 / 11)], [1, 1, np.exp(-1 / 12)]])
+    # A model file has it exactly at round times with five events between them.
+    assert_allclose(result, [[1, 1, np.exp(-sum(1 / np.arange(8, 13)))], [1, 1, 1]])
     assert predicted(cli, "a\n2\n").prediction.tolist() == [1]
     assert "stratum 'w'" in predicted(cli, "a,s\n2,w\n", "--times", "3")
     assert "--times" in predicted(cli, "a,s\n2,u\n", "--times", "soon")
