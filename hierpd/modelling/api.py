@@ -76,14 +76,6 @@ def lambda_max(X: Any, y: Any, *, lam2: float | None = None, **options: Any) -> 
     return _open(X, y, lam2, **options).path.lambda_max(_optional_lam2(lam2))
 
 
-def warm_up(**options: Any) -> None:
-    """Compile or load the kernels that these options need."""
-    X = np.cos(np.arange(48.0) ** 2).reshape(12, 4)
-    y = (X[:, 0] + X[:, 0] * X[:, 1] > 0).astype(float)
-    capped = {"fit_intercept": True, **options, "tol": 0, "max_iter": 3, "max_time": None}
-    Session(Data(X, y), Options(**capped)).fit(0.01)
-
-
 def _optional_lam2(lam2: Any) -> float | None:
     return None if lam2 is None else positive_number("lam2", lam2)
 
